@@ -1,0 +1,1 @@
+"""The cell, the current, the properties and the weak form. Nothing here solves anything."""

@@ -1,0 +1,56 @@
+"""The applied current density as a function of time."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Current:
+    """A current density that is linear between rows, zero before the first and held after the last.
+
+    It is positive when salt accumulates at position 0. Two rows at one time make a step.
+
+    Attributes:
+        times: Times of the rows, never decreasing [s].
+        densities: Current density at each [A/m²].
+    """
+
+    times: NDArray
+    densities: NDArray
+
+    @classmethod
+    def constant(cls, density: float) -> Self:
+        """A current density [A/m²] that is switched on at time 0."""
+        return cls.steps([0.0], [density])
+
+    @classmethod
+    def steps(cls, times: ArrayLike, densities: ArrayLike) -> Self:
+        """Current densities [A/m²], each held from its time [s] until the next."""
+        return cls(
+            np.repeat(np.asarray(times, float), 2)[1:],
+            np.repeat(np.asarray(densities, float), 2)[:-1],
+        )
+
+    def __call__(self, time: ArrayLike) -> NDArray:
+        """The current density [A/m²] at `time` [s]; at a step, the value after it."""
+        return np.interp(np.asarray(time), self.times, self.densities, left=0.0)
+
+    def charge(self, time: ArrayLike) -> NDArray:
+        """The charge per area [C/m²] passed up to `time` [s]."""
+        t, i = self.times, self.densities
+        at_rows = np.concatenate([[0.0], np.cumsum(np.diff(t) * (i[:-1] + i[1:]) / 2)])
+        time = np.maximum(time, t[0])
+        row = np.searchsorted(t, time, side="right") - 1
+        return at_rows[row] + (time - t[row]) * (i[row] + self(time)) / 2
+
+    def until(self, end: float) -> Self:
+        """The rows before `end` [s], and one at `end` with the value just before it."""
+        count = np.searchsorted(self.times, end)
+        around = slice(max(count - 1, 0), count + 1)
+        last = np.interp(end, self.times[around], self.densities[around]) if count else 0.0
+        return type(self)(
+            np.append(self.times[:count], end), np.append(self.densities[:count], last)
+        )

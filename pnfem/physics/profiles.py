@@ -1,0 +1,40 @@
+"""Concentrations at known times and positions."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Profiles:
+    """Concentration profiles as a long table, kept sorted by time and then by position.
+
+    Attributes:
+        time: Time of each point [s].
+        position: Position of each point [m].
+        concentration: Concentration at each point [mol/m³].
+    """
+
+    time: NDArray
+    position: NDArray
+    concentration: NDArray
+
+    def __post_init__(self) -> None:
+        order = np.lexsort((self.concentration, self.position, self.time))
+        for name in ("time", "position", "concentration"):
+            object.__setattr__(self, name, np.asarray(getattr(self, name), float)[order])
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @property
+    def times(self) -> NDArray:
+        """The time of each profile [s]."""
+        return np.unique(self.time)
+
+    def slices(self) -> list[slice]:
+        """The rows of each profile."""
+        starts = np.searchsorted(self.time, self.times)
+        return [slice(a, b) for a, b in pairwise([*starts, len(self)])]

@@ -1,0 +1,142 @@
+"""The forms tied to a mesh and to data, and assembled with little overhead."""
+
+import functools
+from collections.abc import Sequence
+
+from petsc4py import PETSc
+
+import dolfinx
+import dolfinx.fem.petsc
+import numpy as np
+import ufl
+from numpy.typing import NDArray
+
+from pnfem.solvers.forms import Forms
+
+
+class Assembler:
+    """Assembles one form many times while only the `varying` functions change.
+
+    DOLFINx would copy all of θ into every cell for each assembly, which costs as much as the
+    assembly. Here the packed array is kept, and only the entries that vary are written.
+    """
+
+    def __init__(self, form: dolfinx.fem.Form, varying: Sequence[dolfinx.fem.Function]) -> None:
+        self.form = form
+        self._packed = dolfinx.fem.pack_coefficients(form)
+        self._copies = []
+        # Where each value goes is learnt by packing NaN, and then the values' own indices.
+        for function in varying:
+            values = function.x.array
+            saved = values.copy()
+            values[:] = np.nan
+            marked = dolfinx.fem.pack_coefficients(form)
+            values[:] = np.arange(len(values))
+            numbered = dolfinx.fem.pack_coefficients(form)
+            values[:] = saved
+            for key, packed in self._packed.items():
+                target = np.flatnonzero(np.isnan(marked[key]) & ~np.isnan(numbered[key]))
+                source = numbered[key].ravel()[target].astype(np.intp)
+                if len(target):
+                    self._copies.append((packed.reshape(-1), target, values, source))
+
+    def repack(self) -> None:
+        """Take up a change of the functions that do not usually vary."""
+        for key, packed in dolfinx.fem.pack_coefficients(self.form).items():
+            self._packed[key][:] = packed
+
+    def _arguments(self) -> tuple:
+        for packed, target, values, source in self._copies:
+            packed[target] = values[source]
+        form = self.form._cpp_object
+        return form, dolfinx.cpp.fem.pack_constants(form), self._packed
+
+    def add_to(self, array: NDArray) -> None:
+        """Add this rank's part of a linear form to an array of owned and ghost entries."""
+        dolfinx.cpp.fem.assemble_vector(array, *self._arguments())
+
+    @functools.cached_property
+    def _vector(self) -> dolfinx.la.Vector:
+        return dolfinx.fem.create_vector(self.form.function_spaces[0])
+
+    def vector(self) -> NDArray:
+        """The owned entries of a linear form, in an array that the next call overwrites."""
+        vector = self._vector
+        array = vector.array
+        array.fill(0.0)
+        self.add_to(array)
+        vector.scatter_reverse(dolfinx.la.InsertMode.add)
+        return array[: vector.index_map.size_local * vector.block_size]
+
+    @functools.cached_property
+    def storage(self) -> PETSc.Mat:
+        """The matrix that `matrix` fills."""
+        return dolfinx.fem.petsc.create_matrix(self.form)
+
+    def matrix(self) -> PETSc.Mat:
+        """A bilinear form, in a matrix that the next call overwrites."""
+        matrix = self.storage
+        matrix.zeroEntries()
+        dolfinx.cpp.fem.petsc.assemble_matrix(matrix, *self._arguments(), [], False)
+        matrix.assemble()
+        return matrix
+
+
+class Problem:
+    """The symbols of `Forms` given values on a mesh; each has the name that it has there."""
+
+    def __init__(self, forms: Forms, mesh: dolfinx.mesh.Mesh) -> None:
+        self._forms, self.mesh = forms, mesh
+        self._space = functools.cache(functools.partial(dolfinx.fem.functionspace, mesh))
+        self._functions: dict[ufl.Coefficient, dolfinx.fem.Function] = {}
+        self._constants: dict[ufl.Constant, dolfinx.fem.Constant] = {}
+        self._assemblers: dict[str, Assembler] = {}
+        self._stale: set[str] = set()
+        self.space = self._space(forms.space.ufl_element())
+        self.owned = self.space.dofmap.index_map.size_local
+        self.concentration = self._function(forms.concentration)
+        self.rate = self._function(forms.rate)
+        self.stage = self._function(forms.stage)
+        self.increment = self._function(forms.increment)
+        self.multiplier = self._function(forms.multiplier)
+        self._coefficients = self._function(forms.coefficients)
+        self.current = self._constant(forms.current)
+        self.start_current = self._constant(forms.start_current)
+        self.shift = self._constant(forms.shift)
+        self.interval = self._constant(forms.interval)
+        self.scales = self._constant(forms.scales)
+
+    def _function(self, symbol: ufl.Coefficient) -> dolfinx.fem.Function:
+        self._functions[symbol] = dolfinx.fem.Function(self._space(symbol.ufl_element()))
+        return self._functions[symbol]
+
+    def _constant(self, symbol: ufl.Constant) -> NDArray:
+        self._constants[symbol] = dolfinx.fem.Constant(self.mesh, np.zeros(symbol.ufl_shape))
+        return self._constants[symbol].value
+
+    def set_coefficients(self, cells: NDArray, coefficients: NDArray) -> None:
+        """Give each row of `cells` the same row of `coefficients`."""
+        by_cell = self._coefficients.x.array.reshape(-1, coefficients.shape[1])
+        by_cell[self._coefficients.function_space.dofmap.list[cells, 0]] = coefficients[:, None]
+        self._stale = set(self._assemblers)
+
+    def assembler(self, name: str) -> Assembler:
+        """The assembler of the form of this name, with the latest coefficients."""
+        if name not in self._assemblers:
+            compiled = self._forms.compiled(self.mesh.comm, name)
+            spaces = [self._space(v.ufl_element()) for v in compiled.ufl_form.arguments()]
+            form = dolfinx.fem.create_form(
+                compiled, spaces, self.mesh, {}, self._functions, self._constants
+            )
+            varying = [self.concentration, self.rate, self.stage, self.increment, self.multiplier]
+            self._assemblers[name] = Assembler(form, varying)
+        elif name in self._stale:
+            self._stale.remove(name)
+            self._assemblers[name].repack()
+        return self._assemblers[name]
+
+
+def assign(function: dolfinx.fem.Function, owned: NDArray) -> None:
+    """Set a function from the values that this rank owns."""
+    function.x.array[: owned.size] = owned.ravel()
+    function.x.scatter_forward()

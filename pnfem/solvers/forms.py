@@ -1,0 +1,121 @@
+"""Every form that the solvers need, derived by UFL from the one weak form."""
+
+import functools
+
+from mpi4py import MPI
+
+import basix.ufl
+import dolfinx
+import ufl
+from ufl.core.expr import Expr
+
+from pnfem.physics.series import Link
+from pnfem.physics.transport import Fields, WeakForm, properties
+from pnfem.solvers import jit
+
+
+class Forms:
+    """The weak form F(c, ∂c/∂t; θ, i) and its derivatives, tied to no mesh and to no data.
+
+    A stage of a Rosenbrock step that starts from u finds the increment y for which
+
+        G(z, ż, u, θ; y) = F(z, ż; θ, i) + [∂F/∂c + shift ∂F/∂ċ](u, 0; θ, i_start) y = 0.
+
+    The time stepper needs F and the matrix in brackets; the tangent and the adjoint need the
+    derivatives of G with respect to `stage` = (z, ż, u) and to the coefficients θ.
+    """
+
+    def __init__(self, weak_form: WeakForm, cell: str, degree: int, terms: int, link: Link) -> None:
+        self._weak_form, self._link = weak_form, link
+        self._compiled: dict[str, dolfinx.fem.forms.CompiledForm] = {}
+        mesh = ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(1,)))
+        # Gauss points in eights fill the processor's vector registers.
+        self._dx = ufl.dx(mesh, degree=16 * (degree // 8 + 1) - 1)
+
+        def lagrange(*shape: int) -> ufl.FunctionSpace:
+            return ufl.FunctionSpace(mesh, basix.ufl.element("Lagrange", cell, degree, shape=shape))
+
+        size = (2 * (terms + 1),)
+        self.space = lagrange()
+        self.concentration = ufl.Coefficient(self.space)
+        self.rate = ufl.Coefficient(self.space)
+        self.stage = ufl.Coefficient(lagrange(3))
+        self.increment = ufl.Coefficient(self.space)
+        self.multiplier = ufl.Coefficient(self.space)
+        # θ is stored cell by cell, so that each copy of a mesh can have its own; a change of θ is
+        # the same everywhere.
+        by_cell = basix.ufl.element("DG", cell, 0, shape=size)
+        self.coefficients = ufl.Coefficient(ufl.FunctionSpace(mesh, by_cell))
+        self._directions = ufl.FunctionSpace(mesh, basix.ufl.real_element(cell, size))
+        self.current = ufl.Constant(mesh)
+        self.start_current = ufl.Constant(mesh)
+        self.shift = ufl.Constant(mesh)
+        self.interval = ufl.Constant(mesh, (2,))
+        self.scales = ufl.Constant(mesh, (3,))
+
+    def _F(self, concentration: Expr, rate: Expr, current: Expr) -> ufl.Form:
+        D, t = properties(concentration, self.coefficients, self.interval, self._link)
+        fields = Fields(
+            concentration=concentration,
+            rate=rate,
+            test=ufl.TestFunction(self.space),
+            diffusivity=D,
+            transference_number=t,
+            current_density=ufl.as_vector([current]),
+            dx=self._dx,
+            concentration_scale=self.scales[0],
+            length_scale=self.scales[1],
+            time_scale=self.scales[2],
+        )
+        return self._weak_form(fields)
+
+    @functools.cached_property
+    def residual(self) -> ufl.Form:
+        """F."""
+        return self._F(self.concentration, self.rate, self.current)
+
+    @functools.cached_property
+    def jacobian(self) -> ufl.Form:
+        """∂F/∂c + shift ∂F/∂ċ."""
+        dc = ufl.TrialFunction(self.space)
+        return ufl.derivative(self.residual, (self.concentration, self.rate), (dc, self.shift * dc))
+
+    @functools.cached_property
+    def _G(self) -> ufl.Form:
+        z, z_rate, u = self.stage
+        y = self.increment
+        at_start = self._F(u, self.rate, self.start_current)  # the sweeps hold `rate` at zero
+        direction = (ufl.as_vector([0, 0, y]), self.shift * y)
+        linear_part = ufl.derivative(at_start, (self.stage, self.rate), direction)
+        return self._F(z, z_rate, self.current) + linear_part
+
+    @functools.cached_property
+    def stage_tangent(self) -> ufl.Form:
+        """∂G/∂(z, ż, u)."""
+        change = ufl.TrialFunction(self.stage.ufl_function_space())
+        return ufl.derivative(self._G, self.stage, change)
+
+    @functools.cached_property
+    def coefficient_tangent(self) -> ufl.Form:
+        """∂G/∂θ."""
+        return ufl.derivative(self._G, self.coefficients, ufl.TrialFunction(self._directions))
+
+    @functools.cached_property
+    def stage_adjoint(self) -> ufl.Form:
+        """[∂G/∂(z, ż, u)]* λ."""
+        return ufl.action(ufl.adjoint(self.stage_tangent), self.multiplier)
+
+    @functools.cached_property
+    def coefficient_adjoint(self) -> ufl.Form:
+        """[∂G/∂θ]* λ."""
+        return ufl.action(ufl.adjoint(self.coefficient_tangent), self.multiplier)
+
+    def compiled(self, comm: MPI.Comm, name: str) -> dolfinx.fem.forms.CompiledForm:
+        """The form of this name, compiled when it is first asked for."""
+        if name not in self._compiled:
+            fast = name in ("residual", "jacobian")
+            self._compiled[name] = jit.compile_form(comm, getattr(self, name), fast=fast)
+        return self._compiled[name]
+
+
+derive_forms = functools.lru_cache(maxsize=32)(Forms)

@@ -1,0 +1,72 @@
+"""Compile forms into a cache that many jobs can share, and that no killed job can block."""
+
+import contextlib
+import functools
+import hashlib
+import platform
+import shutil
+import sysconfig
+import tempfile
+from pathlib import Path
+
+from mpi4py import MPI
+
+import dolfinx
+import ffcx
+import numpy as np
+import ufl
+
+# The kernels that sampling lives in need -ffast-math to be vectorised over quadrature points.
+_FAST = ["-O3", "-g0", "-ffast-math"]
+if platform.machine() == "x86_64":
+    _FAST += ["-march=native", "-mprefer-vector-width=512"]
+# The derivatives' kernels are long and seldom run, so their compile time matters more.
+_PLAIN = ["-O1", "-g0"]
+
+
+def compile_form(comm: MPI.Comm, form: ufl.Form, *, fast: bool) -> dolfinx.fem.forms.CompiledForm:
+    """Compile a form on the first rank of `comm`, and load it on all.
+
+    FFCx locks its cache with a file, which a killed job leaves behind and a slow job holds past the
+    others' patience. So each form is compiled in a private folder, which is then renamed into the
+    cache: the form is either there whole, or not at all.
+    """
+    flags = _FAST if fast else _PLAIN
+    key = hashlib.sha1(f"{form.signature()} {flags} {_toolchain()}".encode()).hexdigest()
+    folder = dolfinx.jit.get_options()["cache_dir"] / "pnfem" / key
+
+    def load(cache: Path) -> dolfinx.fem.forms.CompiledForm:
+        options = {"cache_dir": cache, "cffi_extra_compile_args": flags}
+        return dolfinx.fem.compile_form(MPI.COMM_SELF, form, {"scalar_type": np.float64}, options)
+
+    def load_or_build() -> dolfinx.fem.forms.CompiledForm:
+        if folder.is_dir():
+            return load(folder)
+        try:
+            folder.parent.mkdir(parents=True, exist_ok=True)
+            private = Path(tempfile.mkdtemp(prefix="building-", dir=folder.parent))
+        except OSError:  # a read-only home folder, as in many containers
+            private = Path(tempfile.mkdtemp(prefix="pnfem-"))
+        try:
+            compiled = load(private)
+            with contextlib.suppress(OSError):  # another job was quicker, or there is no cache
+                private.rename(folder)
+            return compiled
+        finally:
+            shutil.rmtree(private, ignore_errors=True)
+
+    compiled = load_or_build() if comm.rank == 0 else None
+    comm.barrier()
+    return compiled or load_or_build()
+
+
+@functools.cache
+def _toolchain() -> str:
+    """What a compiled form depends on besides itself: unlike processors may share a home folder."""
+    try:
+        lines = Path("/proc/cpuinfo").read_text().splitlines()
+        processor = next(line for line in lines if line.startswith(("flags", "Features")))
+    except (OSError, StopIteration):
+        processor = platform.node()
+    python = sysconfig.get_config_vars("SOABI", "CFLAGS")
+    return f"{processor} {python} {ffcx.__version__} {ffcx.get_options()}"

@@ -1,0 +1,153 @@
+"""Integration by PETSc TS on a fixed time grid."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+from petsc4py import PETSc
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pnfem.solvers.assembly import Assembler, Problem, assign
+from pnfem.solvers.time_grid import TimeGrid
+
+_prefixes = (f"pnfem_{n}_" for n in itertools.count())
+
+# The tangent and the adjoint are those of this scheme, so it is not the user's to change.
+_SCHEME = {
+    "ts_type": "rosw",
+    "ts_rosw_type": "ra34pw2",
+    "ts_adapt_type": "none",
+    "snes_type": "ksponly",
+}
+
+
+class SolveFailed(ArithmeticError):
+    """The solution stopped being finite, or a linear solve failed."""
+
+
+@dataclass
+class Step:
+    """What the tangent and the adjoint need to know of one time step, in scaled units.
+
+    Attributes:
+        size: The length of the step.
+        parabola: The current density on it, as in `TimeGrid`.
+        currents: The current density at each stage.
+        states: The concentration at each stage, and then at the end of the step.
+    """
+
+    size: float
+    parabola: list[float]
+    currents: list[float] = field(default_factory=list)
+    states: list[NDArray] = field(default_factory=list)
+
+
+class Stepper:
+    """Steps a problem from uniform concentration through a scaled time grid.
+
+    The scheme is the L-stable, third-order Rosenbrock method ra34pw2: it does not ring after a jump
+    in the current, and having no iteration, it gives a smooth function of the coefficients.
+    """
+
+    def __init__(self, problem: Problem, grid: TimeGrid, options: Mapping[str, object]) -> None:
+        self.problem, self._grid, self._options = problem, grid, options
+        self._solution = problem.concentration.x.petsc_vec.duplicate()
+        self._callbacks = _Callbacks(problem)
+        self._ts = self._create_ts()
+
+    def _create_ts(self) -> PETSc.TS:
+        ts = PETSc.TS().create(self.problem.mesh.comm)
+        ts.setIFunction(self._callbacks.residual, self._solution.duplicate())
+        ts.setIJacobian(self._callbacks.jacobian, self.problem.assembler("jacobian").storage)
+        ts.setExactFinalTime(PETSc.TS.ExactFinalTime.STEPOVER)
+        ts.setMaxSteps(len(self._grid.nodes))
+        ts.setErrorIfStepFails(False)
+        ts.setMaxStepRejections(0)
+        ts.setSolution(self._solution)
+        configure(ts, {**self._options, **_SCHEME})
+        return ts
+
+    def linear_solver(self) -> PETSc.KSP:
+        """A solver for the stages' matrix, set up like the time stepper's own."""
+        ksp = PETSc.KSP().create(self.problem.mesh.comm)
+        ksp.setOperators(self.problem.assembler("jacobian").storage)
+        configure(ksp, self._options)
+        return ksp
+
+    def run(self, record: list[Step] | None = None) -> Iterator[NDArray]:
+        """Yield the owned concentrations at each node, in an array that the next step overwrites.
+
+        Args:
+            record: A list to append the steps to, for the tangent and the adjoint.
+
+        Raises:
+            SolveFailed: If a step fails.
+        """
+        ts, callbacks = self._ts, self._callbacks
+        callbacks.begin(recording=record is not None)
+        self._solution.set(1.0)
+        ts.setStepNumber(0)
+        yield self._solution.array_r
+        sizes = np.diff(self._grid.nodes).tolist()
+        for size, parabola in zip(sizes, self._grid.parabolas.tolist(), strict=True):
+            step = callbacks.step = Step(size, parabola)
+            ts.setTime(0.0)  # so that a short step late in the run loses no digits
+            ts.setTimeStep(size)
+            ts.step()
+            if ts.getConvergedReason() < 0:
+                self._ts = self._create_ts()  # a TS that failed mid-step keeps its stale Jacobian
+                raise SolveFailed("a time step failed")
+            if record is not None:
+                step.states.append(self._solution.array_r.copy())
+                record.append(step)
+            yield self._solution.array_r
+
+
+class _Callbacks:
+    """What TS calls. It is apart from `Stepper` so that no reference cycle keeps a mesh alive."""
+
+    step: Step
+    _residual: Assembler
+    _jacobian: Assembler
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+
+    def begin(self, *, recording: bool) -> None:
+        self._recording = recording
+        self._residual = self._problem.assembler("residual")
+        self._jacobian = self._problem.assembler("jacobian")
+
+    def residual(self, _: PETSc.TS, t: float, c: PETSc.Vec, rate: PETSc.Vec, F: PETSc.Vec) -> None:
+        problem, step = self._problem, self.step
+        s, (a0, a1, a2) = t / step.size, step.parabola
+        problem.current[()] = current = a0 + s * (a1 + s * a2)
+        assign(problem.concentration, c.array_r)
+        assign(problem.rate, rate.array_r)
+        F.array_w[:] = self._residual.vector()
+        if self._recording:
+            step.currents.append(current)
+            step.states.append(c.array_r.copy())
+
+    def jacobian(
+        self, _: PETSc.TS, t: float, c: PETSc.Vec, rate: PETSc.Vec, shift: float, *__: PETSc.Mat
+    ) -> None:
+        # SNES has just asked for the residual at the same point.
+        self._problem.shift[()] = shift
+        self._jacobian.matrix()
+
+
+def configure(solver: PETSc.TS | PETSc.KSP, options: Mapping[str, object]) -> None:
+    """Set options on one solver alone, leaving PETSc's global database as it was."""
+    prefix = next(_prefixes)
+    solver.setOptionsPrefix(prefix)
+    database = PETSc.Options(prefix)
+    for key, value in options.items():
+        database[key] = value
+    try:
+        solver.setFromOptions()
+    finally:
+        for key in options:
+            del database[key]
