@@ -16,10 +16,16 @@ class Current:
     Attributes:
         times: Times of the rows, never decreasing [s].
         densities: Current density at each [A/m²].
+        end: The time [s] after which the current is not known, as at the end of a log.
     """
 
     times: NDArray
     densities: NDArray
+    end: float = np.inf
+
+    def __post_init__(self) -> None:
+        for name in ("times", "densities"):
+            object.__setattr__(self, name, np.asarray(getattr(self, name), float))
 
     @classmethod
     def constant(cls, density: float) -> Self:
@@ -29,10 +35,7 @@ class Current:
     @classmethod
     def steps(cls, times: ArrayLike, densities: ArrayLike) -> Self:
         """Current densities [A/m²], each held from its time [s] until the next."""
-        return cls(
-            np.repeat(np.asarray(times, float), 2)[1:],
-            np.repeat(np.asarray(densities, float), 2)[:-1],
-        )
+        return cls(np.repeat(times, 2)[1:], np.repeat(densities, 2)[:-1])
 
     def __call__(self, time: ArrayLike) -> NDArray:
         """The current density [A/m²] at `time` [s]; at a step, the value after it."""

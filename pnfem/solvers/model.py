@@ -1,8 +1,10 @@
 """The map from coefficients to predicted concentrations, with its derivatives."""
 
 import functools
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 from petsc4py import PETSc
 
@@ -55,7 +57,7 @@ class Model:
 
     Attributes:
         grid: The time grid.
-        solves: How many sets of coefficients have been solved for.
+        counts: How many solves, tangents and adjoints this model and its `replace`ments have done.
     """
 
     def __init__(
@@ -73,10 +75,17 @@ class Model:
         self.time, self.position = np.asarray(time, float), np.asarray(position, float)
         self.resolution, self.weak_form = resolution, weak_form
         self.grid = time_grid(current, np.unique(self.time), resolution.fineness)
-        self.solves = 0
+        self.counts: Counter[str] = Counter()
         node = np.searchsorted(self.grid.nodes, self.time)
         self._observed_nodes, self._snapshot = np.unique(node, return_inverse=True)
         self._systems: dict[int, _System] = {}
+
+    def replace(self, **changes: Any) -> "Model":
+        """A model with some of the arguments changed."""
+        names = ("cell", "current", "series", "time", "position", "resolution", "weak_form")
+        model = Model(**({name: getattr(self, name) for name in names} | changes))
+        model.counts = self.counts
+        return model
 
     def _system(self, copies: int) -> "_System":
         if copies not in self._systems:
@@ -101,7 +110,7 @@ class Model:
         Raises:
             SolveFailed: If there is no finite solution.
         """
-        self.solves += 1
+        self.counts["solves"] += 1
         if not self._diffusive(coefficients[None])[0]:
             raise SolveFailed("the diffusivity is not positive")
         system = self._system(1)
@@ -116,7 +125,7 @@ class Model:
 
         A row whose solve fails, or whose salt runs out anywhere, comes back as NaN.
         """
-        self.solves += len(coefficients)
+        self.counts["solves"] += len(coefficients)
         valid = self._diffusive(coefficients)
         if not valid.any():
             return np.full((len(coefficients), len(self.time)), np.nan)
@@ -176,6 +185,7 @@ class Solution:
     def jacobian(self) -> NDArray:
         """∂prediction/∂θ, by the tangent: one sweep forward, with a column for each coefficient."""
         model, system = self._model, self._system()
+        model.counts["tangents"] += 1
         dofs = system.dofs[0]
         snapshots = {n: np.zeros((len(dofs), model.series.size)) for n in model._observed_nodes}
         for node, du in enumerate(sweeps.tangent(system.problem, system.ksp, self._steps), 1):
@@ -186,6 +196,7 @@ class Solution:
     def gradient(self, weights: NDArray) -> NDArray:
         """∂(weights · prediction)/∂θ, by the adjoint: one sweep back, for any number of terms."""
         model, system = self._model, self._system()
+        model.counts["adjoints"] += 1
         loads = np.empty((len(model._observed_nodes), system.problem.owned))
         loads[:, system.dofs[0]] = (weights @ model._observation).reshape(loads.shape)
         by_node = dict(zip(model._observed_nodes.tolist(), loads, strict=True))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pnfem.physics.current import Current
 
-_STEPS_PER_CLOCK_UNIT = 7.0
+_STEPS_PER_CLOCK_UNIT = 7.7
 _CHARGE_TOLERANCE = 2e-4
 
 

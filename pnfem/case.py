@@ -1,0 +1,91 @@
+"""An experiment, and how it is to be analysed. Everything is in SI units."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from numpy.typing import NDArray
+
+from pnfem.inference.prior import PriorSettings
+from pnfem.physics.cell import Cell
+from pnfem.physics.current import Current
+from pnfem.physics.profiles import Profiles
+from pnfem.physics.series import Link
+
+
+@dataclass(frozen=True, kw_only=True)
+class NoiseSettings:
+    """The noise model, and log-normal priors on its sizes.
+
+    Attributes:
+        model: "correlated" is white noise plus a drift along each profile; "white" has no drift.
+        sd: The white part's standard deviation [mol/m³], where it is known.
+        white_sd: The median of its prior otherwise [mol/m³]; by default 0.02 c0.
+        drift_sd: Likewise for the drift's [mol/m³]; by default 0.005 c0.
+        drift_length: Likewise for the drift's correlation length [m]; by default L/10.
+
+    Each *spread* is the standard deviation of the size's logarithm; 0 fixes the size.
+    """
+
+    model: Literal["correlated", "white"] = "correlated"
+    sd: float | None = None
+    white_sd: float | None = None
+    white_sd_spread: float = 2.0
+    drift_sd: float | None = None
+    drift_sd_spread: float = 1.5
+    drift_length: float | None = None
+    drift_length_spread: float = 1.5
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Simulation:
+    """What `simulate` is to compute.
+
+    Attributes:
+        diffusivity: D [m²/s]: one value, or one for each of `concentration`.
+        transference_number: t+, likewise.
+        concentration: Rising concentrations [mol/m³]. The properties are linear between them and
+            constant beyond.
+        times: The times of the profiles [s].
+        points: The number of points in each, at the centres of equal slices of the cell.
+        noise: The standard deviation of white noise to add [mol/m³].
+    """
+
+    diffusivity: float | NDArray
+    transference_number: float | NDArray
+    concentration: NDArray | None = None
+    times: NDArray
+    points: int = 100
+    noise: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Case:
+    """What a case file says.
+
+    Attributes:
+        cell: The cell.
+        current: The current density through it.
+        profiles: The measurements, which `fit` and `infer` need.
+        terms: The number of cosines in each property's series; 0 gives constant properties.
+        link: "log" makes series of log D and log(1 - t+); "identity", of D and t+.
+        interval: The series' interval [mol/m³]; by default found from the fit.
+        prior: The prior on the properties.
+        noise: The noise model.
+        simulation: What `simulate` needs.
+        name: What to call the case in messages: its file, if it has one.
+        text: The text of that file.
+        notes: What the user should know about how the input was read.
+    """
+
+    cell: Cell
+    current: Current
+    profiles: Profiles | None = None
+    terms: int = 50
+    link: Link = "log"
+    interval: tuple[float, float] | None = None
+    prior: PriorSettings = field(default_factory=PriorSettings)
+    noise: NoiseSettings = field(default_factory=NoiseSettings)
+    simulation: Simulation | None = None
+    name: str = "the case"
+    text: str = ""
+    notes: tuple[str, ...] = ()

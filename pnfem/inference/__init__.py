@@ -1,0 +1,1 @@
+"""Priors, noise, optimisers and samplers. A model is seen here only as arrays."""

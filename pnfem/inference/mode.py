@@ -1,0 +1,131 @@
+"""The posterior's mode by Gauss-Newton, and the Gaussian (Laplace) approximation there."""
+
+import contextlib
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.optimize
+from numpy.typing import NDArray
+
+from pnfem.inference.noise import Covariance
+from pnfem.inference.target import Model, Solution, Target
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """The most probable coefficients, for the most probable noise sizes.
+
+    Attributes:
+        whitened: The coefficients ξ, in the prior's whitened coordinates.
+        sizes: The noise sizes.
+        prediction: The model's prediction.
+        axes: In columns, the principal axes of the Laplace approximation in ξ, each one posterior
+            standard deviation long, the best informed first.
+        information: For each axis, the data's precision over the prior's.
+        response: In rows, the change of the prediction along each axis.
+        iterations: The number of Gauss-Newton steps taken.
+        converged: Whether the last step was a small part of a standard deviation.
+    """
+
+    whitened: NDArray
+    sizes: dict[str, float]
+    prediction: NDArray
+    axes: NDArray
+    information: NDArray
+    response: NDArray
+    iterations: int
+    converged: bool
+
+
+def find_mode(
+    model: Model, target: Target, start: NDArray, sizes: dict[str, float], *, iterations: int = 60
+) -> Mode:
+    """Descend from the coefficients `start` and the noise `sizes`, updating each in turn."""
+    prior, noise = target.prior, target.noise
+    whitened, solution = prior.whiten(start), model.solve(start)
+    sizes = noise.sizes(noise.coordinates(sizes))
+    converged = False
+    for iteration in range(iterations + 1):
+        jacobian = prior.factor.T @ solution.jacobian().T
+        residual = target.data - solution.prediction
+        if noise.unknown:
+            sizes = _likeliest_sizes(target, sizes, whitened, residual, jacobian)
+        covariance = noise.covariance(sizes)
+        information, directions = _spectrum(jacobian, covariance)
+        axes = directions / np.sqrt(1 + information)
+        descent = axes.T @ (jacobian @ covariance.solve(residual) - whitened)
+        distance = np.linalg.norm(descent)
+        if distance < 0.02 or iteration == iterations:
+            converged = distance < 0.3
+            break
+        found = _line_search(model, target, covariance, whitened, residual, axes @ descent)
+        if found is None:
+            converged = distance < 0.3
+            break
+        whitened, solution = found
+    response = axes.T @ jacobian
+    return Mode(
+        whitened, sizes, solution.prediction, axes, information, response, iteration, bool(converged)
+    )
+
+
+def _spectrum(jacobian: NDArray, covariance: Covariance) -> tuple[NDArray, NDArray]:
+    """The eigenvalues of J Σ⁻¹ Jᵀ, falling, and its eigenvectors; J has a row per coefficient."""
+    values, vectors = np.linalg.eigh(jacobian @ covariance.solve(jacobian).T)
+    return np.maximum(values[::-1], 0.0), vectors[:, ::-1]
+
+
+def _line_search(
+    model: Model,
+    target: Target,
+    covariance: Covariance,
+    whitened: NDArray,
+    residual: NDArray,
+    step: NDArray,
+) -> tuple[NDArray, Solution] | None:
+    """The first of ever shorter steps that raises the posterior density, if any does."""
+    energy = covariance.misfit(residual) + whitened @ whitened
+    length = min(1.0, 3 / np.linalg.norm(step))  # the model is not linear over the prior's width
+    for _ in range(12):
+        trial = whitened + length * step
+        with contextlib.suppress(ArithmeticError):
+            solution = model.solve(target.prior.coefficients(trial))
+            if covariance.misfit(target.data - solution.prediction) + trial @ trial < energy:
+                return trial, solution
+        length /= 2
+    return None
+
+
+def _likeliest_sizes(
+    target: Target,
+    sizes: dict[str, float],
+    whitened: NDArray,
+    residual: NDArray,
+    jacobian: NDArray,
+) -> dict[str, float]:
+    """The mode of the noise sizes, with the coefficients of the linearised model integrated out.
+
+    Holding the coefficients fixed instead would count what the fit has absorbed as absent noise.
+    """
+    noise = target.noise
+    information, directions = _spectrum(jacobian, noise.covariance(sizes))
+    directions = directions[:, information > min(1e-3, information[0] / 2)]
+    centre, response = whitened @ directions, directions.T @ jacobian
+    rows = np.vstack([response, residual])
+
+    def energy(coordinates: NDArray) -> float:
+        trial = noise.sizes(coordinates)
+        covariance = noise.covariance(trial)
+        gram = rows @ covariance.solve(rows).T
+        precision, slope = gram[:-1, :-1] + np.eye(len(centre)), gram[:-1, -1] - centre
+        misfit = gram[-1, -1] - slope @ np.linalg.solve(precision, slope)
+        volume = covariance.log_determinant + np.linalg.slogdet(precision)[1]
+        return 0.5 * (misfit + volume) - noise.log_prior(trial)
+
+    start = noise.coordinates(sizes)
+    options = {
+        "initial_simplex": np.vstack([start, start + 0.2 * np.eye(len(start))]),
+        "xatol": 0.03,
+        "fatol": 0.005,
+    }
+    return noise.sizes(scipy.optimize.minimize(energy, start, method="Nelder-Mead", options=options).x)

@@ -1,0 +1,133 @@
+"""Measurement noise: a white part, and a drift that is correlated along each profile."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+from pnfem.physics.profiles import Profiles
+
+
+class Size(NamedTuple):
+    """A log-normal prior on a size: its median, and the standard deviation of its logarithm.
+
+    A width of 0 says that the size is known.
+    """
+
+    median: float
+    width: float
+
+
+class Noise:
+    """The noise on a set of profiles, with the covariance
+
+        Σ_ij = white_sd² δ_ij + drift_sd² exp(-|x_i - x_j|/drift_length) [i, j in one profile].
+
+    The sizes that are not known are handled as a vector of *coordinates*: their logarithms, sheared
+    so that the scatter between neighbouring points, which the data fix sharply, is one of them.
+    A shear keeps volumes, so densities need no Jacobian.
+
+    Args:
+        profiles: The measurements.
+        priors: A `Size` for "white_sd" [mol/m³], and optionally for both "drift_sd" [mol/m³] and
+            "drift_length" [m].
+
+    Attributes:
+        unknown: The names of the sizes that are inferred.
+    """
+
+    def __init__(self, profiles: Profiles, priors: Mapping[str, Size]) -> None:
+        self.priors = dict(priors)
+        self.unknown = [name for name, size in priors.items() if size.width > 0]
+        self._count = len(profiles)
+        gaps = np.where(np.diff(profiles.time) == 0, np.diff(profiles.position), np.inf)
+        self._gaps = gaps
+        inside = gaps[np.isfinite(gaps)]
+        self._typical_gap = float(np.median(inside)) if len(inside) else math.inf
+        self._sheared = {"white_sd", "drift_sd"} <= set(self.unknown)
+
+    def _shear(self, ratio: float, drift_length: float) -> float:
+        """log(scatter between neighbours / white_sd), given drift_sd/white_sd."""
+        return 0.5 * math.log1p(-(ratio**2) * math.expm1(-self._typical_gap / drift_length))
+
+    def sizes(self, coordinates: NDArray) -> dict[str, float]:
+        """Every size, known or not."""
+        sizes = {name: size.median for name, size in self.priors.items()}
+        for name, value in zip(self.unknown, coordinates.tolist(), strict=True):
+            sizes[name] = math.exp(min(max(value, -100.0), 100.0))
+        if self._sheared:
+            sizes["white_sd"] *= math.exp(-self._shear(sizes["drift_sd"], sizes["drift_length"]))
+            sizes["drift_sd"] *= sizes["white_sd"]
+        return sizes
+
+    def coordinates(self, sizes: Mapping[str, float]) -> NDArray:
+        """The inverse of `sizes`; a size that is left out takes its prior's median."""
+        values = {name: sizes.get(name, size.median) for name, size in self.priors.items()}
+        if self._sheared:
+            values["drift_sd"] /= values["white_sd"]
+            values["white_sd"] *= math.exp(self._shear(values["drift_sd"], values["drift_length"]))
+        return np.log([values[name] for name in self.unknown])
+
+    def log_prior(self, sizes: Mapping[str, float]) -> float:
+        """The logarithm of the prior density of the coordinates, up to a constant."""
+        return -0.5 * sum(
+            (math.log(sizes[name] / self.priors[name].median) / self.priors[name].width) ** 2
+            for name in self.unknown
+        )
+
+    def covariance(self, sizes: Mapping[str, float]) -> "Covariance":
+        """Σ for these sizes."""
+        white = sizes["white_sd"] ** 2
+        if "drift_sd" not in sizes:
+            memory = np.zeros(self._count - 1)
+            return Covariance.factorise(memory, white, 0.0)
+        memory = np.exp(self._gaps * (-1 / sizes["drift_length"]))
+        return Covariance.factorise(memory, white, sizes["drift_sd"] ** 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """Σ, factorised in O(n).
+
+    The drift at a point is φ times the drift at the point before, plus something independent. So
+    with (A r)_i = r_i - φ_i r_{i-1}, the matrix T = A Σ Aᵀ is tridiagonal, and det Σ = det T. Unlike
+    the drift's own precision matrix, T stays well conditioned where two points coincide.
+    """
+
+    _memory: NDArray
+    _pivots: NDArray
+    _multipliers: NDArray
+    log_determinant: float
+
+    @classmethod
+    def factorise(cls, memory: NDArray, white: float, drift: float) -> "Covariance":
+        """From φ between each pair of neighbours, and the variances of the two parts."""
+        diagonal = np.full(len(memory) + 1, white + drift)
+        squared = memory * memory
+        diagonal[1:] = white * (1 + squared) + drift * (1 - squared)
+        pivots, multipliers, _ = lapack.dpttrf(diagonal, -white * memory, True, True)
+        return cls(memory, pivots, multipliers, float(np.log(pivots).sum()))
+
+    def _innovations(self, rows: NDArray) -> NDArray:
+        innovations = rows.copy()
+        innovations[..., 1:] -= self._memory * rows[..., :-1]
+        return innovations
+
+    def solve(self, rows: NDArray) -> NDArray:
+        """Σ⁻¹ r, for a vector r or for each row of a matrix."""
+        solved = lapack.dpttrs(self._pivots, self._multipliers, self._innovations(rows).T)[0].T
+        solved[..., :-1] -= self._memory * solved[..., 1:]
+        return solved
+
+    def misfit(self, residual: NDArray) -> float:
+        """rᵀ Σ⁻¹ r."""
+        innovations = self._innovations(residual)
+        return float(innovations @ lapack.dpttrs(self._pivots, self._multipliers, innovations)[0])
+
+    def log_likelihood(self, residual: NDArray) -> float:
+        """The logarithm of the density of a residual, up to a constant."""
+        return -0.5 * (self.misfit(residual) + self.log_determinant)

@@ -1,0 +1,40 @@
+"""What inference needs of a model, and the posterior that it is after."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from numpy.typing import NDArray
+
+from pnfem.inference.noise import Noise
+from pnfem.inference.prior import Prior
+
+
+class Solution(Protocol):
+    """A model's output for one vector of coefficients θ."""
+
+    prediction: NDArray
+
+    def jacobian(self) -> NDArray:
+        """∂prediction/∂θ."""
+
+    def gradient(self, weights: NDArray) -> NDArray:
+        """∂(weights · prediction)/∂θ."""
+
+
+class Model(Protocol):
+    """A map from coefficients to predicted data."""
+
+    def solve(self, coefficients: NDArray) -> Solution:
+        """Solve for one vector; raise `ArithmeticError` if that fails."""
+
+    def predict(self, coefficients: NDArray) -> NDArray:
+        """Predict for each row; a row that fails, or is not physical, comes back as NaN."""
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """The posterior of the coefficients and the noise sizes, given data = prediction + noise."""
+
+    data: NDArray
+    prior: Prior
+    noise: Noise

@@ -1,0 +1,111 @@
+"""Fit the proposals that all chains share, from a few batches of solves around the mode."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pnfem.inference.mode import Mode
+from pnfem.inference.proposal import Envelope, NoiseProposal, Proposal
+from pnfem.inference.sampler import BATCH, Chain, NoStart
+from pnfem.inference.surrogate import QuadraticResidual, Surrogate
+from pnfem.inference.target import Model, Target
+
+_INFORMED = 0.05  # the least information of an axis with heavy tails and a curved surrogate
+_MOST_CURVED = 20
+_ANCHORS = 24
+_WIDENING = 1.15
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    """The proposals for the coefficients and for the noise."""
+
+    proposal: Proposal
+    noise: NoiseProposal
+
+    def chain(self, target: Target, rng: np.random.Generator) -> Chain:
+        """A new chain."""
+        return Chain(target, self.proposal, self.noise, rng)
+
+
+def tune(model: Model, target: Target, mode: Mode, rng: np.random.Generator) -> Tuning:
+    """Fit a surrogate to some solves, then learn the noise's posterior from chains on that alone."""
+    noise = target.noise
+    informed = max(1, int(np.sum(mode.information > _INFORMED)))
+    residual = _fit_residual(model, target, mode, min(informed, _MOST_CURVED), rng)
+    envelope = Envelope(mode.whitened, mode.axes, np.zeros(informed), np.eye(informed))
+    anchors = noise.coordinates(mode.sizes)[None]
+    first_steps = [1 / math.sqrt(len(target.data)), 0.3, 0.3, 0.3][: len(noise.unknown)]
+    tuning = Tuning(
+        _screen(envelope, residual, target, anchors, rng),
+        NoiseProposal(np.zeros(len(first_steps)), np.diag(first_steps), independence=0.0),
+    )
+    for batches in (8, 12, 16) if noise.unknown else ():
+        z, coordinates = _rehearse(tuning, residual, target, batches, rng)
+        anchors = coordinates[:: len(coordinates) // _ANCHORS][-_ANCHORS:]
+        proposal = _screen(tuning.proposal.envelope, residual, target, anchors, rng)
+        offsets = coordinates - proposal.surrogate(z)[1]
+        spread = np.atleast_2d(np.cov(offsets.T)) + 0.01 * tuning.noise.scale @ tuning.noise.scale.T
+        moves = NoiseProposal(offsets.mean(axis=0), 1.1 * np.linalg.cholesky(spread), 0.8)
+        tuning = Tuning(proposal, moves)
+    return tuning
+
+
+def _fit_residual(
+    model: Model, target: Target, mode: Mode, curved: int, rng: np.random.Generator
+) -> QuadraticResidual:
+    batches = math.ceil(1.2 * curved * (curved + 1) / BATCH)
+    z = rng.standard_normal((batches, BATCH, len(mode.whitened)))
+    coefficients = target.prior.coefficients(mode.whitened + z @ mode.axes.T)
+    predictions = np.vstack([model.predict(batch) for batch in coefficients])
+    if np.isnan(predictions[:, 0]).all():
+        raise NoStart
+    covariance = target.noise.covariance(mode.sizes)
+    return QuadraticResidual.fit(target.data, mode, covariance, curved, np.vstack(z), predictions)
+
+
+def _screen(
+    envelope: Envelope,
+    residual: QuadraticResidual,
+    target: Target,
+    anchors: NDArray,
+    rng: np.random.Generator,
+) -> Proposal:
+    """Move the envelope over the surrogate posterior, and let its heaviest hundredth all pass."""
+    reference = rng.standard_normal((2048, envelope.dimension))
+    z, _, log_weights = envelope.points(reference, target.prior)
+    surrogate = Surrogate.build(residual, target, anchors, z, log_weights)
+    log_weights += surrogate(z)[0]
+    weights = np.exp(np.minimum(log_weights - np.quantile(log_weights, 0.99), 0.0)) + 1e-12
+    informed = z[:, : len(envelope.centre)]
+    spread = np.atleast_2d(np.cov(informed.T, aweights=weights))
+    scale = _WIDENING * np.linalg.cholesky(0.8 * spread + 0.2 * np.eye(len(spread)))
+    envelope = replace(envelope, centre=weights @ informed / weights.sum(), scale=scale)
+
+    z, _, log_weights = envelope.points(reference, target.prior)
+    threshold = np.quantile(log_weights + surrogate(z)[0], 0.99)
+    return Proposal(envelope, surrogate, float(threshold))
+
+
+def _rehearse(
+    tuning: Tuning,
+    residual: QuadraticResidual,
+    target: Target,
+    batches: int,
+    rng: np.random.Generator,
+) -> tuple[NDArray, NDArray]:
+    """z and the noise's coordinates along a chain that takes the surrogate for the model."""
+    envelope, prior, noise = tuning.proposal.envelope, target.prior, target.noise
+    origin, inverse = prior.coefficients(envelope.origin), np.linalg.inv(prior.factor @ envelope.axes)
+    chain = tuning.chain(target, rng)
+    chain.state.warming = False
+    z, coordinates = [], []
+    for _ in range(batches):
+        draws = chain.judge(target.data - residual((chain.propose() - origin) @ inverse.T))
+        assert draws is not None
+        z.append((draws.coefficients - origin) @ inverse.T)
+        sizes = (dict(zip(noise.unknown, row, strict=True)) for row in draws.sizes)
+        coordinates.append([noise.coordinates(row) for row in sizes])
+    return np.vstack(z[1:]), np.vstack(coordinates[1:])

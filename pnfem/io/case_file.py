@@ -1,0 +1,111 @@
+"""Read a case file, and the files that it names."""
+
+import math
+import os
+import tomllib
+from pathlib import Path
+
+import numpy as np
+
+from pnfem.case import Case, NoiseSettings, Simulation
+from pnfem.errors import InputError
+from pnfem.inference.prior import PriorSettings
+from pnfem.io import columns, schema, units
+from pnfem.io.profiles import read_profiles
+from pnfem.io.tables import read_table
+from pnfem.io.text import decode, read_bytes
+from pnfem.physics.cell import Cell
+from pnfem.physics.current import Current
+
+
+def read_case(path: str | os.PathLike[str], *, profiles: bool = True, simulation: bool = True) -> Case:
+    """Read a case file.
+
+    Args:
+        path: The file.
+        profiles: Whether to read the file that [profiles] names; `simulate` does not need it.
+        simulation: Whether to read [simulate]; `fit` and `infer` do not need it.
+
+    Raises:
+        InputError: If it, or a file that it names, cannot be used.
+    """
+    path = Path(path)
+    text = decode(read_bytes(path), path)
+    try:
+        content = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f'{path}: this is not valid TOML: {error}; a quantity goes in straight quotes, like "2 mm",'
+            " and a path has forward slashes"
+        ) from None
+    file = schema.validate(content, str(path))
+    area = file.cell.area or (file.cell.diameter and math.pi * file.cell.diameter**2 / 4)
+    cell = Cell(**file.cell.model_dump(exclude={"diameter", "area"}), area=area)
+    notes: list[str] = []
+    return Case(
+        cell=cell,
+        current=_current(path, file.current, cell, notes),
+        profiles=read_profiles(path, file.profiles, notes) if profiles and file.profiles else None,
+        **file.model.model_dump(),
+        prior=PriorSettings(**file.prior.model_dump(exclude_none=True)),
+        noise=NoiseSettings(**file.noise.model_dump(exclude_none=True)),
+        simulation=_simulation(path, file.simulate) if simulation and file.simulate else None,
+        name=str(path),
+        text=text,
+        notes=tuple(notes),
+    )
+
+
+def _current(path: Path, section: schema.CurrentSection, cell: Cell, notes: list[str]) -> Current:
+    def area(kind: units.Kind) -> float:
+        if kind == units.CURRENT_DENSITY:
+            return 1.0
+        if cell.area is None:
+            raise InputError(
+                f"{path}: [cell] needs a diameter or an area to turn the current into a current "
+                "density; add one, or give the current in mA/cm2"
+            )
+        return cell.area
+
+    if section.file is None:
+        steps = section.steps or [(0.0, section.value)]
+        return Current.steps([t for t, _ in steps], [i / area(kind) for _, (i, kind) in steps])
+
+    table = read_table(path.parent / section.file)
+    found = columns.read_columns(table, (columns.TIME, columns.CURRENT), section.units, section.columns)
+    time, current = found["time"], found["current"]
+    whole = np.isfinite(time.values) & np.isfinite(current.values)
+    if whole.sum() < 2:
+        raise InputError(f"{table.path}: a log needs two rows or more; or use [current] value")
+    if not whole.all():
+        notes.append(f"{table.path.name}: {np.sum(~whole)} rows with empty cells were left out.")
+    times, densities = time.values[whole], current.values[whole] / area(current.kind)
+    if times[0] > times[-1] and (np.diff(times) <= 0).all():
+        times, densities = times[::-1], densities[::-1]
+    if (np.diff(times) < 0).any() and len(np.unique(times)) < len(times):
+        line = np.array([line for line, _ in table.rows])[whole][np.argmax(np.diff(times) < 0) + 1]
+        raise InputError(
+            f"{table.path}, line {line}: the time goes back and repeats, as when a clock restarts "
+            "at each step; export the total time, in order"
+        )
+    order = np.argsort(times, kind="stable")
+    return Current(times[order], densities[order], end=float(times.max()))
+
+
+def _simulation(path: Path, section: schema.SimulateSection) -> Simulation:
+    settings = section.model_dump(exclude={"properties"}) | {"times": np.unique(section.times)}
+    if section.properties is not None:
+        table = read_table(path.parent / section.properties)
+        roles = (columns.CONCENTRATION, columns.DIFFUSIVITY, columns.TRANSFERENCE)
+        found = columns.read_columns(table, roles, {}, {})
+        c, D, t = (found[role.key].values for role in roles)
+        order = np.argsort(c, kind="stable")
+        faulty = ~(np.isfinite(c + t) & (D > 0))
+        faulty[order[1:]] |= np.diff(c[order]) == 0
+        if faulty.any():
+            raise InputError(
+                f"{table.path}, line {table.rows[np.argmax(faulty)][0]}: each row needs a "
+                "concentration of its own, a positive diffusivity and a transference number"
+            )
+        settings |= {role.key: found[role.key].values[order] for role in roles}
+    return Simulation(**settings)

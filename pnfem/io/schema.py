@@ -1,0 +1,182 @@
+"""The keys of a case file, with their units and limits."""
+
+import difflib
+import typing
+from typing import Annotated, Any, Literal, Self
+
+import pydantic
+from pydantic import BeforeValidator, Field, model_validator
+
+from pnfem.errors import InputError
+from pnfem.io import units
+
+MOST_TERMS = 500
+MOST_POINTS = 2_000_000
+MOST_PROFILES = 10_000
+
+
+def _si(kind: units.Kind) -> BeforeValidator:
+    return BeforeValidator(lambda text: units.quantity(text, kind)[0])
+
+
+Time = Annotated[float, _si(units.TIME)]
+Length = Annotated[float, _si(units.LENGTH), Field(gt=0)]
+Area = Annotated[float, _si(units.AREA), Field(gt=0)]
+Concentration = Annotated[float, _si(units.CONCENTRATION), Field(gt=0)]
+ConcentrationOrZero = Annotated[float, _si(units.CONCENTRATION), Field(ge=0)]
+Diffusivity = Annotated[float, _si(units.DIFFUSIVITY), Field(gt=0)]
+MolarVolume = Annotated[float, _si(units.MOLAR_VOLUME), Field(gt=0)]
+AnyCurrent = Annotated[
+    Any, BeforeValidator(lambda text: units.quantity(text, units.CURRENT, units.CURRENT_DENSITY))
+]
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Positive = Annotated[Number, Field(gt=0, le=100)]
+Spread = Annotated[Number, Field(ge=0, le=100)]
+Count = Annotated[int, Field(strict=True)]
+
+
+class Section(pydantic.BaseModel):
+    """A table of the case file."""
+
+    model_config = pydantic.ConfigDict(extra="forbid")
+
+    def given(self, *keys: str) -> list[str]:
+        """Those of the keys that have a value."""
+        return [key for key in keys if getattr(self, key) is not None]
+
+
+class CellSection(Section):
+    length: Length
+    diameter: Length | None = None
+    area: Area | None = None
+    initial_concentration: Concentration
+    salt_molar_volume: MolarVolume | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if len(self.given("diameter", "area")) > 1:
+            raise ValueError("both diameter and area are given; keep one")
+        if (self.salt_molar_volume or 0) * self.initial_concentration >= 1:
+            raise ValueError(
+                "at this salt_molar_volume the salt would more than fill the cell; check its unit"
+            )
+        return self
+
+
+class CurrentSection(Section):
+    value: AnyCurrent = None
+    steps: Annotated[list[tuple[Time, AnyCurrent]], Field(min_length=1)] | None = None
+    file: str | None = None
+    units: dict[Literal["time", "current"], str] = {}
+    columns: dict[Literal["time", "current"], Any] = {}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if len(given := self.given("value", "steps", "file")) != 1:
+            has = " and ".join(given) or "none of them"
+            raise ValueError(f"give exactly one of value, steps and file; it has {has}")
+        times = [time for time, _ in self.steps or ()]
+        if times != sorted(set(times)):
+            raise ValueError("the times of the steps do not rise; give each step's starting time")
+        return self
+
+
+class ProfilesSection(Section):
+    file: str
+    units: dict[Literal["time", "position", "concentration"], str] = {}
+    columns: dict[Literal["time", "position", "concentration"], Any] = {}
+
+
+class ModelSection(Section):
+    terms: Annotated[Count, Field(ge=0, le=MOST_TERMS)] = 50
+    link: Literal["log", "identity"] = "log"
+    interval: tuple[ConcentrationOrZero, Concentration] | None = None
+
+
+class PriorSection(Section):
+    diffusivity: Diffusivity | None = None
+    diffusivity_spread: Positive | None = None
+    diffusivity_variation: Positive | None = None
+    transference_number: Annotated[Number, Field(lt=1)] | None = None
+    transference_number_spread: Positive | None = None
+    transference_number_variation: Positive | None = None
+
+
+class NoiseSection(Section):
+    model: Literal["correlated", "white"] | None = None
+    sd: Concentration | None = None
+    white_sd: Concentration | None = None
+    white_sd_spread: Spread | None = None
+    drift_sd: Concentration | None = None
+    drift_sd_spread: Spread | None = None
+    drift_length: Length | None = None
+    drift_length_spread: Spread | None = None
+
+
+class SimulateSection(Section):
+    diffusivity: Diffusivity | None = None
+    transference_number: Number | None = None
+    properties: str | None = None
+    times: Annotated[list[Time], Field(min_length=1, max_length=MOST_PROFILES)]
+    points: Annotated[Count, Field(ge=1)] = 100
+    noise: ConcentrationOrZero = 0.0
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        given = self.given("diffusivity", "transference_number", "properties")
+        if given not in (["diffusivity", "transference_number"], ["properties"]):
+            raise ValueError(
+                "give either both diffusivity and transference_number, or properties; it has "
+                + (" and ".join(given) or "none of them")
+            )
+        if self.points * len(self.times) > MOST_POINTS:
+            raise ValueError(f"the limit is {MOST_POINTS:,} points in all; ask for fewer")
+        return self
+
+
+class CaseFile(Section):
+    cell: CellSection
+    current: CurrentSection
+    profiles: ProfilesSection | None = None
+    model: ModelSection = ModelSection()
+    prior: PriorSection = PriorSection()
+    noise: NoiseSection = NoiseSection()
+    simulate: SimulateSection | None = None
+
+
+def validate(content: dict[str, Any], name: str) -> CaseFile:
+    """Check the content of the case file `name`, and report all its faults at once."""
+    try:
+        return CaseFile.model_validate(content)
+    except pydantic.ValidationError as error:
+        faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        raise InputError("\n".join(f"{name}: {_explain(fault)}" for fault in faults[:10])) from None
+
+
+def _explain(fault: Any) -> str:
+    section, *keys = (part for part in fault["loc"] if part != "[key]")
+    place = " ".join([f"[{section}]", *(f"item {k + 1}" if type(k) is int else k for k in keys)])
+    if fault["type"] == "extra_forbidden":
+        return f"{place} is not a known {'key' if keys else 'table'}; {_suggest(section, *keys)}"
+    if fault["type"] == "missing":
+        return f"{place} is missing; add it (`pnfem init` writes an example)"
+    if fault["type"] == "value_error":
+        return f"{place}: {fault['ctx']['error']}"
+    if fault["type"] == "model_type":
+        return f"{place} must be a table; write its keys under a line that reads {place}"
+    should = fault["msg"].replace("Input should", "it must").replace(" should", " must")
+    return f"{place}: {repr(fault['input'])[:60]} cannot be used; {should[0].lower()}{should[1:]}"
+
+
+def _suggest(section: str, key: str | None = None) -> str:
+    """The nearest known table or key, or the table that the key belongs in."""
+    known = {
+        name: list((typing.get_args(field.annotation) or (field.annotation,))[0].model_fields)
+        for name, field in CaseFile.model_fields.items()
+    }
+    word, choices = (key, known[section]) if key else (section, list(known))
+    if homes := [name for name, keys in known.items() if word in keys]:
+        return f"move it under [{homes[0]}]"
+    if nearest := difflib.get_close_matches(word.lower(), choices, n=1, cutoff=0.5):
+        return f"did you mean {nearest[0]!r}?"
+    return f"the known ones are {', '.join(choices)}"

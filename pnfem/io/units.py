@@ -1,0 +1,131 @@
+"""Units as people type them, converted to SI."""
+
+import functools
+import math
+import re
+import unicodedata
+from typing import TYPE_CHECKING, NamedTuple
+
+from pnfem.errors import InputError
+
+if TYPE_CHECKING:
+    import pint
+
+
+class Kind(NamedTuple):
+    """A kind of quantity: its name, its SI unit, and units to suggest."""
+
+    name: str
+    si: str
+    examples: str
+
+
+TIME = Kind("time", "s", "s, min or h")
+LENGTH = Kind("length", "m", "m, mm or um")
+AREA = Kind("area", "m**2", "mm2 or cm2")
+CONCENTRATION = Kind("concentration", "mol/m**3", "mol/m3, mol/L or M")
+CURRENT = Kind("current", "A", "A, mA or uA")
+CURRENT_DENSITY = Kind("current density", "A/m**2", "A/m2 or mA/cm2")
+DIFFUSIVITY = Kind("diffusivity", "m**2/s", "m2/s or cm2/s")
+MOLAR_VOLUME = Kind("molar volume", "m**3/mol", "cm3/mol or L/mol")
+NUMBER = Kind("plain number", "", "none")
+
+# These are read in any letter case: nobody means siemens, megaamperes or milliyears here.
+_ANY_CASE = {
+    spelling.lower(): spellings.split()[0]
+    for spellings in (
+        *("s sec secs second seconds", "ms", "min mins minute minutes", "h hr hrs hour hours"),
+        *("cm", "dm", "um μm micron microns", "nm", "mol mole moles", "mmol", "kmol", "kg", "g"),
+        *("L", "mL", "A amp amps", "mA", "uA μA", "nA"),
+    )
+    for spelling in spellings.split()
+}
+_FACTOR = re.compile(r"\s*([/*·⋅.]?)\s*([^\W\d_]+)(?:\s*(?:\^|\*\*)\s*)?[({]?([+-]?\d)?[)}]?")
+_QUANTITY = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(.*?)\s*")
+
+
+def normalise(text: str) -> str:
+    """Plain forms of superscripts, the micro sign, typeset minus signs and odd spaces."""
+    return re.sub("[−–]", "-", unicodedata.normalize("NFKC", text)).strip()
+
+
+def to_si(unit: str, *kinds: Kind) -> tuple[float, Kind]:
+    """The factor from `unit` to SI, and which of the `kinds` it is a unit of.
+
+    Raises:
+        InputError: If it is not a unit of any of them.
+    """
+    text = normalise(unit)
+    if NUMBER in kinds and text.lower() in ("", "-", "1", "none", "dimensionless"):
+        return 1.0, NUMBER
+    wanted = " or ".join(kind.name for kind in kinds)
+    mend = f"use a unit of {wanted}, such as {'; '.join(kind.examples for kind in kinds)}"
+    registry = _registry()
+    concentration = CONCENTRATION in kinds
+    if text.upper() in ("M", "MM") and LENGTH in kinds and not concentration:
+        text = text.lower()
+    quantity = _parse(text)
+    if concentration and (
+        text.lower() in ("molal", "molality")
+        or (text == "m" and LENGTH not in kinds)
+        or (quantity is not None and quantity.is_compatible_with("mol/kg"))
+    ):
+        raise InputError(
+            f"{unit!r} is a molality, per mass of solvent, but the equation conserves salt per "
+            "volume; convert with the solution's density, and give mol/L (M) or mol/m3"
+        )
+    if quantity is None:
+        raise InputError(f"{unit!r} is not a known unit; {mend}")
+    for kind in kinds:
+        if quantity.is_compatible_with(registry.Unit(kind.si)):
+            # Twelve digits drop the rounding that Pint's chains of definitions leave.
+            return float(f"{quantity.to(kind.si).magnitude:.12g}"), kind
+    raise InputError(f"{unit!r} has the wrong dimension; {mend}")
+
+
+def quantity(text: object, *kinds: Kind) -> tuple[float, Kind]:
+    """The SI value of a number with its unit, such as "2 mm", and which of the `kinds` it is."""
+    example = re.split("[, ]", kinds[0].examples)[0]
+    match = _QUANTITY.fullmatch(normalise(text)) if isinstance(text, str) else None
+    if isinstance(text, str) and re.match(r"\s*[+-]?\d+,\d", text):
+        raise InputError(f"{text!r} has a comma in its number; write it with a decimal point alone")
+    if not match or not match[2]:
+        raise InputError(
+            f'{text!r} is not a number with its unit; write it in quotes, like "2 {example}"'
+        )
+    factor, kind = to_si(match[2], *kinds)
+    if not math.isfinite(value := float(match[1]) * factor):
+        raise InputError(f"{text!r} is too large; check its exponent")
+    return value, kind
+
+
+def _parse(text: str) -> "pint.Quantity | None":
+    """A product of powers of units, such as "mol L-1". Pint sees only single names."""
+    import pint
+
+    registry = _registry()
+    result, at = registry.Quantity(1.0), 0
+    text = re.sub(r"\s+per\s+", "/", text)
+    if not 0 < len(text) < 60:
+        return None
+    while at < len(text):
+        match = _FACTOR.match(text, at)
+        if not match:
+            return None
+        operator, name, power = match.groups()
+        if name in ("M", "MM", "Mm") and text != "M":  # molar stands alone
+            name = name.lower()
+        try:
+            unit = registry.Unit(registry.get_name(_ANY_CASE.get(name.lower(), name)))
+            result = result * unit ** (int(power or 1) * (-1 if operator == "/" else 1))
+        except pint.PintError:
+            return None
+        at = match.end()
+    return result
+
+
+@functools.cache
+def _registry() -> "pint.UnitRegistry":
+    import pint
+
+    return pint.UnitRegistry()

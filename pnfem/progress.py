@@ -1,0 +1,50 @@
+"""Telling the user how far a job has come."""
+
+import sys
+import time
+from types import TracebackType
+from typing import Self
+
+
+class Progress:
+    """One bar on a terminal, plain lines in a log, or nothing."""
+
+    def __init__(self, *, show: bool) -> None:
+        self._show, self._bar = show, None
+        self._stage, self._printed = "", 0.0
+        if show and sys.stderr.isatty():
+            from rich import console, progress
+
+            self._bar = progress.Progress(
+                progress.TextColumn("{task.description}"),
+                progress.BarColumn(),
+                progress.TextColumn("{task.fields[note]}"),
+                progress.TimeElapsedColumn(),
+                console=console.Console(stderr=True),
+                transient=True,
+                refresh_per_second=4,
+            )
+            self._task = self._bar.add_task("", total=None, note="")
+
+    def __enter__(self) -> Self:
+        if self._bar:
+            self._bar.start()
+        return self
+
+    def __exit__(self, *_: type[BaseException] | BaseException | TracebackType | None) -> None:
+        if self._bar:
+            self._bar.stop()
+
+    def update(self, stage: str, done: int = 0, total: int = 0, note: str = "") -> None:
+        """Say what is going on and, where it can be counted, how much of it is done."""
+        if total:
+            note = f"{done}/{total}  {note}".strip()
+        if self._bar:
+            self._bar.update(
+                self._task, description=stage, completed=done, total=total + 1e-9, note=note
+            )
+        elif self._show and (stage != self._stage or time.monotonic() > self._printed + 5):
+            filled = 20 * done // max(total, 1)
+            bar = f" [{'#' * filled:-<20}] {note}" if total else ""
+            print(stage + bar, file=sys.stderr, flush=True)
+            self._stage, self._printed = stage, time.monotonic()

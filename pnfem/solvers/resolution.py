@@ -1,0 +1,67 @@
+"""Choose a mesh and a time grid, by solving again on finer ones."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pnfem.physics.cell import Cell
+from pnfem.physics.current import Current
+from pnfem.solvers.model import Model, Resolution
+from pnfem.solvers.time_grid import jumps, wait
+
+_MOST_CELLS = 256
+_FINEST = 64.0
+
+
+def first_guess(cell: Cell, current: Current, times: NDArray, diffusivity: float) -> Resolution:
+    """A mesh graded for the thinnest diffusion layer that any profile [s] shows."""
+    current = current.until(times[-1])
+    start = current.times[0]
+    times = times[times > start]
+    if len(times) == 0:
+        return Resolution(cells=2)
+    shortest = min(wait(end, times, start) for end in jumps(current, times)[:, 1])
+    layer = float(np.clip(math.sqrt(diffusivity * shortest) / cell.length, 1e-5, 0.5))
+    return Resolution(cells=2 * math.ceil(math.log(1 + 0.5 / layer, 3)), layer=layer)
+
+
+def refine(
+    model: Model, coefficients: NDArray, size: Callable[[NDArray], float]
+) -> tuple[Model, float]:
+    """Refine until the error of discretisation has a `size` of at most 1, or a limit is reached.
+
+    Args:
+        model: The model to start from.
+        coefficients: In rows, the coefficients at which the error is measured.
+        size: Takes the error [mol/m³] of each row's prediction, and measures it in tolerances.
+
+    Returns:
+        The model, and the size of its error.
+    """
+
+    def predictions(model: Model) -> NDArray:
+        return np.array([model.solve(row).prediction for row in coefficients])
+
+    while True:
+        r, coarse = model.resolution, predictions(model)
+        in_space = predictions(model.replace(resolution=replace(r, cells=2 * r.cells))) - coarse
+        in_time = predictions(model.replace(resolution=replace(r, fineness=3 * r.fineness))) - coarse
+        error = size(1.1 * (in_space + in_time))  # the finer grids have errors too
+        if error <= 1:
+            return model, error
+        space_error, time_error = size(in_space), size(in_time)
+        if space_error > min(0.5, time_error):
+            r = replace(r, cells=min(math.ceil(r.cells * _growth(space_error, 4)), _MOST_CELLS))
+        if time_error >= min(0.5, space_error):
+            r = replace(r, fineness=min(r.fineness * _growth(time_error, 3), _FINEST))
+        if r == model.resolution:
+            return model, error
+        model = model.replace(resolution=r)
+
+
+def _growth(error: float, order: int) -> float:
+    """The factor of refinement that would bring an error of this order well within tolerance."""
+    return float(np.clip((error / 0.7) ** (1 / order), 1.15, 3.0))
