@@ -1,1 +1,77 @@
+"""The diffusivity and transference number of an electrolyte, from concentration profiles.
+
+    import pnfem
+
+    result = pnfem.infer("case.toml", out="results")
+
+Names are imported when first used, so that what needs no solver does not wait for one.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
 __version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from pnfem.case import Case, NoiseSettings, Simulation
+    from pnfem.errors import InputError
+    from pnfem.inference.prior import PriorSettings
+    from pnfem.io.case_file import read_case
+    from pnfem.io.store import read_result
+    from pnfem.jobs.fitting import fit
+    from pnfem.jobs.sampling import infer
+    from pnfem.jobs.simulation import simulate
+    from pnfem.physics.cell import Cell
+    from pnfem.physics.current import Current
+    from pnfem.physics.profiles import Profiles
+    from pnfem.physics.transport import Fields, planck_nernst
+    from pnfem.report.outputs import write_report
+    from pnfem.result import Result
+
+__all__ = [
+    "Case",
+    "Cell",
+    "Current",
+    "Fields",
+    "InputError",
+    "NoiseSettings",
+    "PriorSettings",
+    "Profiles",
+    "Result",
+    "Simulation",
+    "fit",
+    "infer",
+    "planck_nernst",
+    "read_case",
+    "read_result",
+    "simulate",
+    "write_report",
+]
+
+_HOMES = {
+    "case": "Case NoiseSettings Simulation",
+    "errors": "InputError",
+    "inference.prior": "PriorSettings",
+    "io.case_file": "read_case",
+    "io.store": "read_result",
+    "jobs.fitting": "fit",
+    "jobs.sampling": "infer",
+    "jobs.simulation": "simulate",
+    "physics.cell": "Cell",
+    "physics.current": "Current",
+    "physics.profiles": "Profiles",
+    "physics.transport": "Fields planck_nernst",
+    "report.outputs": "write_report",
+    "result": "Result",
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names.split():
+            return getattr(importlib.import_module(f"pnfem.{module}"), name)
+    raise AttributeError(f"module 'pnfem' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -74,6 +74,7 @@ class Case:
         simulation: What `simulate` needs.
         name: What to call the case in messages: its file, if it has one.
         text: The text of that file.
+        sources: Which files were read, and in which units.
         notes: What the user should know about how the input was read.
     """
 
@@ -88,4 +89,5 @@ class Case:
     simulation: Simulation | None = None
     name: str = "the case"
     text: str = ""
+    sources: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()

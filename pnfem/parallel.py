@@ -22,7 +22,7 @@ def on_all(comm: MPI.Comm, task: Callable[[], T]) -> T:
     except Exception as caught:
         error = caught
     first = np.array(comm.size if error is None else comm.rank)
-    wait(comm.Iallreduce(MPI.IN_PLACE, first, op=MPI.MIN))
+    _wait(comm.Iallreduce(MPI.IN_PLACE, first, op=MPI.MIN))
     if first == comm.size:
         return result
     shared = comm.bcast(error and _portable(error, comm.rank), root=int(first))
@@ -40,7 +40,25 @@ def from_root(comm: MPI.Comm, task: Callable[[], T]) -> T:
     return comm.bcast(result) if comm.size > 1 else result
 
 
-def wait(request: MPI.Request, timeout: float = np.inf) -> bool:
+def all_arrive(comm: MPI.Comm, timeout: float) -> bool:
+    """Whether every rank makes this call within `timeout` seconds.
+
+    The messages are point to point, so that none can be taken for part of a collective call that
+    the other ranks are still in.
+    """
+    tag, nothing = 32001, bytearray()
+    if comm.rank > 0:
+        comm.Isend(nothing, 0, tag)
+        return _wait(comm.Irecv(nothing, 0, tag), timeout)
+    arrivals = [comm.Irecv(nothing, rank, tag) for rank in range(1, comm.size)]
+    if not all(_wait(arrival, timeout / 2) for arrival in arrivals):
+        return False
+    for rank in range(1, comm.size):
+        comm.Send(nothing, rank, tag)
+    return True
+
+
+def _wait(request: MPI.Request, timeout: float = np.inf) -> bool:
     """Wait up to `timeout` seconds without spinning: ranks may have to share a core."""
     start = time.monotonic()
     while not request.Test():

@@ -83,7 +83,7 @@ def run_chains(
     model: Model,
     create: Callable[[int], Sampler],
     plan: Plan,
-    assess: Callable[[Draws, float], Diagnostics],
+    assess: Callable[[Draws, bool], Diagnostics],
     progress: Progress,
 ) -> tuple[Draws, Diagnostics] | None:
     """Run chain k, which `create(k)` makes, on rank k modulo the number of ranks.
@@ -92,7 +92,7 @@ def run_chains(
     stop is decided only at set numbers of draws, so the clock has no say in the result.
 
     Args:
-        assess: Given the draws and the effective sample size that is wanted, their diagnostics.
+        assess: Gives the draws' diagnostics: of a cheap selection if its second argument is True.
 
     Returns:
         On rank 0, the draws of all chains and their diagnostics; None elsewhere.
@@ -112,7 +112,9 @@ def run_chains(
 
     def next_goal() -> int:
         nonlocal diagnostics
-        diagnostics = assess(store.first(goal), plan.enough)
+        diagnostics = assess(store.first(goal), True)
+        if goal == plan.cap or diagnostics.shortfall(plan.enough) == 1:
+            diagnostics = assess(store.first(goal), False)
         return min(math.ceil(goal * min(diagnostics.shortfall(plan.enough), 3.0)), plan.cap)
 
     goal, reached = plan.first_goal(), 0

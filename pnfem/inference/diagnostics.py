@@ -11,9 +11,10 @@ R_HAT_LIMIT = 1.01
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """The smallest effective sample size and the largest R-hat of some quantities."""
+    """The smallest effective sample sizes of the properties and the noise, and the largest R-hat."""
 
     ess: float
+    noise_ess: float
     r_hat: float
 
     def shortfall(self, ess: float) -> float:
@@ -23,17 +24,22 @@ class Diagnostics:
         return max(1.04 * ess / max(self.ess, 1.0), 1.04 if self.r_hat < R_HAT_LIMIT else 1.25)
 
 
-def diagnose(quantities: Iterable[NDArray]) -> Diagnostics:
-    """The worst of the quantities, each of shape (chain, draw). One that never moves is worst."""
+def diagnose(properties: Iterable[NDArray], sizes: Iterable[NDArray] = ()) -> Diagnostics:
+    """The diagnostics of draws of properties and of noise sizes, each of shape (chain, draw)."""
+    (ess, r_hat), (noise_ess, noise_r_hat) = _worst(properties), _worst(sizes)
+    return Diagnostics(ess, noise_ess, max(r_hat, noise_r_hat))
+
+
+def _worst(quantities: Iterable[NDArray]) -> tuple[float, float]:
     from arviz_stats.base import array_stats
 
     ess, r_hat = np.inf, 0.0
     for values in quantities:
-        if np.ptp(values, axis=1).min() == 0:
-            return Diagnostics(0.0, np.inf)
+        if np.ptp(values, axis=1).min() == 0:  # a chain that never moved
+            return 0.0, np.inf
         ess = min(ess, float(array_stats.ess(values)))
         if len(values) == 1:  # its halves are compared instead
             values = values[:, : values.size // 2 * 2].reshape(2, -1)
         with np.errstate(divide="ignore", invalid="ignore"):
             r_hat = max(r_hat, float(np.nan_to_num(array_stats.rhat(values), nan=np.inf)))
-    return Diagnostics(ess, r_hat)
+    return ess, r_hat

@@ -65,7 +65,14 @@ def find_mode(
         whitened, solution = found
     response = axes.T @ jacobian
     return Mode(
-        whitened, sizes, solution.prediction, axes, information, response, iteration, bool(converged)
+        whitened,
+        sizes,
+        solution.prediction,
+        axes,
+        information,
+        response,
+        iteration,
+        bool(converged),
     )
 
 
@@ -128,4 +135,6 @@ def _likeliest_sizes(
         "xatol": 0.03,
         "fatol": 0.005,
     }
-    return noise.sizes(scipy.optimize.minimize(energy, start, method="Nelder-Mead", options=options).x)
+    return noise.sizes(
+        scipy.optimize.minimize(energy, start, method="Nelder-Mead", options=options).x
+    )

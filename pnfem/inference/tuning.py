@@ -98,7 +98,10 @@ def _rehearse(
 ) -> tuple[NDArray, NDArray]:
     """z and the noise's coordinates along a chain that takes the surrogate for the model."""
     envelope, prior, noise = tuning.proposal.envelope, target.prior, target.noise
-    origin, inverse = prior.coefficients(envelope.origin), np.linalg.inv(prior.factor @ envelope.axes)
+    origin, inverse = (
+        prior.coefficients(envelope.origin),
+        np.linalg.inv(prior.factor @ envelope.axes),
+    )
     chain = tuning.chain(target, rng)
     chain.state.warming = False
     z, coordinates = [], []

@@ -18,7 +18,9 @@ from pnfem.physics.cell import Cell
 from pnfem.physics.current import Current
 
 
-def read_case(path: str | os.PathLike[str], *, profiles: bool = True, simulation: bool = True) -> Case:
+def read_case(
+    path: str | os.PathLike[str], *, profiles: bool = True, simulation: bool = True
+) -> Case:
     """Read a case file.
 
     Args:
@@ -41,22 +43,23 @@ def read_case(path: str | os.PathLike[str], *, profiles: bool = True, simulation
     file = schema.validate(content, str(path))
     area = file.cell.area or (file.cell.diameter and math.pi * file.cell.diameter**2 / 4)
     cell = Cell(**file.cell.model_dump(exclude={"diameter", "area"}), area=area)
-    notes: list[str] = []
+    log = columns.Log()
     return Case(
         cell=cell,
-        current=_current(path, file.current, cell, notes),
-        profiles=read_profiles(path, file.profiles, notes) if profiles and file.profiles else None,
+        current=_current(path, file.current, cell, log),
+        profiles=read_profiles(path, file.profiles, log) if profiles and file.profiles else None,
         **file.model.model_dump(),
         prior=PriorSettings(**file.prior.model_dump(exclude_none=True)),
         noise=NoiseSettings(**file.noise.model_dump(exclude_none=True)),
         simulation=_simulation(path, file.simulate) if simulation and file.simulate else None,
         name=str(path),
         text=text,
-        notes=tuple(notes),
+        sources=tuple(log.sources),
+        notes=tuple(log.notes),
     )
 
 
-def _current(path: Path, section: schema.CurrentSection, cell: Cell, notes: list[str]) -> Current:
+def _current(path: Path, section: schema.CurrentSection, cell: Cell, log: columns.Log) -> Current:
     def area(kind: units.Kind) -> float:
         if kind == units.CURRENT_DENSITY:
             return 1.0
@@ -72,13 +75,18 @@ def _current(path: Path, section: schema.CurrentSection, cell: Cell, notes: list
         return Current.steps([t for t, _ in steps], [i / area(kind) for _, (i, kind) in steps])
 
     table = read_table(path.parent / section.file)
-    found = columns.read_columns(table, (columns.TIME, columns.CURRENT), section.units, section.columns)
+    found = columns.read_columns(
+        table, (columns.TIME, columns.CURRENT), section.units, section.columns
+    )
+    log.read(table.path, found)
     time, current = found["time"], found["current"]
     whole = np.isfinite(time.values) & np.isfinite(current.values)
     if whole.sum() < 2:
         raise InputError(f"{table.path}: a log needs two rows or more; or use [current] value")
     if not whole.all():
-        notes.append(f"{table.path.name}: {np.sum(~whole)} rows with empty cells were left out.")
+        log.notes.append(
+            f"{table.path.name}: {np.sum(~whole)} rows with empty cells were left out."
+        )
     times, densities = time.values[whole], current.values[whole] / area(current.kind)
     if times[0] > times[-1] and (np.diff(times) <= 0).all():
         times, densities = times[::-1], densities[::-1]

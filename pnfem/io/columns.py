@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from numpy.typing import NDArray
@@ -37,7 +38,9 @@ CURRENT = Role(
     "current", (units.CURRENT, units.CURRENT_DENSITY), "current, current density, i, j, <i>"
 )
 DIFFUSIVITY = Role("diffusivity", (units.DIFFUSIVITY,), "diffusivity, d, diffusion coefficient")
-TRANSFERENCE = Role("transference_number", (units.NUMBER,), "transference number, t+, tplus, t plus")
+TRANSFERENCE = Role(
+    "transference_number", (units.NUMBER,), "transference number, t+, tplus, t plus"
+)
 
 
 class Column(NamedTuple):
@@ -54,6 +57,21 @@ class Heading(NamedTuple):
     text: str
     name: str
     unit: str | None
+
+
+@dataclass
+class Log:
+    """What to tell the user of the reading: the files and their units, and anything amiss."""
+
+    sources: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def read(self, source: object, found: Mapping[str, Column]) -> None:
+        """Record the units of the columns that were taken from a file."""
+        listed = ", ".join(
+            f"{key} in {column.unit}" for key, column in found.items() if column.unit
+        )
+        self.sources.append(f"{source}: {listed}")
 
 
 def parse_heading(text: str) -> Heading:
@@ -225,7 +243,9 @@ def _recognised_column(
         return None
     matches = [j for j in named if j in fitting] or named or fitting
     if len(matches) != 1:
-        listed = ", ".join(repr(h.text) for j, h in enumerate(headings) if j in matches or not matches)
+        listed = ", ".join(
+            repr(h.text) for j, h in enumerate(headings) if j in matches or not matches
+        )
         raise InputError(
             f"{place}: {'more than one' if matches else 'no'} column looks like the {role.key} "
             f'({listed}); name it in the case file with columns = {{ {role.key} = "..." }}'

@@ -48,7 +48,9 @@ def decode(raw: bytes, path: Path) -> str:
     text = text.rstrip("\0\x1a") if text.strip("\0") else text
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file, or it is damaged; save it as UTF-8")
-    return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return (
+        text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    )
 
 
 def _legacy(raw: bytes) -> str:

@@ -54,6 +54,7 @@ class Model:
         position: Position of each observation [m].
         resolution: The mesh and the time grid.
         weak_form: The physics.
+        stops: Further times [s] that the time grid is to resolve.
 
     Attributes:
         grid: The time grid.
@@ -70,11 +71,12 @@ class Model:
         *,
         resolution: Resolution,
         weak_form: WeakForm = planck_nernst,
+        stops: ArrayLike = (),
     ) -> None:
         self.cell, self.current, self.series = cell, current, series
         self.time, self.position = np.asarray(time, float), np.asarray(position, float)
-        self.resolution, self.weak_form = resolution, weak_form
-        self.grid = time_grid(current, np.unique(self.time), resolution.fineness)
+        self.resolution, self.weak_form, self.stops = resolution, weak_form, stops
+        self.grid = time_grid(current, np.union1d(self.time, stops), resolution.fineness)
         self.counts: Counter[str] = Counter()
         node = np.searchsorted(self.grid.nodes, self.time)
         self._observed_nodes, self._snapshot = np.unique(node, return_inverse=True)
@@ -82,7 +84,16 @@ class Model:
 
     def replace(self, **changes: Any) -> "Model":
         """A model with some of the arguments changed."""
-        names = ("cell", "current", "series", "time", "position", "resolution", "weak_form")
+        names = (
+            "cell",
+            "current",
+            "series",
+            "time",
+            "position",
+            "resolution",
+            "weak_form",
+            "stops",
+        )
         model = Model(**({name: getattr(self, name) for name in names} | changes))
         model.counts = self.counts
         return model
@@ -111,7 +122,7 @@ class Model:
             SolveFailed: If there is no finite solution.
         """
         self.counts["solves"] += 1
-        if not self._diffusive(coefficients[None])[0]:
+        if not self.admissible(coefficients[None])[0]:
             raise SolveFailed("the diffusivity is not positive")
         system = self._system(1)
         steps: list[Step] = []
@@ -126,7 +137,7 @@ class Model:
         A row whose solve fails, or whose salt runs out anywhere, comes back as NaN.
         """
         self.counts["solves"] += len(coefficients)
-        valid = self._diffusive(coefficients)
+        valid = self.admissible(coefficients)
         if not valid.any():
             return np.full((len(coefficients), len(self.time)), np.nan)
         stand_in = coefficients[np.argmax(valid)]
@@ -151,7 +162,7 @@ class Model:
         predictions[~(lowest[system.dofs].min(axis=1) >= 0)] = np.nan
         return predictions
 
-    def _diffusive(self, coefficients: NDArray) -> NDArray:
+    def admissible(self, coefficients: NDArray) -> NDArray:
         """Whether each row is finite, with a diffusivity that is positive everywhere."""
         valid = np.isfinite(coefficients).all(axis=1)
         if self.series.link == "identity":

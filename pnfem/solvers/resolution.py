@@ -48,7 +48,9 @@ def refine(
     while True:
         r, coarse = model.resolution, predictions(model)
         in_space = predictions(model.replace(resolution=replace(r, cells=2 * r.cells))) - coarse
-        in_time = predictions(model.replace(resolution=replace(r, fineness=3 * r.fineness))) - coarse
+        in_time = (
+            predictions(model.replace(resolution=replace(r, fineness=3 * r.fineness))) - coarse
+        )
         error = size(1.1 * (in_space + in_time))  # the finer grids have errors too
         if error <= 1:
             return model, error

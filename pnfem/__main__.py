@@ -1,0 +1,5 @@
+"""`python -m pnfem`."""
+
+from pnfem.cli import main
+
+main()

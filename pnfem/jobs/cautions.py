@@ -1,0 +1,98 @@
+"""What a reader of a result should be warned of, in plain words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pnfem.case import Case
+from pnfem.jobs.estimate import Estimate, noise_model
+from pnfem.result import Result
+
+
+def cautions(case: Case, result: Result, found: Estimate) -> Iterator[str]:
+    """The warnings, the gravest first."""
+    yield from _about_the_computation(result, found)
+    yield from _about_the_residuals(case, result)
+    yield from _about_the_properties(result, found)
+
+
+def _about_the_computation(result: Result, found: Estimate) -> Iterator[str]:
+    if result.samples is not None:
+        d = result.run["diagnostics"]
+        if not result.converged:
+            yield (
+                f"The chains have not converged: R-hat is {d['r_hat']:.3f} (it should be below 1.01) "
+                f"and the effective sample size is {d['ess']:.0f} (it should be {d['ess_wanted']} "
+                "or more). Do not quote these bands. Sample for longer, with a larger --draws."
+            )
+        if (failed := result.samples.failed.mean()) > 0.05:
+            yield (
+                f"{failed:.0%} of the proposals ran out of salt, or could not be solved, and were "
+                "rejected. The cell may have come near its limiting current."
+            )
+    elif not result.converged:
+        yield "The optimiser has not converged, so these may not be the best-fitting properties."
+    if found.lowest < 0:
+        yield (
+            "With the best-fitting properties the salt runs out at an electrode, where the model "
+            "does not hold. Check the length, the positions and the initial concentration."
+        )
+    if found.error > 1:
+        yield (
+            f"Even on the finest grid the solver's error is {found.error:.2g} times its tolerance, "
+            "so it may add to the error of the result. If the profiles are free of noise, declare "
+            "a small one with [noise] sd."
+        )
+
+
+def _about_the_residuals(case: Case, result: Result) -> Iterator[str]:
+    profiles, sizes = result.profiles, result.best.noise
+    residual, n = profiles.concentration - result.best.concentration, len(profiles)
+    excess = noise_model(case, profiles).covariance(sizes).misfit(residual) / n
+    if excess > max(1.3, 1 + 4 * np.sqrt(2 / n)):
+        yield (
+            f"The residuals are {np.sqrt(excess):.2g} times the size of the declared noise, so the "
+            "bands are too narrow. Remove [noise] sd, so that the noise is inferred."
+        )
+    if "drift_sd" not in sizes:
+        neighbours = (residual[1:] * residual[:-1])[np.diff(profiles.time) == 0]
+        correlation = neighbours.sum() / (residual @ residual + 1e-300)
+        if correlation > max(0.15, 4 / np.sqrt(n)) and excess > 0.1:
+            yield (
+                f"Neighbouring residuals are correlated ({correlation:.2f}), which white noise does "
+                "not allow for: the bands are too narrow, and the curves may be following a "
+                'drifting baseline. Use [noise] model = "correlated".'
+            )
+    elif sizes["drift_sd"] > sizes["white_sd"]:
+        yield (
+            f"The profiles depart from the model by a smooth drift of about {sizes['drift_sd']:.3g} "
+            f"mol/m3, more than their scatter of {sizes['white_sd']:.3g} mol/m3. The bands allow for "
+            "this as a wandering baseline; it could also be physics that the model lacks."
+        )
+
+
+def _about_the_properties(result: Result, found: Estimate) -> Iterator[str]:
+    c0, mode = result.cell.initial_concentration, found.mode
+    t = result.transference_number(c0)
+    if not -1 < t.value < 0.95:
+        yield (
+            f"A transference number of {t.value:.3g} is unusual. 1 - t+ is in inverse proportion to "
+            "the current density, so check the current's unit and the cell's area."
+        )
+    if np.sum(mode.information > 3) < 2:
+        yield (
+            "These profiles do not tell D and t+ apart, so both bands lean on the prior. That takes "
+            "profiles both while the gradient builds or relaxes, and once it has spread."
+        )
+    elif np.abs(mode.whitened).max() > 4:
+        yield (
+            "The profiles pull the properties more than four standard deviations from the prior, "
+            "which may be holding them back. Check the case, or widen [prior]."
+        )
+    (low, high), (start, end) = result.observed_range, result.series.interval
+    if result.series.terms and high - low < 0.75 * (end - start):
+        yield (
+            f"The measured points span {low:.0f} to {high:.0f} mol/m3, while the whole cell spans "
+            f"about {start:.0f} to {end:.0f} mol/m3. Outside the first range, the bands are mostly "
+            "prior."
+        )

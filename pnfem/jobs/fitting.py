@@ -1,0 +1,119 @@
+"""The best-fitting properties, without sampling."""
+
+from dataclasses import asdict, replace
+
+from mpi4py import MPI
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pnfem import checks, parallel, stack
+from pnfem.case import Case
+from pnfem.inference.sampler import BATCH
+from pnfem.jobs.cautions import cautions
+from pnfem.jobs.estimate import Estimate, estimate
+from pnfem.jobs.job import Job, PathLike, open_job
+from pnfem.physics.profiles import Profiles
+from pnfem.physics.transport import WeakForm, planck_nernst
+from pnfem.report.outputs import RESULT_FILES, write_all
+from pnfem.result import BestFit, Result
+from pnfem.solvers.model import Model
+
+
+def fit(
+    case: Case | PathLike,
+    *,
+    out: PathLike | None = None,
+    force: bool = False,
+    weak_form: WeakForm = planck_nernst,
+    comm: MPI.Comm | None = None,
+    progress: bool = False,
+) -> Result | None:
+    """The most probable properties, with approximate limits from the curvature there.
+
+    Args:
+        case: A case, or its file.
+        out: A folder to write the result and its report to.
+        force: Whether to replace results that are in the folder.
+        weak_form: The physics.
+        comm: The ranks that make this call together; by default all.
+        progress: Whether to say what is going on.
+
+    Returns:
+        The result on rank 0, and None on the other ranks.
+
+    Raises:
+        InputError: If the case or the folder cannot be used.
+    """
+
+    def work() -> Result:
+        profiles, notes = checks.check_measurements(job.case)
+        found, model = estimate(job.case, profiles, weak_form, job.progress)
+        return finish(job, describe(job.case, profiles, found, model, notes), found)
+
+    with open_job(
+        case, out=out, owned=RESULT_FILES, force=force, comm=comm, progress=progress
+    ) as job:
+        return parallel.on_root(job.comm, work)
+
+
+def describe(
+    case: Case,
+    profiles: Profiles,
+    found: Estimate,
+    model: Model,
+    notes: list[str],
+    draws: NDArray | None = None,
+) -> Result:
+    """The result of a fit. Profiles across the cell come from `draws` of the coefficients, if any."""
+    mode, prior = found.mode, found.prior
+    best, axes = prior.coefficients(mode.whitened), prior.factor @ mode.axes
+    times, x = profiles.times, case.cell.length * np.linspace(0.0, 1.0, 81)
+    across = model.replace(time=np.repeat(times, len(x)), position=np.tile(x, len(times)))
+    if draws is None:
+        solution = across.solve(best)
+        mean, sd = solution.prediction, np.linalg.norm(solution.jacobian() @ axes, axis=1)
+    else:
+        chains, count = draws.shape[:2]
+        picks = np.linspace(0, count - 1, 4 * BATCH).astype(int)
+        batches = np.split(draws[np.arange(len(picks)) % chains, picks], 4)
+        predictions = np.vstack([across.predict(batch) for batch in batches])
+        mean, sd = np.nanmean(predictions, axis=0), np.nanstd(predictions, axis=0)
+    return Result(
+        cell=case.cell,
+        current=case.current,
+        profiles=profiles,
+        warnings=tuple(notes),
+        run={
+            "method": "default",
+            "converged": mode.converged,
+            "iterations": mode.iterations,
+            "informed_directions": int(np.sum(mode.information > 1)),
+            "resolution": asdict(found.resolution) | {"steps": len(model.grid.parabolas)},
+            "counts": dict(model.counts),
+            "versions": stack.versions(),
+        },
+        case_text=case.text,
+        series=found.series,
+        prior=prior,
+        best=BestFit(
+            coefficients=best,
+            covariance=axes @ axes.T,
+            noise=mode.sizes,
+            concentration=mode.prediction,
+            position=x,
+            mean=mean.reshape(len(times), -1),
+            sd=sd.reshape(len(times), -1),
+        ),
+    )
+
+
+def finish(job: Job, result: Result, found: Estimate) -> Result:
+    """Add the warnings and the time taken, and write the files."""
+    warnings = (*cautions(job.case, result, found), *result.warnings)
+    result = replace(result, warnings=warnings, run=result.run | {"seconds": job.seconds()})
+    if job.folder is not None:
+        job.progress.update("Writing the report")
+        with job.folder.staging() as scratch:
+            write_all(result, scratch)
+    return result

@@ -1,0 +1,72 @@
+"""What every job does first and last."""
+
+import contextlib
+import os
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from mpi4py import MPI
+
+import scipy.linalg  # noqa: F401 - its BLAS must be loaded for the thread limit to reach it
+from threadpoolctl import threadpool_limits
+
+from pnfem import parallel
+from pnfem.case import Case
+from pnfem.errors import InputError
+from pnfem.io.case_file import read_case
+from pnfem.io.folder import Folder
+from pnfem.progress import Progress
+
+PathLike = str | os.PathLike[str]
+
+
+@dataclass
+class Job:
+    """A job under way. Only rank 0 has a folder, and only its progress is shown."""
+
+    comm: MPI.Comm
+    case: Case
+    folder: Folder | None
+    progress: Progress
+    started: float = field(default_factory=time.monotonic)
+
+    def seconds(self) -> float:
+        """How long it has run."""
+        return round(time.monotonic() - self.started, 3)
+
+
+@contextlib.contextmanager
+def open_job(
+    case: Case | PathLike,
+    *,
+    simulating: bool = False,
+    out: PathLike | None,
+    owned: Sequence[str],
+    force: bool,
+    comm: MPI.Comm | None,
+    progress: bool,
+) -> Iterator[Job]:
+    """Read the case and claim the folder on rank 0, and give each rank one BLAS thread."""
+    comm = MPI.COMM_WORLD if comm is None else comm
+    if not isinstance(case, Case):
+        path = case
+        case = parallel.from_root(
+            comm, lambda: read_case(path, profiles=not simulating, simulation=simulating)
+        )
+    folder = (
+        None if out is None else parallel.on_root(comm, lambda: Folder(out, owned, force=force))
+    )
+    try:
+        with threadpool_limits(1), Progress(show=progress and comm.rank == 0) as shown:
+            yield Job(comm, case, folder, shown)
+    finally:
+        if folder is not None:
+            folder.close()
+
+
+def choose_seed(comm: MPI.Comm, seed: int | None) -> int:
+    """The seed that was given, or else a new one that all ranks share."""
+    if seed is not None and seed < 0:
+        raise InputError(f"the seed is {seed}; it must be 0 or more")
+    return int(comm.bcast(int.from_bytes(os.urandom(4)) if seed is None else seed))

@@ -1,0 +1,153 @@
+"""The posterior of the properties: the main job."""
+
+import functools
+from collections import Counter
+from dataclasses import replace
+
+from mpi4py import MPI
+
+import numpy as np
+
+from pnfem import checks, parallel
+from pnfem.case import Case
+from pnfem.errors import InputError
+from pnfem.inference.chains import Plan, generator, run_chains
+from pnfem.inference.diagnostics import Diagnostics, diagnose
+from pnfem.inference.sampler import Draws, NoStart
+from pnfem.inference.tuning import Tuning, tune
+from pnfem.jobs.estimate import Estimate, estimate
+from pnfem.jobs.fitting import describe, finish
+from pnfem.jobs.job import Job, PathLike, choose_seed, open_job
+from pnfem.physics.profiles import Profiles
+from pnfem.physics.series import CosineSeries
+from pnfem.physics.transport import WeakForm, planck_nernst
+from pnfem.report.outputs import RESULT_FILES
+from pnfem.result import Result, curves, reporting_grid
+
+_TUNING, _CHAINS = 0, 1  # the random streams that the seed is split into
+
+
+def infer(
+    case: Case | PathLike,
+    *,
+    out: PathLike | None = None,
+    seed: int | None = None,
+    chains: int | None = None,
+    ess: int | None = None,
+    draws: int | None = None,
+    force: bool = False,
+    weak_form: WeakForm = planck_nernst,
+    comm: MPI.Comm | None = None,
+    progress: bool = False,
+) -> Result | None:
+    """Sample the posterior of D(c), t+(c) and the noise sizes.
+
+    Args:
+        case: A case, or its file.
+        out: A folder to write the result and its report to.
+        seed: The seed; without it, one is drawn and recorded.
+        chains: How many; by default one for each rank, and at least 2. A chain's draws depend on
+            the seed and on its number, not on the ranks.
+        ess: Sample until every property has this effective sample size (by default 1000) and
+            R-hat < 1.01, or until a cap.
+        draws: Instead, keep exactly this many draws in each chain.
+        force: Whether to replace results that are in the folder.
+        weak_form: The physics.
+        comm: The ranks that make this call together; by default all.
+        progress: Whether to say what is going on.
+
+    Returns:
+        The result on rank 0, converged or not, and None on the other ranks.
+
+    Raises:
+        InputError: If the case, an option or the folder cannot be used.
+    """
+    with open_job(
+        case, out=out, owned=RESULT_FILES, force=force, comm=comm, progress=progress
+    ) as job:
+        plan = _plan(job.comm, chains, ess, draws)
+        return _infer(job, plan, choose_seed(job.comm, seed), weak_form)
+
+
+def _plan(comm: MPI.Comm, chains: int | None, ess: int | None, draws: int | None) -> Plan:
+    if ess is not None and draws is not None:
+        raise InputError("both --ess and --draws say when to stop; give one of them")
+    for name, value, least in (("chains", chains, 1), ("ess", ess, 1), ("draws", draws, 8)):
+        if value is not None and value < least:
+            raise InputError(f"--{name} is {value}; it must be {least} or more")
+    return Plan(chains=chains or max(comm.size, 2), ess=ess or 1000, draws=draws)
+
+
+def _infer(job: Job, plan: Plan, seed: int, weak_form: WeakForm) -> Result | None:
+    comm, case = job.comm, job.case
+    profiles, notes = parallel.on_all(comm, lambda: checks.check_measurements(case))
+    # Rank 0 alone prepares, so each form is compiled once and all ranks share one posterior exactly.
+    found, tuning, counts = parallel.from_root(
+        comm, lambda: _prepare(job, profiles, seed, weak_form)
+    )
+    model, target = found.model(case, profiles, weak_form), found.target(case, profiles)
+    prepared = job.seconds()
+    sampled = run_chains(
+        comm,
+        model,
+        lambda k: tuning.chain(target, generator(seed, _CHAINS, k)),
+        plan,
+        functools.partial(_assess, case, found.series),
+        job.progress,
+    )
+    sampling_solves = comm.reduce(model.counts["solves"])
+    sampling_seconds = round(job.seconds() - prepared, 3)
+
+    def conclude() -> Result:
+        assert sampled is not None
+        samples, diagnostics = sampled
+        model.counts = counts + Counter(solves=sampling_solves)
+        result = describe(case, profiles, found, model, notes, samples.coefficients)
+        run = result.run | {
+            "seed": seed,
+            "converged": diagnostics.shortfall(plan.enough) == 1,
+            "diagnostics": {
+                "r_hat": diagnostics.r_hat,
+                "ess": diagnostics.ess,
+                "ess_wanted": plan.enough,
+                "noise_ess": diagnostics.noise_ess,
+                "chains": plan.chains,
+                "draws": samples.accepted.shape[1],
+                "acceptance": float(samples.accepted.mean()),
+            },
+            "counts": result.run["counts"]
+            | {"sampling_solves": sampling_solves, "failed": int(samples.failed.sum())},
+            "ranks": comm.size,
+            "sampling_seconds": sampling_seconds,
+        }
+        sizes = tuple(target.noise.unknown)
+        return finish(job, replace(result, run=run, samples=samples, sampled_sizes=sizes), found)
+
+    return parallel.on_root(comm, conclude)
+
+
+def _prepare(
+    job: Job, profiles: Profiles, seed: int, weak_form: WeakForm
+) -> tuple[Estimate, Tuning, Counter[str]]:
+    found, model = estimate(job.case, profiles, weak_form, job.progress)
+    job.progress.update("Tuning the proposal")
+    try:
+        tuning = tune(model, found.target(job.case, profiles), found.mode, generator(seed, _TUNING))
+    except NoStart:
+        checks.refuse(
+            job.case,
+            "with any properties that fit the profiles, the salt is depleted at an electrode, where "
+            "the model does not hold; check the length, the positions and the initial "
+            "concentration, or leave out the profiles from then on",
+        )
+    return found, tuning, model.counts
+
+
+def _assess(case: Case, series: CosineSeries, draws: Draws, sparse: bool) -> Diagnostics:
+    """The diagnostics at every concentration that is reported or, if `sparse`, at some of them."""
+    grid = reporting_grid(series.interval, case.cell.initial_concentration)
+    if series.terms == 0:
+        grid = grid[:1]
+    elif sparse:
+        grid = grid[np.linspace(0, len(grid) - 1, 9).astype(int)]
+    return diagnose(curves(series, draws.coefficients, grid), np.moveaxis(draws.sizes, -1, 0))

@@ -1,0 +1,1 @@
+"""Results for people: the figures, the page, and the lines on a terminal."""

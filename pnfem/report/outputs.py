@@ -1,0 +1,36 @@
+"""The files of a result."""
+
+import os
+from pathlib import Path
+
+from pnfem.io import store, summaries
+from pnfem.io.folder import Folder
+from pnfem.result import Result
+
+PAGE = "report.html"
+FIGURES = ("properties", "prior", "fit", "residuals", "joint", "traces")
+REPORT_FILES = (PAGE, *(f"figures/{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")))
+RESULT_FILES = (store.POSTERIOR, store.FIT, summaries.PROPERTIES, summaries.SUMMARY, *REPORT_FILES)
+
+
+def write_all(result: Result, folder: Path) -> None:
+    """Write every file of a result into an empty folder."""
+    from pnfem.report.page import write_page
+
+    store.write_result(result, folder)
+    summaries.write_properties(result, folder)
+    summaries.write_summary(result, folder)
+    write_page(result, folder)
+
+
+def write_report(result: Result, out: str | os.PathLike[str]) -> Path:
+    """Write report.html and its figures to the folder `out`, and return the page's path."""
+    from pnfem.report.page import write_page
+
+    folder = Folder(out, REPORT_FILES, force=True)
+    try:
+        with folder.staging() as scratch:
+            write_page(result, scratch)
+    finally:
+        folder.close()
+    return folder.path / PAGE
