@@ -3,7 +3,7 @@
 import time
 import traceback
 from collections.abc import Callable
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from mpi4py import MPI
 
@@ -37,7 +37,7 @@ def on_root(comm: MPI.Comm, task: Callable[[], T]) -> T | None:
 def from_root(comm: MPI.Comm, task: Callable[[], T]) -> T:
     """Run `task` on rank 0, and give every rank the result or the exception."""
     result = on_root(comm, task)
-    return comm.bcast(result) if comm.size > 1 else result
+    return cast(T, comm.bcast(result) if comm.size > 1 else result)
 
 
 def all_arrive(comm: MPI.Comm, timeout: float) -> bool:
@@ -71,6 +71,6 @@ def _wait(request: MPI.Request, timeout: float = np.inf) -> bool:
 
 def _portable(error: Exception, rank: int) -> Exception:
     """An exception that can be sent to the other ranks."""
-    if type(error) is InputError or isinstance(error, OSError):
+    if type(error) is InputError or isinstance(error, OSError | ImportError):
         return error
     return RuntimeError(f"rank {rank} failed:\n{''.join(traceback.format_exception(error))}")

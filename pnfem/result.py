@@ -36,7 +36,7 @@ class BestFit:
         covariance: The Laplace approximation's covariance of those.
         noise: The most probable noise sizes [mol/m³ or m].
         concentration: The fit at each measured point [mol/m³].
-        position: Positions across the whole cell [m].
+        position: Evenly spaced positions over the measured window [m].
         mean: For each profile, the posterior mean of the concentration there [mol/m³].
         sd: Its posterior standard deviation, without the noise [mol/m³].
     """

@@ -63,7 +63,9 @@ def _fit_residual(
     if np.isnan(predictions[:, 0]).all():
         raise NoStart
     covariance = target.noise.covariance(mode.sizes)
-    return QuadraticResidual.fit(target.data, mode, covariance, curved, np.vstack(z), predictions)
+    return QuadraticResidual.fit(
+        target.data, mode, covariance, curved, z.reshape(len(predictions), -1), predictions
+    )
 
 
 def _screen(

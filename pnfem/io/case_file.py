@@ -101,7 +101,8 @@ def _current(path: Path, section: schema.CurrentSection, cell: Cell, log: column
 
 
 def _simulation(path: Path, section: schema.SimulateSection) -> Simulation:
-    settings = section.model_dump(exclude={"properties"}) | {"times": np.unique(section.times)}
+    settings = section.model_dump(exclude={"properties"})
+    settings["times"] = np.unique(section.times)
     if section.properties is not None:
         table = read_table(path.parent / section.properties)
         roles = (columns.CONCENTRATION, columns.DIFFUSIVITY, columns.TRANSFERENCE)

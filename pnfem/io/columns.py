@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
@@ -87,8 +87,8 @@ def parse_heading(text: str) -> Heading:
 def read_columns(
     table: Table,
     roles: Sequence[Role],
-    stated_units: Mapping[str, str],
-    chosen: Mapping[str, str | int],
+    stated_units: Mapping[Any, str],
+    chosen: Mapping[Any, str | int],
 ) -> dict[str, Column]:
     """The columns of the `roles`, by their keys.
 
@@ -101,6 +101,7 @@ def read_columns(
     line, headings = _headings(table, roles, chosen)
     place = f"{table.path}, line {line}" if headings else str(table.path)
     found = {}
+    index: int | None
     for order, role in enumerate(roles):
         if role.key in chosen:
             index = _chosen_column(place, table.width, headings, chosen[role.key])

@@ -19,7 +19,7 @@ from pnfem.solvers.model import Model, Resolution, Solution
 from pnfem.solvers.resolution import first_guess, refine
 from pnfem.solvers.stepping import SolveFailed
 
-SHIFT_TOLERANCE = 0.1  # posterior standard deviations
+_SHIFT_TOLERANCE = 0.1  # posterior standard deviations
 _ERROR_TOLERANCE = 5e-4  # of the initial concentration
 
 
@@ -166,11 +166,14 @@ def _resolve(model: Model, target: Target, mode: Mode) -> tuple[Model, float]:
     points = target.prior.coefficients(mode.whitened + z @ mode.axes.T)
     points = points[[True, *model.admissible(points[1:])]]
 
+    # With only two coefficients this bound is nearly attained, and a finer grid costs little.
+    tolerance = _SHIFT_TOLERANCE if model.series.terms else _SHIFT_TOLERANCE / 3
+
     def size(errors: NDArray) -> float:
         shifts = np.linalg.norm(errors @ sensitivity.T, axis=1)
         noise_shift = covariance.misfit(errors[0]) / np.sqrt(2 * errors.shape[1])
         shift = max(shifts[0], np.sqrt(np.mean(shifts**2)), noise_shift)
         largest = np.abs(errors[0]).max() / model.cell.initial_concentration
-        return float(max(shift / SHIFT_TOLERANCE, largest / _ERROR_TOLERANCE))
+        return float(max(shift / tolerance, largest / _ERROR_TOLERANCE))
 
     return refine(model, points, size)

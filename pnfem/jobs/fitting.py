@@ -65,10 +65,12 @@ def describe(
     notes: list[str],
     draws: NDArray | None = None,
 ) -> Result:
-    """The result of a fit. Profiles across the cell come from `draws` of the coefficients, if any."""
+    """The result of a fit. The fitted profiles come from `draws` of the coefficients, if any."""
     mode, prior = found.mode, found.prior
     best, axes = prior.coefficients(mode.whitened), prior.factor @ mode.axes
-    times, x = profiles.times, case.cell.length * np.linspace(0.0, 1.0, 81)
+    margin = 0.03 * case.cell.length
+    low, high = profiles.position.min() - margin, profiles.position.max() + margin
+    times, x = profiles.times, np.linspace(max(low, 0.0), min(high, case.cell.length), 81)
     across = model.replace(time=np.repeat(times, len(x)), position=np.tile(x, len(times)))
     if draws is None:
         solution = across.solve(best)

@@ -95,7 +95,7 @@ def _infer(job: Job, plan: Plan, seed: int, weak_form: WeakForm) -> Result | Non
         functools.partial(_assess, case, found.series),
         job.progress,
     )
-    sampling_solves = comm.reduce(model.counts["solves"])
+    sampling_solves = comm.allreduce(model.counts["solves"])
     sampling_seconds = round(job.seconds() - prepared, 3)
 
     def conclude() -> Result:

@@ -14,7 +14,7 @@ from pnfem.inference.chains import generator
 from pnfem.io.summaries import PROFILES, write_profiles
 from pnfem.jobs.job import Job, PathLike, choose_seed, open_job
 from pnfem.physics.profiles import Profiles
-from pnfem.physics.series import CosineSeries
+from pnfem.physics.series import CosineSeries, Link
 from pnfem.physics.transport import WeakForm, planck_nernst
 from pnfem.solvers.model import Model, Solution
 from pnfem.solvers.resolution import first_guess, refine
@@ -98,7 +98,7 @@ def _resolved(
     marks = np.union1d(times, pulse_ends)
     x = cell.length * (1 - np.cos(np.linspace(0, np.pi, 41))) / 2
     D, t = _tabulated(simulation, np.array([c0]))
-    link = "log" if np.max(simulation.transference_number) < 1 else "identity"
+    link: Link = "log" if np.max(simulation.transference_number) < 1 else "identity"
     series = CosineSeries(terms=0, interval=(0.0, 2 * c0), link=link)
     resolution = first_guess(cell, case.current, marks, float(np.min(simulation.diffusivity)))
     model = Model(

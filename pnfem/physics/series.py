@@ -53,7 +53,7 @@ class CosineSeries:
         D, t = np.broadcast_arrays(diffusivity, transference_number)
         return np.array([np.log(D), np.log1p(-t)] if self.link == "log" else [D, t])
 
-    def constant(self, diffusivity: float, transference_number: float) -> NDArray:
+    def constant(self, diffusivity: ArrayLike, transference_number: ArrayLike) -> NDArray:
         """The coefficients of a constant D [m²/s] and t+."""
         coefficients = np.zeros((2, self.terms + 1))
         coefficients[:, 0] = self.linked(diffusivity, transference_number)

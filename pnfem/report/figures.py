@@ -157,15 +157,15 @@ def draw_regions(axes: Axes, x: NDArray, y: NDArray, colours: dict[float, str]) 
     centre, factor = points.mean(axis=1), np.linalg.cholesky(np.cov(points))
     round_points = np.linalg.solve(factor, points - centre[:, None])
     edges = np.linspace(-8, 8, 161)
-    counts = np.histogram2d(*round_points, bins=[edges, edges])[0]
+    counts = np.histogram2d(round_points[0], round_points[1], bins=[edges, edges])[0]
     density = gaussian_filter(counts, 12 * len(x) ** (-1 / 6))
     at_draws = density[tuple(np.clip(np.searchsorted(edges, round_points) - 1, 0, 159))]
     middles = (edges[1:] + edges[:-1]) / 2
     grid = np.einsum("ij,jkl->ikl", factor, np.meshgrid(middles, middles, indexing="ij"))
+    generator = contourpy.contour_generator(grid[0] + centre[0], grid[1] + centre[1], density)
     for share, colour in colours.items():
-        generator = contourpy.contour_generator(*(grid + centre[:, None, None]), density)
         for line in generator.lines(np.quantile(at_draws, 1 - share)):
-            axes.plot(*np.transpose(line), color=colour, lw=1.2)
+            axes.plot(*np.asarray(line).T, color=colour, lw=1.2)
 
 
 def traces(result: Result) -> Figure:

@@ -16,7 +16,7 @@ from pnfem.result import Result
 def describe_case(path: Path) -> Iterator[str]:
     """What was read from a case file, and then what is wrong with it, if anything."""
     case = read_case(path)
-    cell, notes = case.cell, []
+    cell, notes = case.cell, list(case.notes)
     area = f", area {1e6 * cell.area:.5g} mm2" if cell.area else ""
     yield f"Cell      length {1e3 * cell.length:.6g} mm{area}, {cell.initial_concentration:.6g} mol/m3"
     yield from _describe_current(case)

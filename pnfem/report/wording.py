@@ -27,7 +27,7 @@ def with_limits(band: Band, factor: float = 1.0) -> str:
     lower, value, upper = (factor * float(number) for number in band)
     if not upper > lower:
         return f"{value:.4g}"
-    digits = max(0, 1 - math.floor(math.log10((upper - lower) / 2)))
+    digits = max(0, 1 - math.floor(math.log10(min(upper - value, value - lower) or upper - lower)))
     return f"{value:.{digits}f} ({lower:.{digits}f} to {upper:.{digits}f})"
 
 
@@ -81,14 +81,15 @@ def trends(result: Result) -> str:
     if result.samples is None or result.series.terms == 0:
         return ""
     low, _, high = three_concentrations(result)
-    findings = []
+    settled, unsettled = [], []
     for name, values in zip(("D", "t+"), result.draws([low, high]), strict=True):
         falling = float(np.mean(values[..., 1] < values[..., 0]))
         way, share = ("falls", falling) if falling > 0.5 else ("rises", 1 - falling)
         chance = "over 99%" if share > 0.99 else f"{share:.0%}"
-        findings.append(
-            f"{name} {way} (probability {chance})"
-            if share > 0.95
-            else f"the data do not settle whether {name} rises or falls"
-        )
-    return f"From {low:.5g} to {high:.5g} mol/m³, {findings[0]}, and {findings[1]}."
+        if share > 0.95:
+            settled.append(f"{name} {way} (probability {chance})")
+        else:
+            unsettled.append(name)
+    if unsettled:
+        settled.append(f"the data do not settle whether {' or '.join(unsettled)} rises or falls")
+    return f"From {low:.5g} to {high:.5g} mol/m³, {', and '.join(settled)}."

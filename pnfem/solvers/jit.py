@@ -11,10 +11,13 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+import cffi
 import dolfinx
 import ffcx
 import numpy as np
 import ufl
+
+from pnfem.stack import StackError
 
 # The kernels that sampling lives in need -ffast-math to be vectorised over quadrature points.
 _FAST = ["-O3", "-g0", "-ffast-math"]
@@ -52,6 +55,11 @@ def compile_form(comm: MPI.Comm, form: ufl.Form, *, fast: bool) -> dolfinx.fem.f
             with contextlib.suppress(OSError):  # another job was quicker, or there is no cache
                 private.rename(folder)
             return compiled
+        except cffi.VerificationError as error:
+            raise StackError(
+                f"a form could not be compiled ({error}); FEniCS needs a C compiler and Python's "
+                "headers (on Debian, gcc and python3-dev), and room on the disk"
+            ) from error
         finally:
             shutil.rmtree(private, ignore_errors=True)
 

@@ -58,7 +58,8 @@ def time_grid(current: Current, times: NDArray, fineness: float) -> TimeGrid:
         unit = wait(jump, times, start)
         clock = np.arcsinh(np.sqrt((np.array([a, b]) - jump) / unit))
         count = np.ceil(fineness * max(_STEPS_PER_CLOCK_UNIT * (clock[1] - clock[0]), 0.55))
-        nodes += [jump + unit * np.sinh(np.linspace(*clock, int(count) + 1)[1:-1]) ** 2, [b]]
+        ticks = np.linspace(clock[0], clock[1], int(count) + 1)[1:-1]
+        nodes.append(np.append(jump + unit * np.sinh(ticks) ** 2, b))
     grid = TimeGrid.through(np.unique(np.concatenate(nodes)), current)
 
     # A charge q misplaced within a step h moves the concentration by about q/√(D h), against a

@@ -1,0 +1,64 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+# Taken before MPI starts in this process, and adds variables that would confuse another mpirun.
+ENVIRONMENT = os.environ | {
+    "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+}
+
+import pnfem  # noqa: E402
+from pnfem import stack  # noqa: E402
+
+stack.load()
+settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)
+settings.load_profile("quick")
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+EXAMPLE = ROOT / "pnfem" / "example" / "case.toml"
+
+
+def command(*arguments, ranks=None, module=True):
+    launcher = ["mpirun", "-n", str(ranks)] if ranks else []
+    return [*launcher, sys.executable, *(["-m", "pnfem"] * module), *map(str, arguments)]
+
+
+def run(*arguments, ranks=None, module=True, cwd=None, env=None, timeout=280):
+    """Run pnfem, or a script, as real processes."""
+    return subprocess.run(
+        command(*arguments, ranks=ranks, module=module),
+        env=ENVIRONMENT | (env or {}),
+        cwd=cwd,
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        timeout=timeout,
+    )
+
+
+def real_data(name):
+    """A folder of published measurements, which are not part of this repository."""
+    folder = Path(os.environ.get("PNFEM_REAL_DATA", ROOT.parent / "shared" / "data")) / name
+    if not folder.is_dir():
+        pytest.skip(f"the real data set {name} is absent; PNFEM_REAL_DATA names its parent folder")
+    return folder
+
+
+@pytest.fixture
+def example(tmp_path):
+    """A copy of the example case that a test may edit."""
+    shutil.copy(EXAMPLE.with_name("profiles.csv"), tmp_path)
+    return Path(shutil.copy(EXAMPLE, tmp_path))
+
+
+@pytest.fixture(scope="session")
+def posterior(tmp_path_factory):
+    """The example's result with the defaults, and its folder."""
+    folder = tmp_path_factory.mktemp("posterior")
+    return pnfem.infer(EXAMPLE, out=folder, seed=1), folder

@@ -1,0 +1,37 @@
+"""Answers that owe nothing to pnfem's solver."""
+
+import numpy as np
+from conftest import DATA
+
+import pnfem
+
+F, LENGTH, C0 = 96485.33212, 2e-3, 1000.0
+AREA = np.pi * 0.5e-3**2
+DENSITY = 10e-6 / AREA
+CELL = pnfem.Cell(length=LENGTH, initial_concentration=C0, area=AREA)
+CURRENT = pnfem.Current.constant(DENSITY)
+TIMES = 7200.0 * np.arange(1, 11)
+
+
+def true_properties(c):
+    return 1e-10 * np.exp(-0.5 * (c / C0 - 1)), 0.4 - 0.1 * np.tanh(1.5 * (c / C0 - 1))
+
+
+def closed_form(
+    time, x, D=1e-10, t_plus=0.4, steps=((0.0, DENSITY),), length=LENGTH, c0=C0, modes=400
+):
+    """Constant properties under steps of current density, given as (start, value)."""
+    k = np.arange(1, 2 * modes, 2)[:, None]
+    c, before = np.full(len(x), c0), 0.0
+    for start, density in steps:
+        age = np.maximum(time - start, 0.0)
+        waves = np.cos(k * np.pi * x / length) * np.exp(-D * (k * np.pi / length) ** 2 * age) / k**2
+        shape = length / 2 - x - 4 * length / np.pi**2 * waves.sum(axis=0)
+        c += (age > 0) * (1 - t_plus) * (density - before) / (F * D) * shape
+        before = density
+    return c
+
+
+def table(name):
+    """The time, position and concentration columns of a file of test data."""
+    return np.loadtxt(DATA / name, delimiter=",", skiprows=1).T

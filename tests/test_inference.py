@@ -1,0 +1,224 @@
+"""The noise, the mode and the chains on models of a few lines, whose posteriors are known."""
+
+from dataclasses import dataclass, replace
+
+from mpi4py import MPI
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import pnfem
+from pnfem.inference.chains import Plan, generator, run_chains
+from pnfem.inference.diagnostics import diagnose
+from pnfem.inference.mode import find_mode
+from pnfem.inference.noise import Noise, Size
+from pnfem.inference.prior import Prior
+from pnfem.inference.target import Target
+from pnfem.inference.tuning import tune
+from pnfem.progress import Progress
+
+UNKNOWN = {"white_sd": Size(0.3, 1.0), "drift_sd": Size(0.3, 1.0), "drift_length": Size(0.2, 1.0)}
+
+
+@dataclass
+class Toy:
+    """prediction = matrix (θ + bend θ₁² e₀), and it fails where θ₁ < floor."""
+
+    matrix: np.ndarray
+    bend: float = 0.0
+    floor: float = -np.inf
+
+    def predict(self, theta):
+        values = theta @ self.matrix.T + self.bend * theta[:, 1:2] ** 2 * self.matrix[:, 0]
+        return np.where(theta[:, 1:2] < self.floor, np.nan, values)
+
+    def solve(self, theta):
+        jacobian = self.matrix.copy()
+        jacobian[:, 1] += 2 * self.bend * theta[1] * self.matrix[:, 0]
+        prediction = replace(self, floor=-np.inf).predict(theta[None])[0]
+        return type("Solution", (), {"prediction": prediction, "jacobian": lambda: jacobian})
+
+
+def scattered(count, rng):
+    x = rng.uniform(0, 1, count)
+    x[1] = x[0]
+    return pnfem.Profiles(np.arange(count) * 3 // count, x, np.zeros(count))
+
+
+def dense_covariance(profiles, white_sd, drift_sd=0.0, drift_length=1.0):
+    t, x = profiles.time, profiles.position
+    kernel = np.exp(-np.abs(x[:, None] - x) / drift_length) * (t[:, None] == t)
+    return white_sd**2 * np.eye(len(x)) + drift_sd**2 * kernel
+
+
+def sample(model, target, draws, adjust=lambda tuning: tuning, **state):
+    mode = find_mode(model, target, target.prior.mean, {})
+    tuning = adjust(tune(model, target, mode, generator(0)))
+
+    def create(k):
+        chain = tuning.chain(target, generator(1, k))
+        chain.state = replace(chain.state, **state)
+        return chain
+
+    def assess(draws, _):
+        return diagnose(draws.coefficients.T[:3].swapaxes(1, 2))
+
+    plan = Plan(chains=2, ess=1000, draws=draws)
+    return run_chains(MPI.COMM_SELF, model, create, plan, assess, Progress(show=False))
+
+
+def assert_moments(values, mean, sd, tolerance):
+    np.testing.assert_array_less(np.abs(values.mean(axis=(0, 1)) - mean), tolerance * sd)
+    np.testing.assert_allclose(values.std(axis=(0, 1)), sd, rtol=tolerance)
+
+
+def grid_moments(points, log_density):
+    weights = np.exp(log_density - log_density.max())
+    mean = np.average(points, axis=0, weights=weights)
+    return mean, np.sqrt(np.average((points - mean) ** 2, axis=0, weights=weights))
+
+
+@pytest.mark.parametrize("sizes", [(0.5,), (0.5, 2.0, 0.3), (1e-3, 5.0, 1e3), (2.0, 0.1, 1e-6)])
+def test_the_likelihood_is_that_of_the_dense_covariance(sizes):
+    rng = np.random.default_rng(0)
+    profiles, sizes = scattered(60, rng), dict(zip(UNKNOWN, sizes, strict=False))
+    covariance = Noise(profiles, {k: Size(v, 0) for k, v in sizes.items()}).covariance(sizes)
+    dense, r = dense_covariance(profiles, **sizes), rng.standard_normal((3, 60))
+    expected = -0.5 * (r[0] @ np.linalg.solve(dense, r[0]) + np.linalg.slogdet(dense)[1])
+    assert covariance.log_likelihood(r[0]) == pytest.approx(expected, rel=1e-6)
+    np.testing.assert_allclose(covariance.solve(r) @ dense, r, atol=1e-6)
+
+
+def test_the_noise_coordinates_invert_and_keep_volume():
+    noise, u = Noise(scattered(30, np.random.default_rng(0)), UNKNOWN), np.array([0.3, 1.2, -3.0])
+    np.testing.assert_allclose(noise.coordinates(noise.sizes(u)), u)
+    logs = np.log([list(noise.sizes(v).values()) for v in [u, *(u + 1e-6 * np.eye(3))]])
+    assert np.linalg.det((logs[1:] - logs[0]) / 1e-6) == pytest.approx(1.0, abs=1e-4)
+
+
+def linear_problem(priors):
+    rng = np.random.default_rng(1)
+    profiles = scattered(45, rng)
+    matrix = np.cos(np.pi * np.outer(profiles.position, np.arange(12)))
+    prior = Prior(np.full(12, 0.1), np.diag(1 / np.arange(1, 13) ** 2))
+    data = matrix @ prior.coefficients(rng.standard_normal(12))
+    data += np.linalg.cholesky(dense_covariance(profiles, 0.2, 0.4, 0.3)) @ rng.standard_normal(45)
+    return profiles, Toy(matrix), Target(data, prior, Noise(profiles, priors))
+
+
+def gaussian_posterior(model, target, noise):
+    A, prior = model.matrix, target.prior
+    C = prior.factor @ prior.factor.T
+    marginal, residual = noise + A @ C @ A.T, target.data - A @ prior.mean
+    gain = np.linalg.solve(marginal, A @ C).T
+    evidence = -0.5 * (
+        residual @ np.linalg.solve(marginal, residual) + np.linalg.slogdet(marginal)[1]
+    )
+    return prior.mean + gain @ residual, C - gain @ A @ C, evidence
+
+
+def test_the_mode_and_its_axes_are_a_linear_models_posterior():
+    sizes = {"white_sd": 0.2, "drift_sd": 0.4, "drift_length": 0.3}
+    profiles, model, target = linear_problem({k: Size(v, 0) for k, v in sizes.items()})
+    mean, covariance, _ = gaussian_posterior(model, target, dense_covariance(profiles, **sizes))
+    mode = find_mode(model, target, target.prior.mean, {})
+    axes = target.prior.factor @ mode.axes
+    np.testing.assert_allclose(target.prior.coefficients(mode.whitened), mean, atol=1e-10)
+    np.testing.assert_allclose(axes @ axes.T, covariance, atol=1e-12)
+
+
+def test_chains_find_the_joint_posterior_of_coefficients_and_noise_sizes():
+    profiles, model, target = linear_problem(UNKNOWN)
+    centre = np.log([size.median for size in UNKNOWN.values()])
+    steps = np.linspace(-4, 1.5, 34), np.linspace(-4, 2, 22), np.linspace(-4, 4, 14)
+    offsets = np.stack(np.meshgrid(*steps), axis=-1).reshape(-1, 3)
+    each = [
+        gaussian_posterior(model, target, dense_covariance(profiles, *s))
+        for s in np.exp(centre + offsets)
+    ]
+    means, covariances, evidence = map(np.array, zip(*each, strict=True))
+    log_density = evidence - 0.5 * np.sum(offsets**2, axis=1)
+    mean, between = grid_moments(means, log_density)
+    within = grid_moments(np.diagonal(covariances, axis1=1, axis2=2), log_density)[0]
+
+    draws, _ = sample(model, target, 8000)
+    assert_moments(draws.coefficients, mean, np.sqrt(within + between**2), 0.05)
+    assert_moments(np.log(draws.sizes), *grid_moments(centre + offsets, log_density), 0.08)
+
+
+def banana(floor=-np.inf):
+    profiles = pnfem.Profiles(np.zeros(2), np.arange(2.0), np.zeros(2))
+    model = Toy(np.diag([3.0, 0.8]), bend=0.6, floor=floor)
+    target = Target(
+        np.array([1.0, 0.3]),
+        Prior(np.zeros(2), np.eye(2)),
+        Noise(profiles, {"white_sd": Size(1, 0)}),
+    )
+    points = np.stack(np.meshgrid(*[np.arange(-4.995, 5, 0.01)] * 2), axis=-1).reshape(-1, 2)
+    energy = np.sum((model.predict(points) - target.data) ** 2 + points**2, axis=1)
+    return model, target, grid_moments(points, np.nan_to_num(-0.5 * energy, nan=-np.inf))
+
+
+@pytest.mark.parametrize("floor", [-np.inf, 0.0])
+def test_chains_find_a_curved_posterior_and_reject_failed_solves(floor):
+    model, target, moments = banana(floor)
+    draws, _ = sample(model, target, 15000)
+    assert_moments(draws.coefficients, *moments, 0.04)
+    assert draws.failed.any() == (floor == 0)
+
+
+def test_a_wrong_surrogate_costs_efficiency_and_not_correctness():
+    def spoil(tuning):
+        surrogate = tuning.proposal.surrogate
+        amplitudes = surrogate.amplitudes.copy()
+        amplitudes[0] += 0.7 * amplitudes[1] - 0.7 * amplitudes[2]
+        wrong = replace(surrogate, amplitudes=amplitudes)
+        return replace(tuning, proposal=replace(tuning.proposal, surrogate=wrong))
+
+    model, target, moments = banana()
+    draws, _ = sample(model, target, 20000, spoil, warming=False)
+    assert draws.accepted.mean() < 0.65
+    assert_moments(draws.coefficients, *moments, 0.06)
+
+
+def test_local_steps_keep_the_posterior():
+    model, target, moments = banana()
+    draws, _ = sample(model, target, 20000, local=True, warming=False, step=0.6)
+    assert_moments(draws.coefficients, *moments, 0.06)
+
+
+def test_chains_start_apart_and_wider_than_the_posterior():
+    _, model, target = linear_problem({"white_sd": Size(0.3, 0)})
+    mode = find_mode(model, target, target.prior.mean, {})
+    tuning = tune(model, target, mode, generator(0))
+    starts = [
+        target.prior.whiten(tuning.chain(target, generator(1, k)).propose()[0]) for k in range(100)
+    ]
+    z = np.linalg.solve(mode.axes, np.transpose(starts - mode.whitened))
+    assert z[0].std() > 1.8
+
+
+def test_sampling_stops_at_the_effective_sample_size_or_else_at_the_cap():
+    model, target, _ = banana()
+    draws, diagnostics = sample(model, target, None)
+    assert 1000 <= diagnostics.ess < 2500
+    assert diagnostics.r_hat < 1.01
+
+    def narrow(tuning):
+        envelope = replace(tuning.proposal.envelope, scale=1e-3 * np.eye(2))
+        return replace(tuning, proposal=replace(tuning.proposal, envelope=envelope))
+
+    draws, diagnostics = sample(model, target, None, narrow)
+    assert draws.accepted.shape == (2, 50000)
+    assert diagnostics.shortfall(1000) > 1
+
+
+def test_diagnostics_see_correlation_disagreement_and_a_stuck_chain():
+    white = stats.norm.rvs(size=(2, 4000), random_state=0)
+    assert diagnose([white]).ess == pytest.approx(8000, rel=0.1)
+    assert diagnose([white, np.repeat(white[:, :1000], 4, axis=1)]).ess == pytest.approx(
+        2000, rel=0.15
+    )
+    assert diagnose([white], [white + np.array([[0], [0.5]])]).r_hat > 1.02
+    assert diagnose([white * [[1], [0]]]).r_hat == np.inf
