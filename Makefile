@@ -5,7 +5,7 @@ RUN = PATH="$(abspath $(ENV))/bin:$$PATH"
 MPIRUN = $(RUN) OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 \
 	PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe OMPI_MCA_rmaps_base_oversubscribe=1
 
-.PHONY: demo test lint
+.PHONY: demo test lint benchmark
 
 demo: $(ENV)/has-pnfem
 	$(MPIRUN) mpirun -n 2 pnfem infer pnfem/example/case.toml --out demo-results --seed 1 --force
@@ -17,6 +17,9 @@ lint: $(ENV)/has-lint
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
+
+benchmark: $(ENV)/has-benchmark
+	$(MPIRUN) OPENBLAS_NUM_THREADS=1 python benchmarks/run.py
 
 $(ENV)/has-%: pyproject.toml constraints.txt
 	scripts/make-env $(ENV) "$(filter-out pnfem,$*)"

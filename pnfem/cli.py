@@ -1,6 +1,7 @@
 """The command line: arguments in, one library call, exit status out."""
 
 import contextlib
+import gc
 import os
 import sys
 import traceback
@@ -138,6 +139,7 @@ def main() -> None:
     """Run a command. Under mpirun, rank 0 speaks for all."""
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    gc.set_threshold(200_000)  # imports and figures make many objects, and little garbage
     warnings.showwarning = lambda message, *_, **__: print("Warning:", message, file=sys.stderr)
     try:
         with contextlib.ExitStack() as streams:

@@ -43,7 +43,9 @@ class Progress:
             self._bar.update(
                 self._task, description=stage, completed=done, total=total + 1e-9, note=note
             )
-        elif self._show and (stage != self._stage or (total and time.monotonic() > self._printed + 5)):
+        elif self._show and (
+            stage != self._stage or (total and time.monotonic() > self._printed + 5)
+        ):
             filled = 20 * done // max(total, 1)
             bar = f" [{'#' * filled:-<20}] {note}" if total else ""
             print(stage + bar, file=sys.stderr, flush=True)

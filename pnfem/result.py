@@ -135,10 +135,10 @@ class Result:
 
 
 def reporting_grid(interval: tuple[float, float], initial_concentration: float) -> NDArray:
-    """Some 35 to 90 round concentrations within the interval, its ends, and the initial one."""
+    """Some 25 to 60 round concentrations within the interval, its ends, and the initial one."""
     low, high = interval
-    decade = 10 ** np.floor(np.log10((high - low) / 90))
-    step = next(decade * m for m in (1, 2, 2.5, 5, 10) if (high - low) / (decade * m) <= 90)
+    decade = 10 ** np.floor(np.log10((high - low) / 60))
+    step = next(decade * m for m in (1, 2, 2.5, 5, 10) if (high - low) / (decade * m) <= 60)
     grid = np.round(step * np.arange(np.ceil(low / step), high / step), 12)
     special = np.array([low, initial_concentration, high])
     return np.union1d(grid[np.abs(grid[:, None] - special).min(axis=1) > step / 100], special)

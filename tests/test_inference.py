@@ -65,7 +65,7 @@ def sample(model, target, draws, adjust=lambda tuning: tuning, **state):
         return diagnose(draws.coefficients.T[:3].swapaxes(1, 2))
 
     plan = Plan(chains=2, ess=1000, draws=draws)
-    return run_chains(MPI.COMM_SELF, model, create, plan, assess, Progress(show=False))
+    return run_chains(MPI.COMM_SELF, model, create, plan, assess, Progress(show=False))[:2]
 
 
 def assert_moments(values, mean, sd, tolerance):

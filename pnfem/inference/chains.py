@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from mpi4py import MPI
 
@@ -60,6 +60,14 @@ def generator(seed: int, *key: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
+class Sampled(NamedTuple):
+    """The draws of all chains, their diagnostics, and the seconds spent in drawing them."""
+
+    draws: Draws
+    diagnostics: Diagnostics
+    seconds: float
+
+
 class _Track:
     """A chain with the draws that it has made and not yet sent to rank 0."""
 
@@ -85,7 +93,7 @@ def run_chains(
     plan: Plan,
     assess: Callable[[Draws, bool], Diagnostics],
     progress: Progress,
-) -> tuple[Draws, Diagnostics] | None:
+) -> Sampled | None:
     """Run chain k, which `create(k)` makes, on rank k modulo the number of ranks.
 
     The ranks meet twice a second, to count draws and to learn of each other's failures. When to
@@ -95,7 +103,7 @@ def run_chains(
         assess: Gives the draws' diagnostics: of a cheap selection if its second argument is True.
 
     Returns:
-        On rank 0, the draws of all chains and their diagnostics; None elsewhere.
+        The draws on rank 0, and None elsewhere.
     """
     mine = range(comm.rank, plan.chains, comm.size)
     tracks = parallel.on_all(comm, lambda: {k: _Track(create(k)) for k in mine})
@@ -117,17 +125,19 @@ def run_chains(
             diagnostics = assess(store.first(goal), False)
         return min(math.ceil(goal * min(diagnostics.shortfall(plan.enough), 3.0)), plan.cap)
 
-    goal, reached = plan.first_goal(), 0
+    goal, reached, seconds = plan.first_goal(), 0, 0.0
     while reached < goal:
+        began = time.monotonic()
         parallel.on_all(comm, work)
         done = comm.allreduce(sum(min(track.count, goal) for track in tracks.values()))
         note = f"ESS {diagnostics.ess:.0f}, R-hat {diagnostics.r_hat:.3f}" if diagnostics else ""
         progress.update("Sampling", done, goal * plan.chains, note)
         for sent in comm.gather({k: track.send() for k, track in tracks.items()}) or ():
             store.extend(sent)
+        seconds += time.monotonic() - began
         if done == goal * plan.chains:
             reached, goal = goal, parallel.from_root(comm, next_goal)
-    return None if diagnostics is None else (store.first(goal), diagnostics)
+    return None if diagnostics is None else Sampled(store.first(goal), diagnostics, seconds)
 
 
 class _Store:

@@ -1,5 +1,6 @@
 """Where a chain may go next: for the coefficients, and for the noise sizes."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from pnfem.inference.surrogate import Surrogate
 FREEDOM = 8
 """The degrees of freedom of the Student-t tails."""
 
+_NOISE_FREEDOM = 4  # a drift too short to tell from white noise gives the sizes a long tail
 _LEAST_PASS_RATE = 0.02
 
 
@@ -72,7 +74,8 @@ class Envelope:
         informed = len(self.centre)
         z, extra = reference[:, :-FREEDOM].copy(), reference[:, -FREEDOM:]
         t = z[:, :informed] / np.sqrt(_squares(extra) / FREEDOM)[:, None]
-        log_density = _log_student(_squares(t), informed) - 0.5 * _squares(z[:, informed:])
+        log_density = -0.5 * (FREEDOM + informed) * np.log1p(_squares(t) / FREEDOM)
+        log_density -= 0.5 * _squares(z[:, informed:])
         z[:, :informed] = self.centre + t @ self.scale.T
         whitened = self.origin + z @ self.axes.T
         return z, whitened, prior.log_density(whitened) - log_density
@@ -127,15 +130,15 @@ class NoiseProposal:
         normal = rng.standard_normal(len(offset))
         if rng.random() >= self.independence:
             return offset + self.scale @ normal, 0.0
-        new = normal / math.sqrt(rng.chisquare(FREEDOM) / FREEDOM)
-        old = np.linalg.solve(self.scale, offset - self.centre)
-        log_hastings = _log_student(old @ old, len(old)) - _log_student(new @ new, len(new))
-        return self.centre + self.scale @ new, float(log_hastings)
+        new = normal / math.sqrt(rng.chisquare(_NOISE_FREEDOM) / _NOISE_FREEDOM)
+        old = self._inverse_scale @ (offset - self.centre)
+        ratio = (_NOISE_FREEDOM + new @ new) / (_NOISE_FREEDOM + old @ old)
+        return self.centre + self.scale @ new, 0.5 * (_NOISE_FREEDOM + len(new)) * math.log(ratio)
+
+    @functools.cached_property
+    def _inverse_scale(self) -> NDArray:
+        return np.linalg.inv(self.scale)
 
 
 def _squares(rows: NDArray) -> NDArray:
     return np.einsum("ij,ij->i", rows, rows)
-
-
-def _log_student(squared_radius: NDArray, dimension: int) -> NDArray:
-    return -0.5 * (FREEDOM + dimension) * np.log1p(squared_radius / FREEDOM)

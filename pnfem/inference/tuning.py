@@ -48,7 +48,7 @@ def tune(model: Model, target: Target, mode: Mode, rng: np.random.Generator) -> 
         proposal = _screen(tuning.proposal.envelope, residual, target, anchors, rng)
         offsets = coordinates - proposal.surrogate(z)[1]
         spread = np.atleast_2d(np.cov(offsets.T)) + 0.01 * tuning.noise.scale @ tuning.noise.scale.T
-        moves = NoiseProposal(offsets.mean(axis=0), 1.1 * np.linalg.cholesky(spread), 0.8)
+        moves = NoiseProposal(offsets.mean(axis=0), np.linalg.cholesky(spread), 0.8)
         tuning = Tuning(proposal, moves)
     return tuning
 

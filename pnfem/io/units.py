@@ -28,9 +28,17 @@ CURRENT = Kind("current", "A", "A, mA or uA")
 CURRENT_DENSITY = Kind("current density", "A/m**2", "A/m2 or mA/cm2")
 DIFFUSIVITY = Kind("diffusivity", "m**2/s", "m2/s or cm2/s")
 MOLAR_VOLUME = Kind("molar volume", "m**3/mol", "cm3/mol or L/mol")
-NUMBER = Kind("plain number", "", "none")
+NUMBER = Kind("plain number", "dimensionless", "none")
 
-# These are read in any letter case: nobody means siemens, megaamperes or milliyears here.
+# Pint's own thousand units take half a second to load, and would let a slip pass as a mil or a megametre.
+_DEFINITIONS = (
+    "kilo- = 1e3 = k-; deci- = 1e-1 = d-; centi- = 1e-2 = c-; milli- = 1e-3 = m-; "
+    "micro- = 1e-6 = u- = μ-; nano- = 1e-9 = n-; meter = [length] = m = metre; second = [time] = s; "
+    "mole = [substance] = mol; ampere = [current] = A; gram = [mass] = g; minute = 60 * s = min; "
+    "hour = 3600 * s = h; day = 86400 * s = d; inch = 0.0254 * m = in; "
+    "liter = 1e-3 * m ** 3 = L = l = litre; molar = mol / L = M"
+)
+# These are read in any letter case: nobody means siemens or megaamperes here.
 _ANY_CASE = {
     spelling.lower(): spellings.split()[0]
     for spellings in (
@@ -128,4 +136,6 @@ def _parse(text: str) -> "pint.Quantity | None":
 def _registry() -> "pint.UnitRegistry":
     import pint
 
-    return pint.UnitRegistry()
+    registry = pint.UnitRegistry(None)
+    registry.load_definitions(_DEFINITIONS.split("; "))
+    return registry

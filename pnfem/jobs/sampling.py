@@ -86,7 +86,6 @@ def _infer(job: Job, plan: Plan, seed: int, weak_form: WeakForm) -> Result | Non
         comm, lambda: _prepare(job, profiles, seed, weak_form)
     )
     model, target = found.model(case, profiles, weak_form), found.target(case, profiles)
-    prepared = job.seconds()
     sampled = run_chains(
         comm,
         model,
@@ -96,11 +95,10 @@ def _infer(job: Job, plan: Plan, seed: int, weak_form: WeakForm) -> Result | Non
         job.progress,
     )
     sampling_solves = comm.allreduce(model.counts["solves"])
-    sampling_seconds = round(job.seconds() - prepared, 3)
 
     def conclude() -> Result:
         assert sampled is not None
-        samples, diagnostics = sampled
+        samples, diagnostics, seconds = sampled
         model.counts = counts + Counter(solves=sampling_solves)
         result = describe(case, profiles, found, model, notes, samples.coefficients)
         run = result.run | {
@@ -118,7 +116,7 @@ def _infer(job: Job, plan: Plan, seed: int, weak_form: WeakForm) -> Result | Non
             "counts": result.run["counts"]
             | {"sampling_solves": sampling_solves, "failed": int(samples.failed.sum())},
             "ranks": comm.size,
-            "sampling_seconds": sampling_seconds,
+            "sampling_seconds": round(seconds, 3),
         }
         sizes = tuple(target.noise.unknown)
         return finish(job, replace(result, run=run, samples=samples, sampled_sizes=sizes), found)

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
@@ -22,16 +23,25 @@ STYLE = {
     "axes.titlesize": 9,
     "axes.formatter.useoffset": False,
     "legend.frameon": False,
-    "figure.constrained_layout.use": True,
     "xtick.direction": "in",
     "ytick.direction": "in",
 }
 BLUE, LIGHT_BLUE, GREY, ORANGE = "#0b4f8a", "#8fb8de", "#e6e6e6", "#c8550f"
 CONCENTRATION, POSITION = "Concentration [mol/m³]", "Position [mm]"
-_WIDTH = 7.2  # inches: two columns of a journal
 _MOST_PROFILES = 12
 _MOST_CHAINS = 8
 _MOST_MARKERS = 1000
+
+
+def new_figure(height: float, width: float = 7.2) -> Figure:
+    """A figure of this size in inches; the default width is two columns of a journal."""
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def lay_out(figure: Figure) -> None:
+    """Fix the layout, which every `savefig` would otherwise draw the figure once more to find."""
+    ConstrainedLayoutEngine().execute(figure)
+    figure.set_layout_engine(None)
 
 
 def properties(result: Result) -> Figure:
@@ -45,7 +55,7 @@ def prior(result: Result) -> Figure:
 
 
 def _property_figure(result: Result, *, whole_prior: bool) -> Figure:
-    figure = Figure(figsize=(_WIDTH, 3.2))
+    figure = new_figure(3.2)
     c, (unit, written) = result.concentration, wording.diffusivity_unit(result)
     left, right = figure.subplots(1, 2)
     prior_D, prior_t = result.prior_bands(c)
@@ -88,7 +98,7 @@ def fit(result: Result) -> Figure:
     shown = list(_shown_profiles(result))
     columns = min(len(shown), 3 if len(shown) in (5, 6, 9) else 5 if len(shown) == 10 else 4)
     rows = -(-len(shown) // columns)
-    figure = Figure(figsize=(_WIDTH, 0.9 + (2.6 if rows == 1 else 1.6) * rows))
+    figure = new_figure(0.9 + (2.6 if rows == 1 else 1.6) * rows)
     grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
     x, half_width = 1e3 * best.position, Z95 * np.hypot(best.sd, _noise_sd(result))
     for axes, (k, points) in zip(grid, shown, strict=False):
@@ -111,7 +121,7 @@ def residuals(result: Result) -> Figure:
     """Data minus fit along the cell, and their distribution."""
     profiles, sd = result.profiles, _noise_sd(result)
     residual = profiles.concentration - result.best.concentration
-    figure = Figure(figsize=(_WIDTH, 3.0))
+    figure = new_figure(3.0)
     along, spread = figure.subplots(1, 2, sharey=True, width_ratios=(4, 1))
     hours = profiles.times / 3600
     colours = ScalarMappable(Normalize(hours[0], hours[-1]), mpl.colormaps["viridis"])
@@ -134,7 +144,7 @@ def joint(result: Result) -> Figure:
     """The joint posterior of D and t+ at three concentrations, or once if they are constant."""
     unit, written = wording.diffusivity_unit(result)
     where = wording.three_concentrations(result)[: 3 if result.series.terms else 1]
-    figure = Figure(figsize=(_WIDTH, 2.8) if result.series.terms else (4.2, 3.4))
+    figure = new_figure(2.8) if result.series.terms else new_figure(3.4, 4.2)
     for axes, c in zip(figure.subplots(1, len(where), squeeze=False)[0], where, strict=True):
         D, t = (values.ravel() for values in result.draws(c))
         some = slice(None, None, len(D) // _MOST_MARKERS + 1)
@@ -177,7 +187,7 @@ def traces(result: Result) -> Figure:
     for j, size in enumerate(result.sampled_sizes):
         name, factor, size_unit = wording.SIZES[size]
         quantities[f"log₁₀ {name}\n[{size_unit}]"] = np.log10(factor * result.samples.sizes[..., j])
-    figure = Figure(figsize=(_WIDTH, 0.8 + 1.15 * len(quantities)))
+    figure = new_figure(0.8 + 1.15 * len(quantities))
     grid = figure.subplots(len(quantities), 2, sharey="row", width_ratios=(5, 1))
     draw = np.arange(0, D.shape[1], D.shape[1] // _MOST_MARKERS + 1)
     for (path, spread), (label, values) in zip(grid, quantities.items(), strict=True):

@@ -46,7 +46,7 @@ def _draw(result: Result, name: str, folder: Path) -> str:
     """Save a figure, and return its PNG in base 64."""
     with matplotlib.style.context(["default", figures.STYLE]):
         figure = getattr(figures, name)(result)
+        figures.lay_out(figure)
         figure.savefig(folder / f"{name}.png", dpi=200)
-        figure.set_layout_engine("none")  # the layout is found once
         figure.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
     return base64.b64encode((folder / f"{name}.png").read_bytes()).decode()

@@ -1,6 +1,8 @@
 """Every form that the solvers need, derived by UFL from the one weak form."""
 
 import functools
+import itertools
+from collections.abc import Callable
 
 from mpi4py import MPI
 
@@ -28,7 +30,11 @@ class Forms:
     def __init__(self, weak_form: WeakForm, cell: str, degree: int, terms: int, link: Link) -> None:
         self._weak_form, self._link = weak_form, link
         self._compiled: dict[str, dolfinx.fem.forms.CompiledForm] = {}
-        mesh = ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(1,)))
+        mesh = ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(1,)), ufl_id=0)
+        # UFL sorts operands by their symbols' numbers. Left to count on from earlier forms, those
+        # would give the same form another signature, and another compilation, in each process.
+        coefficient = _numbered(ufl.Coefficient)
+        constant = _numbered(functools.partial(ufl.Constant, mesh))
         # Gauss points in eights fill the processor's vector registers.
         self._dx = ufl.dx(mesh, degree=16 * (degree // 8 + 1) - 1)
 
@@ -37,21 +43,21 @@ class Forms:
 
         size = (2 * (terms + 1),)
         self.space = lagrange()
-        self.concentration = ufl.Coefficient(self.space)
-        self.rate = ufl.Coefficient(self.space)
-        self.stage = ufl.Coefficient(lagrange(3))
-        self.increment = ufl.Coefficient(self.space)
-        self.multiplier = ufl.Coefficient(self.space)
+        self.concentration = coefficient(self.space)
+        self.rate = coefficient(self.space)
+        self.stage = coefficient(lagrange(3))
+        self.increment = coefficient(self.space)
+        self.multiplier = coefficient(self.space)
         # θ is stored cell by cell, so that each copy of a mesh can have its own; a change of θ is
         # the same everywhere.
         by_cell = basix.ufl.element("DG", cell, 0, shape=size)
-        self.coefficients = ufl.Coefficient(ufl.FunctionSpace(mesh, by_cell))
+        self.coefficients = coefficient(ufl.FunctionSpace(mesh, by_cell))
         self._directions = ufl.FunctionSpace(mesh, basix.ufl.real_element(cell, size))
-        self.current = ufl.Constant(mesh)
-        self.start_current = ufl.Constant(mesh)
-        self.shift = ufl.Constant(mesh)
-        self.interval = ufl.Constant(mesh, (2,))
-        self.scales = ufl.Constant(mesh, (3,))
+        self.current = constant()
+        self.start_current = constant()
+        self.shift = constant()
+        self.interval = constant((2,))
+        self.scales = constant((3,))
 
     def _F(self, concentration: Expr, rate: Expr, current: Expr) -> ufl.Form:
         D, t = properties(concentration, self.coefficients, self.interval, self._link)
@@ -116,6 +122,12 @@ class Forms:
             fast = name in ("residual", "jacobian")
             self._compiled[name] = jit.compile_form(comm, getattr(self, name), fast=fast)
         return self._compiled[name]
+
+
+def _numbered(create: Callable[..., Expr]) -> Callable[..., Expr]:
+    """A maker of symbols that numbers them from 0."""
+    numbers = itertools.count()
+    return lambda *arguments: create(*arguments, count=next(numbers))
 
 
 derive_forms = functools.lru_cache(maxsize=32)(Forms)

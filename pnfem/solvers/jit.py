@@ -19,8 +19,9 @@ import ufl
 
 from pnfem.stack import StackError
 
-# The kernels that sampling lives in need -ffast-math to be vectorised over quadrature points.
-_FAST = ["-O3", "-g0", "-ffast-math"]
+# The kernels that sampling lives in are vectorised over quadrature points only if sums may be
+# reordered, and if the loops over basis functions are unrolled whole.
+_FAST = ["-O3", "-g0", "-ffast-math", "--param=max-completely-peeled-insns=2000"]
 if platform.machine() == "x86_64":
     _FAST += ["-march=native", "-mprefer-vector-width=512"]
 # The derivatives' kernels are long and seldom run, so their compile time matters more.

@@ -23,7 +23,8 @@ from pnfem.solvers.mesh import Interval, graded_vertices
 from pnfem.solvers.stepping import SolveFailed, Step, Stepper
 from pnfem.solvers.time_grid import TimeGrid, time_grid
 
-_BANDED_LU = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_ordering_type": "natural"}
+# The minimum-degree ordering eliminates each cell's interior first, which leaves no fill.
+_DIRECT = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_ordering_type": "qmd"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,13 +33,13 @@ class Resolution:
 
     Attributes:
         cells: Number of cells of the mesh.
-        degree: Degree of the elements.
+        degree: Degree of the elements. At 7, a cell's basis fills a vector register.
         layer: Thickness of the layers at the electrodes that the mesh is graded for, over L.
         fineness: A factor on the number of time steps.
     """
 
     cells: int = 4
-    degree: int = 6
+    degree: int = 7
     layer: float = 0.2
     fineness: float = 1.0
 
@@ -122,7 +123,7 @@ class Model:
             SolveFailed: If there is no finite solution.
         """
         self.counts["solves"] += 1
-        if not self.admissible(coefficients[None])[0]:
+        if not self._admissible(coefficients[None])[0]:
             raise SolveFailed("the diffusivity is not positive")
         system = self._system(1)
         steps: list[Step] = []
@@ -131,21 +132,21 @@ class Model:
             raise SolveFailed("the solution is not finite")
         return Solution(self, coefficients.copy(), states, steps)
 
-    def predict(self, coefficients: NDArray) -> NDArray:
+    def predict(self, coefficients: NDArray, *, floor: float = 0.0) -> NDArray:
         """The concentrations [mol/m³] for each row of coefficients, solved as one system.
 
-        A row whose solve fails, or whose salt runs out anywhere, comes back as NaN.
+        A row whose solve fails, or whose concentration falls below `floor` c0 anywhere, is NaN.
         """
         self.counts["solves"] += len(coefficients)
-        valid = self.admissible(coefficients)
+        valid = self._admissible(coefficients)
         if not valid.any():
             return np.full((len(coefficients), len(self.time)), np.nan)
         stand_in = coefficients[np.argmax(valid)]
-        predictions = self._predict(np.where(valid[:, None], coefficients, stand_in))
+        predictions = self._predict(np.where(valid[:, None], coefficients, stand_in), floor)
         predictions[~valid] = np.nan
         return predictions
 
-    def _predict(self, coefficients: NDArray) -> NDArray:
+    def _predict(self, coefficients: NDArray, floor: float) -> NDArray:
         system = self._system(len(coefficients))
         lowest = np.ones(system.problem.owned)
         wanted, snapshots = set(self._observed_nodes.tolist()), []
@@ -157,12 +158,12 @@ class Model:
         except SolveFailed:
             if len(coefficients) == 1:
                 return np.full((1, len(self.time)), np.nan)
-            return np.vstack([self._predict(row[None]) for row in coefficients])
+            return np.vstack([self._predict(row[None], floor) for row in coefficients])
         predictions = np.ascontiguousarray((self._observation @ np.vstack(snapshots)).T)
-        predictions[~(lowest[system.dofs].min(axis=1) >= 0)] = np.nan
+        predictions[~(lowest[system.dofs].min(axis=1) >= floor)] = np.nan
         return predictions
 
-    def admissible(self, coefficients: NDArray) -> NDArray:
+    def _admissible(self, coefficients: NDArray) -> NDArray:
         """Whether each row is finite, with a diffusivity that is positive everywhere."""
         valid = np.isfinite(coefficients).all(axis=1)
         if self.series.link == "identity":
@@ -229,7 +230,7 @@ class _System:
         self.dofs = self.domain.dofs(self.problem.space)
         nodes = (model.grid.nodes - model.grid.nodes[0]) / cell.time_scale
         grid = TimeGrid(nodes, model.grid.parabolas / cell.current_scale)
-        self._stepper = Stepper(self.problem, grid, _BANDED_LU)
+        self._stepper = Stepper(self.problem, grid, _DIRECT)
 
     @functools.cached_property
     def ksp(self) -> PETSc.KSP:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pnfem.physics.cell import Cell
 from pnfem.physics.current import Current
 from pnfem.solvers.model import Model, Resolution
+from pnfem.solvers.stepping import SolveFailed
 from pnfem.solvers.time_grid import jumps, wait
 
 _MOST_CELLS = 256
@@ -35,7 +36,7 @@ def refine(
 
     Args:
         model: The model to start from.
-        coefficients: In rows, the coefficients at which the error is measured.
+        coefficients: In rows, where the error is measured. All but the first may fail, and give NaN.
         size: Takes the error [mol/m³] of each row's prediction, and measures it in tolerances.
 
     Returns:
@@ -43,7 +44,10 @@ def refine(
     """
 
     def predictions(model: Model) -> NDArray:
-        return np.array([model.solve(row).prediction for row in coefficients])
+        values = model.predict(coefficients, floor=-np.inf)
+        if not np.isfinite(values[0]).all():
+            raise SolveFailed("the solution is not finite")
+        return values
 
     while True:
         r, coarse = model.resolution, predictions(model)

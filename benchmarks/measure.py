@@ -1,0 +1,64 @@
+"""Timings that can be compared on a machine whose speed drifts."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+# Taken before MPI starts in this process, and adds variables that would confuse another mpirun.
+_ENVIRONMENT = dict(os.environ)
+# A child's peak memory would include its parent's at the fork, so each rank reports its own.
+_MAIN = """
+import atexit, os, re
+from pnfem.cli import main
+
+@atexit.register
+def report():
+    peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
+    os.write(2, f"peak {peak}\\n".encode())
+
+main()
+"""
+
+
+def seconds(task: Callable[[], object], duration: float = 0.05) -> float:
+    """The mean time of a task that is repeated for `duration` seconds."""
+    start, count = time.perf_counter(), 0
+    while (elapsed := time.perf_counter() - start) < duration:
+        task()
+        count += 1
+    return elapsed / count
+
+
+def in_turn(*tasks: Callable[[], object], rounds: int = 25) -> np.ndarray:
+    """The seconds of each task in each round, as rows. Divide two rows, then take the median."""
+    for task in tasks:
+        task()
+    return np.array([[seconds(task) for task in tasks] for _ in range(rounds)]).T
+
+
+def command(*arguments: object, ranks: int = 1) -> dict[str, Any]:
+    """Run a pnfem command; its summary, with the "wall" seconds and the "megabytes" of any rank."""
+    launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
+    with tempfile.TemporaryDirectory() as out:
+        start = time.perf_counter()
+        done = subprocess.run(
+            [*launcher, sys.executable, "-c", _MAIN, *map(str, arguments), "--out", out, "--quiet"],
+            env=_ENVIRONMENT,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+        )
+        wall = time.perf_counter() - start
+        if done.returncode not in (0, 3):
+            raise RuntimeError(done.stderr)
+        summary = json.loads(Path(out, "summary.json").read_text())
+    peaks = [int(line[5:]) for line in done.stderr.splitlines() if line.startswith("peak ")]
+    return summary | {"wall": wall, "megabytes": max(peaks) * 1024 / 1e6}
