@@ -80,9 +80,12 @@ def grid_moments(points, log_density):
 
 
 @pytest.mark.parametrize("sizes", [(0.5,), (0.5, 2.0, 0.3), (1e-3, 5.0, 1e3), (2.0, 0.1, 1e-6)])
-def test_the_likelihood_is_that_of_the_dense_covariance(sizes):
+@pytest.mark.parametrize("one_grid", [False, True])
+def test_the_likelihood_is_that_of_the_dense_covariance(sizes, one_grid):
     rng = np.random.default_rng(0)
     profiles, sizes = scattered(60, rng), dict(zip(UNKNOWN, sizes, strict=False))
+    if one_grid:
+        profiles = replace(profiles, position=np.tile(profiles.position[:20], 3))
     covariance = Noise(profiles, {k: Size(v, 0) for k, v in sizes.items()}).covariance(sizes)
     dense, r = dense_covariance(profiles, **sizes), rng.standard_normal((3, 60))
     expected = -0.5 * (r[0] @ np.linalg.solve(dense, r[0]) + np.linalg.slogdet(dense)[1])

@@ -123,7 +123,7 @@ def run_chains(
         diagnostics = assess(store.first(goal), True)
         if goal == plan.cap or diagnostics.shortfall(plan.enough) == 1:
             diagnostics = assess(store.first(goal), False)
-        return min(math.ceil(goal * min(diagnostics.shortfall(plan.enough), 3.0)), plan.cap)
+        return min(math.ceil(goal * min(diagnostics.shortfall(plan.enough), 1.5)), plan.cap)
 
     goal, reached, seconds = plan.first_goal(), 0, 0.0
     while reached < goal:

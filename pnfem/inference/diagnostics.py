@@ -21,7 +21,7 @@ class Diagnostics:
         """About how many times more draws would reach `ess` and R-hat < 1.01; 1 if they are met."""
         if self.ess >= ess and self.r_hat < R_HAT_LIMIT:
             return 1.0
-        return max(1.04 * ess / max(self.ess, 1.0), 1.04 if self.r_hat < R_HAT_LIMIT else 1.25)
+        return max(1.04 * ess / max(self.ess, 1.0), 1.04 if self.r_hat < R_HAT_LIMIT else 1.15)
 
 
 def diagnose(properties: Iterable[NDArray], sizes: Iterable[NDArray] = ()) -> Diagnostics:

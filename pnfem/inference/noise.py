@@ -43,9 +43,10 @@ class Noise:
     def __init__(self, profiles: Profiles, priors: Mapping[str, Size]) -> None:
         self.priors = dict(priors)
         self.unknown = [name for name, size in priors.items() if size.width > 0]
-        self._count = len(profiles)
         gaps = np.where(np.diff(profiles.time) == 0, np.diff(profiles.position), np.inf)
-        self._gaps = gaps
+        # Profiles that all have the same positions, as images do, share one block of Σ.
+        self._blocks = len(profiles.times) if profiles.on_one_grid() else 1
+        self._gaps = gaps[: len(profiles) // self._blocks - 1]
         inside = gaps[np.isfinite(gaps)]
         self._typical_gap = float(np.median(inside)) if len(inside) else math.inf
         self._sheared = {"white_sd", "drift_sd"} <= set(self.unknown)
@@ -83,10 +84,9 @@ class Noise:
         """Σ for these sizes."""
         white = sizes["white_sd"] ** 2
         if "drift_sd" not in sizes:
-            memory = np.zeros(self._count - 1)
-            return Covariance.factorise(memory, white, 0.0)
+            return Covariance.factorise(np.zeros(len(self._gaps)), white, 0.0, self._blocks)
         memory = np.exp(self._gaps * (-1 / sizes["drift_length"]))
-        return Covariance.factorise(memory, white, sizes["drift_sd"] ** 2)
+        return Covariance.factorise(memory, white, sizes["drift_sd"] ** 2, self._blocks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,29 +104,31 @@ class Covariance:
     log_determinant: float
 
     @classmethod
-    def factorise(cls, memory: NDArray, white: float, drift: float) -> "Covariance":
-        """From φ between each pair of neighbours, and the variances of the two parts."""
+    def factorise(cls, memory: NDArray, white: float, drift: float, blocks: int) -> "Covariance":
+        """From φ between neighbours in one of the equal `blocks`, and the two parts' variances."""
         diagonal = np.full(len(memory) + 1, white + drift)
         squared = memory * memory
         diagonal[1:] = white * (1 + squared) + drift * (1 - squared)
         pivots, multipliers, _ = lapack.dpttrf(diagonal, -white * memory, True, True)
-        return cls(memory, pivots, multipliers, float(np.log(pivots).sum()))
+        return cls(memory, pivots, multipliers, blocks * float(np.log(pivots).sum()))
 
     def _innovations(self, rows: NDArray) -> NDArray:
-        innovations = rows.copy()
-        innovations[..., 1:] -= self._memory * rows[..., :-1]
+        blocks = rows.reshape(-1, len(self._pivots))
+        innovations = blocks.copy()
+        innovations[:, 1:] -= self._memory * blocks[:, :-1]
         return innovations
 
     def solve(self, rows: NDArray) -> NDArray:
         """Σ⁻¹ r, for a vector r or for each row of a matrix."""
         solved = lapack.dpttrs(self._pivots, self._multipliers, self._innovations(rows).T)[0].T
-        solved[..., :-1] -= self._memory * solved[..., 1:]
-        return solved
+        solved[:, :-1] -= self._memory * solved[:, 1:]
+        return solved.reshape(rows.shape)
 
     def misfit(self, residual: NDArray) -> float:
         """rᵀ Σ⁻¹ r."""
         innovations = self._innovations(residual)
-        return float(innovations @ lapack.dpttrs(self._pivots, self._multipliers, innovations)[0])
+        solved = lapack.dpttrs(self._pivots, self._multipliers, innovations.T)[0].T
+        return float(np.vdot(innovations, solved))
 
     def log_likelihood(self, residual: NDArray) -> float:
         """The logarithm of the density of a residual, up to a constant."""

@@ -38,3 +38,8 @@ class Profiles:
         """The rows of each profile."""
         starts = np.searchsorted(self.time, self.times)
         return [slice(a, b) for a, b in pairwise([*starts, len(self)])]
+
+    def on_one_grid(self) -> bool:
+        """Whether every profile has the same positions, and more than one."""
+        first, *others = (self.position[rows] for rows in self.slices())
+        return len(first) > 1 and all(np.array_equal(first, other) for other in others)

@@ -14,6 +14,21 @@ from numpy.typing import NDArray
 from pnfem.solvers.forms import Forms
 
 
+class Values:
+    """A function's array, which is set many thousand times a second."""
+
+    def __init__(self, function: dolfinx.fem.Function) -> None:
+        self.function, self.array = function, function.x.array
+        self._owned = self.array[: function.x.index_map.size_local * function.x.block_size]
+        self._serial = function.function_space.mesh.comm.size == 1
+
+    def assign(self, owned: NDArray) -> None:
+        """Set the function from the values that this rank owns."""
+        self._owned[:] = owned
+        if not self._serial:
+            self.function.x.scatter_forward()
+
+
 class Assembler:
     """Assembles one form many times while only the `varying` functions change.
 
@@ -21,13 +36,13 @@ class Assembler:
     assembly. Here the packed array is kept, and only the entries that vary are written.
     """
 
-    def __init__(self, form: dolfinx.fem.Form, varying: Sequence[dolfinx.fem.Function]) -> None:
+    def __init__(self, form: dolfinx.fem.Form, varying: Sequence[Values]) -> None:
         self.form = form
+        self._serial = form.mesh.comm.size == 1
         self._packed = dolfinx.fem.pack_coefficients(form)
         self._copies = []
         # Where each value goes is learnt by packing NaN, and then the values' own indices.
-        for function in varying:
-            values = function.x.array
+        for values in (function.array for function in varying):
             saved = values.copy()
             values[:] = np.nan
             marked = dolfinx.fem.pack_coefficients(form)
@@ -59,14 +74,14 @@ class Assembler:
     def _vector(self) -> dolfinx.la.Vector:
         return dolfinx.fem.create_vector(self.form.function_spaces[0])
 
-    def vector(self) -> NDArray:
-        """The owned entries of a linear form, in an array that the next call overwrites."""
-        vector = self._vector
-        array = vector.array
+    def fill(self, owned: NDArray) -> None:
+        """Write the entries of a linear form that this rank owns."""
+        array = owned if self._serial else self._vector.array
         array.fill(0.0)
         self.add_to(array)
-        vector.scatter_reverse(dolfinx.la.InsertMode.add)
-        return array[: vector.index_map.size_local * vector.block_size]
+        if not self._serial:
+            self._vector.scatter_reverse(dolfinx.la.InsertMode.add)
+            owned[:] = array[: len(owned)]
 
     @functools.cached_property
     def storage(self) -> PETSc.Mat:
@@ -106,9 +121,9 @@ class Problem:
         self.interval = self._constant(forms.interval)
         self.scales = self._constant(forms.scales)
 
-    def _function(self, symbol: ufl.Coefficient) -> dolfinx.fem.Function:
+    def _function(self, symbol: ufl.Coefficient) -> Values:
         self._functions[symbol] = dolfinx.fem.Function(self._space(symbol.ufl_element()))
-        return self._functions[symbol]
+        return Values(self._functions[symbol])
 
     def _constant(self, symbol: ufl.Constant) -> NDArray:
         self._constants[symbol] = dolfinx.fem.Constant(self.mesh, np.zeros(symbol.ufl_shape))
@@ -116,8 +131,10 @@ class Problem:
 
     def set_coefficients(self, cells: NDArray, coefficients: NDArray) -> None:
         """Give each row of `cells` the same row of `coefficients`."""
-        by_cell = self._coefficients.x.array.reshape(-1, coefficients.shape[1])
-        by_cell[self._coefficients.function_space.dofmap.list[cells, 0]] = coefficients[:, None]
+        by_cell = self._coefficients.array.reshape(-1, coefficients.shape[1])
+        by_cell[self._coefficients.function.function_space.dofmap.list[cells, 0]] = coefficients[
+            :, None
+        ]
         self._stale = set(self._assemblers)
 
     def assembler(self, name: str) -> Assembler:
@@ -134,9 +151,3 @@ class Problem:
             self._stale.remove(name)
             self._assemblers[name].repack()
         return self._assemblers[name]
-
-
-def assign(function: dolfinx.fem.Function, owned: NDArray) -> None:
-    """Set a function from the values that this rank owns."""
-    function.x.array[: owned.size] = owned.ravel()
-    function.x.scatter_forward()

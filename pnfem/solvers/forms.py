@@ -119,7 +119,7 @@ class Forms:
     def compiled(self, comm: MPI.Comm, name: str) -> dolfinx.fem.forms.CompiledForm:
         """The form of this name, compiled when it is first asked for."""
         if name not in self._compiled:
-            fast = name in ("residual", "jacobian")
+            fast = not name.endswith("tangent")
             self._compiled[name] = jit.compile_form(comm, getattr(self, name), fast=fast)
         return self._compiled[name]
 

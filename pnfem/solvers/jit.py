@@ -3,8 +3,11 @@
 import contextlib
 import functools
 import hashlib
+import os
 import platform
+import re
 import shutil
+import sys
 import sysconfig
 import tempfile
 from pathlib import Path
@@ -19,12 +22,16 @@ import ufl
 
 from pnfem.stack import StackError
 
-# The kernels that sampling lives in are vectorised over quadrature points only if sums may be
-# reordered, and if the loops over basis functions are unrolled whole.
-_FAST = ["-O3", "-g0", "-ffast-math", "--param=max-completely-peeled-insns=2000"]
+# Kernels are vectorised over quadrature points only if sums may be reordered. GCC also has to
+# unroll the loops over basis functions whole, and not turn the series' clamp into branches.
+_FAST = ["-O3", "-g0", "-ffast-math"]
+_COMPILER = os.environ.get("CC") or sysconfig.get_config_var("CC") or ""
+if sys.platform == "linux" and re.search(r"(^|[/-])g?cc\b", _COMPILER):
+    _FAST += ["--param=max-completely-peeled-insns=2000"]
+    _FAST += ["-fno-tree-pre", "-fno-tree-sink", "-fno-thread-jumps"]
 if platform.machine() == "x86_64":
     _FAST += ["-march=native", "-mprefer-vector-width=512"]
-# The derivatives' kernels are long and seldom run, so their compile time matters more.
+# The tangent's kernels are long and seldom run, so their compile time matters more.
 _PLAIN = ["-O1", "-g0"]
 
 

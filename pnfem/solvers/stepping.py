@@ -9,7 +9,7 @@ from petsc4py import PETSc
 import numpy as np
 from numpy.typing import NDArray
 
-from pnfem.solvers.assembly import Assembler, Problem, assign
+from pnfem.solvers.assembly import Assembler, Problem
 from pnfem.solvers.time_grid import TimeGrid
 
 _prefixes = (f"pnfem_{n}_" for n in itertools.count())
@@ -53,7 +53,7 @@ class Stepper:
 
     def __init__(self, problem: Problem, grid: TimeGrid, options: Mapping[str, object]) -> None:
         self.problem, self._grid, self._options = problem, grid, options
-        self._solution = problem.concentration.x.petsc_vec.duplicate()
+        self._solution = problem.assembler("jacobian").storage.createVecRight()
         self._callbacks = _Callbacks(problem)
         self._ts = self._create_ts()
 
@@ -124,9 +124,9 @@ class _Callbacks:
         problem, step = self._problem, self.step
         s, (a0, a1, a2) = t / step.size, step.parabola
         problem.current[()] = current = a0 + s * (a1 + s * a2)
-        assign(problem.concentration, c.array_r)
-        assign(problem.rate, rate.array_r)
-        F.array_w[:] = self._residual.vector()
+        problem.concentration.assign(c.array_r)
+        problem.rate.assign(rate.array_r)
+        self._residual.fill(F.array_w)
         if self._recording:
             step.currents.append(current)
             step.states.append(c.array_r.copy())

@@ -14,7 +14,7 @@ from petsc4py import PETSc
 import numpy as np
 from numpy.typing import NDArray
 
-from pnfem.solvers.assembly import Problem, assign
+from pnfem.solvers.assembly import Problem
 from pnfem.solvers.stepping import SolveFailed, Step
 
 # The tableau of ra34pw2 (Rang and Angermann, BIT 45, 2005), which petsc4py does not give out.
@@ -76,7 +76,8 @@ def adjoint(
     by_coefficient = problem.assembler("coefficient_adjoint")
     gradient = np.zeros(by_coefficient.form.function_spaces[0].dofmap.index_map_bs)
     source, multiplier = ksp.getOperators()[0].createVecs()
-    u_bar = np.zeros(problem.owned)
+    u_bar, interleaved = np.zeros(problem.owned), np.empty(3 * problem.owned)
+    stage_bar = interleaved.reshape(-1, 3).T
     for node in range(len(steps), 0, -1):
         step = steps[node - 1]
         go_to_stage = _linearise(problem, step)
@@ -88,9 +89,9 @@ def adjoint(
             source.array_w[:] = -Y_bar[k]
             ksp.solveTranspose(source, multiplier)
             _check(ksp)
-            assign(problem.multiplier, multiplier.array_r)
+            problem.multiplier.assign(multiplier.array_r)
             by_coefficient.add_to(gradient)
-            stage_bar = by_stage.vector().reshape(-1, 3).T
+            by_stage.fill(interleaved)
             Y_bar += spread[k] @ stage_bar[:2]
             u_bar += stage_bar[0] + stage_bar[2]
     return problem.mesh.comm.allreduce(gradient)
@@ -104,15 +105,15 @@ def _linearise(problem: Problem, step: Step) -> Callable[[int], None]:
     stages = np.empty((STAGES, len(u), 3))
     stages[..., 0], stages[..., 1], stages[..., 2] = states[:-1], RATE @ Y / step.size, u
 
-    assign(problem.concentration, u)
-    problem.rate.x.array.fill(0.0)
+    problem.concentration.assign(u)
+    problem.rate.array.fill(0.0)
     problem.current[()] = problem.start_current[()] = step.currents[0]
     problem.shift[()] = 1 / (_DIAGONAL * step.size)
     problem.assembler("jacobian").matrix()
 
     def go_to_stage(k: int) -> None:
-        assign(problem.stage, stages[k])
-        assign(problem.increment, Y[k])
+        problem.stage.assign(stages[k].ravel())
+        problem.increment.assign(Y[k])
         problem.current[()] = step.currents[k]
 
     return go_to_stage
