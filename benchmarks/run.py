@@ -137,7 +137,7 @@ def commands() -> None:
     demo = [command("infer", EXAMPLE, "--seed", 1, ranks=2)["wall"] for _ in range(3)]
     show("`make demo`'s inference", f"{np.median(demo):.1f} s")
     if (xray := REAL_DATA / "peo-litfsi-xray" / "case.toml").exists():
-        runs = [command("infer", xray, "--seed", seed, ranks=2) for seed in range(3)]
+        runs = [command("infer", xray, "--seed", seed, ranks=2) for seed in range(5)]
         yields = [run["diagnostics"]["ess"] / run["counts"]["solves"] for run in runs]
         wall = np.median([run["wall"] for run in runs])
         show(
@@ -146,7 +146,7 @@ def commands() -> None:
         )
 
 
-def pints(iterations: int = 100_000) -> None:
+def pints(iterations: int = 60_000) -> None:
     """PINTS's adaptive Metropolis over the SciPy solver, given the mode and the Laplace covariance."""
     import pints
 

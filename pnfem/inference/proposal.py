@@ -15,7 +15,7 @@ FREEDOM = 8
 """The degrees of freedom of the Student-t tails."""
 
 _NOISE_FREEDOM = 4  # a drift too short to tell from white noise gives the sizes a long tail
-_LEAST_PASS_RATE = 0.02
+_LEAST_PASS_RATE = 0.05
 
 
 class Candidates(NamedTuple):
@@ -86,7 +86,7 @@ class Proposal:
     """An envelope, thinned by a screen so that its draws resemble the surrogate posterior's.
 
     A draw passes with the probability surrogate/envelope over a `threshold`, kept within
-    [0.02, 1]. What passes has the density envelope × that probability, which is known up to a
+    [0.05, 1]. What passes has the density envelope × that probability, which is known up to a
     constant, so the accept step is exact however wrong the surrogate may be.
     """
 

@@ -12,9 +12,10 @@ from pnfem.inference.sampler import BATCH, Chain, NoStart
 from pnfem.inference.surrogate import QuadraticResidual, Surrogate
 from pnfem.inference.target import Model, Target
 
-_INFORMED = 0.05  # the least information of an axis with heavy tails and a curved surrogate
+_INFORMED = 0.02  # the least information of an axis that has heavy tails
+_CURVED = 0.05  # and of one along which the surrogate is curved
 _MOST_CURVED = 20
-_ANCHORS = 24
+_ANCHORS = 32
 _WIDENING = 1.15
 
 
@@ -34,7 +35,8 @@ def tune(model: Model, target: Target, mode: Mode, rng: np.random.Generator) -> 
     """Fit a surrogate to some solves, then learn the noise's posterior from chains on that alone."""
     noise = target.noise
     informed = max(1, int(np.sum(mode.information > _INFORMED)))
-    residual = _fit_residual(model, target, mode, min(informed, _MOST_CURVED), rng)
+    curved = int(np.clip(np.sum(mode.information > _CURVED), 1, _MOST_CURVED))
+    residual = _fit_residual(model, target, mode, curved, rng)
     envelope = Envelope(mode.whitened, mode.axes, np.zeros(informed), np.eye(informed))
     anchors = noise.coordinates(mode.sizes)[None]
     first_steps = [1 / math.sqrt(len(target.data)), 0.3, 0.3, 0.3][: len(noise.unknown)]

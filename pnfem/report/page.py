@@ -1,6 +1,7 @@
 """The report as one self-contained page."""
 
 import base64
+import gc
 from pathlib import Path
 
 import jinja2
@@ -49,4 +50,6 @@ def _draw(result: Result, name: str, folder: Path) -> str:
         figures.lay_out(figure)
         figure.savefig(folder / f"{name}.png", dpi=200)
         figure.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
+    del figure
+    gc.collect(0)  # a figure's pixels hang in reference cycles
     return base64.b64encode((folder / f"{name}.png").read_bytes()).decode()
