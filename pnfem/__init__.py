@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from pnfem.case import Case, NoiseSettings, Simulation
+    from pnfem.case import Case, NoiseSettings, PaperMethod, Simulation
     from pnfem.errors import InputError
     from pnfem.inference.prior import PriorSettings
     from pnfem.io.case_file import read_case
@@ -35,6 +35,7 @@ __all__ = [
     "Fields",
     "InputError",
     "NoiseSettings",
+    "PaperMethod",
     "PriorSettings",
     "Profiles",
     "Result",
@@ -49,7 +50,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "case": "Case NoiseSettings Simulation",
+    "case": "Case NoiseSettings PaperMethod Simulation",
     "errors": "InputError",
     "inference.prior": "PriorSettings",
     "io.case_file": "read_case",

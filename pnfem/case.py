@@ -36,6 +36,28 @@ class NoiseSettings:
     drift_length_spread: float = 1.5
 
 
+@dataclass(frozen=True, kw_only=True)
+class PaperMethod:
+    """The method of Sethurajan, Krachkovskiy, Goward and Protas, with its options.
+
+    Attributes:
+        smoothing: The Sobolev gradient's length ℓ [mol/m³]; by default a quarter of the interval.
+        tolerance: A descent stops when an iteration changes J by less than this fraction.
+        iterations: Or after this many.
+        refits: N, the number of fits to noisy copies of the data in stage 1.
+        prior: "refits" is the Gaussian that those fits make; "uniform" skips stage 1.
+        proposal: For stage 2: "walk" is Algorithm 1's, "multiplicative" is Algorithm 2's, and
+            "laplace" is the default method's, which reaches the same posterior much sooner.
+    """
+
+    smoothing: float | None = None
+    tolerance: float = 1e-4
+    iterations: int = 500
+    refits: int = 200
+    prior: Literal["refits", "uniform"] = "refits"
+    proposal: Literal["laplace", "walk", "multiplicative"] = "laplace"
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Simulation:
     """What `simulate` is to compute.

@@ -7,7 +7,7 @@ import sys
 import traceback
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -28,6 +28,39 @@ Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to."
 Force = Annotated[bool, typer.Option("--force", help="Replace what is there already.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="The seed; by default a new one.")]
+
+
+def _paper(text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel="With --method paper")
+
+
+Method = Annotated[Literal["default", "paper"], typer.Option(help="The method.")]
+Smoothing = Annotated[
+    str | None,
+    _paper('The Sobolev length, such as "200 mol/m3"; by default a quarter of the interval.'),
+]
+Tolerance = Annotated[
+    float | None, _paper("The relative change of J that ends a descent; by default 1e-4.")
+]
+Iterations = Annotated[int | None, _paper("The most iterations of a descent; by default 500.")]
+
+
+def _method(name: str, **options: Any) -> "Literal['default'] | pnfem.PaperMethod":
+    from pnfem.io import units
+
+    given = {key: value for key, value in options.items() if value is not None}
+    if name == "default":
+        if given:
+            raise InputError(
+                f"--{next(iter(given))} belongs to the paper's method; add --method paper"
+            )
+        return "default"
+    if "smoothing" in given:
+        try:
+            given["smoothing"] = units.quantity(given["smoothing"], units.CONCENTRATION)[0]
+        except InputError as error:
+            raise InputError(f"--smoothing: {error}") from None
+    return pnfem.PaperMethod(**given)
 
 
 def _print_versions(wanted: bool) -> None:
@@ -79,9 +112,19 @@ def simulate(
 
 
 @app.command()
-def fit(case: CaseFile, out: Out, force: Force = False, quiet: Quiet = False) -> None:
+def fit(
+    case: CaseFile,
+    out: Out,
+    method: Method = "default",
+    smoothing: Smoothing = None,
+    tolerance: Tolerance = None,
+    iterations: Iterations = None,
+    force: Force = False,
+    quiet: Quiet = False,
+) -> None:
     """Find the best-fitting properties, without sampling."""
-    _conclude(pnfem.fit(case, out=out, force=force, progress=not quiet), out)
+    chosen = _method(method, smoothing=smoothing, tolerance=tolerance, iterations=iterations)
+    _conclude(pnfem.fit(case, out=out, method=chosen, force=force, progress=not quiet), out)
 
 
 @app.command()
@@ -99,10 +142,33 @@ def infer(
     draws: Annotated[
         int | None, typer.Option(metavar="N", help="Instead, keep exactly N draws in each chain.")
     ] = None,
+    method: Method = "default",
+    refits: Annotated[
+        int | None, _paper("Fits to noisy copies in stage 1; by default 200.")
+    ] = None,
+    prior: Annotated[
+        Literal["refits", "uniform"] | None, _paper("The prior; by default the refits'.")
+    ] = None,
+    proposal: Annotated[
+        Literal["laplace", "walk", "multiplicative"] | None,
+        _paper("For stage 2; by default laplace."),
+    ] = None,
+    smoothing: Smoothing = None,
+    tolerance: Tolerance = None,
+    iterations: Iterations = None,
     force: Force = False,
     quiet: Quiet = False,
 ) -> None:
     """Sample the posterior and write its report: the main job. Run it under mpirun to go faster."""
+    chosen = _method(
+        method,
+        refits=refits,
+        prior=prior,
+        proposal=proposal,
+        smoothing=smoothing,
+        tolerance=tolerance,
+        iterations=iterations,
+    )
     result = pnfem.infer(
         case,
         out=out,
@@ -110,6 +176,7 @@ def infer(
         chains=chains,
         ess=ess,
         draws=draws,
+        method=chosen,
         force=force,
         progress=not quiet,
     )

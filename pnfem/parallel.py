@@ -1,15 +1,14 @@
 """Collective calls that fail on every rank when they fail on one, so that none is left waiting."""
 
+import collections
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar, cast
 
 from mpi4py import MPI
 
 import numpy as np
-
-from pnfem.errors import InputError
 
 T = TypeVar("T")
 
@@ -38,6 +37,25 @@ def from_root(comm: MPI.Comm, task: Callable[[], T]) -> T:
     """Run `task` on rank 0, and give every rank the result or the exception."""
     result = on_root(comm, task)
     return cast(T, comm.bcast(result) if comm.size > 1 else result)
+
+
+def share(comm: MPI.Comm, items: Sequence[int], task: Callable[[int], T]) -> Iterator[dict[int, T]]:
+    """Deal the items out among the ranks, and yield the new results about every second.
+
+    Every rank must iterate to the end. Only on rank 0 is what is yielded not empty.
+    """
+    mine = collections.deque(items[comm.rank :: comm.size])
+
+    def work() -> dict[int, T]:
+        deadline, results = time.monotonic() + 1.0, {}
+        while mine and time.monotonic() < deadline:
+            item = mine.popleft()
+            results[item] = task(item)
+        return results
+
+    while comm.allreduce(len(mine)):
+        parts = comm.gather(on_all(comm, work)) or []
+        yield {item: result for part in parts for item, result in part.items()}
 
 
 def all_arrive(comm: MPI.Comm, timeout: float) -> bool:
@@ -71,6 +89,6 @@ def _wait(request: MPI.Request, timeout: float = np.inf) -> bool:
 
 def _portable(error: Exception, rank: int) -> Exception:
     """An exception that can be sent to the other ranks."""
-    if type(error) is InputError or isinstance(error, OSError | ImportError):
+    if type(error).__module__.startswith("pnfem.") or isinstance(error, OSError):
         return error
     return RuntimeError(f"rank {rank} failed:\n{''.join(traceback.format_exception(error))}")

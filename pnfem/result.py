@@ -75,11 +75,17 @@ class Result:
     best: BestFit
     samples: Draws | None = None
     sampled_sizes: tuple[str, ...] = ()
+    refits: NDArray | None = None
 
     @property
     def converged(self) -> bool:
         """Whether the chains converged or, for a fit, the optimiser."""
         return bool(self.run["converged"])
+
+    @property
+    def has_limits(self) -> bool:
+        """Whether the bands have limits. A fit by the paper's method has NaN for them."""
+        return bool(np.isfinite(self.best.covariance).all())
 
     @property
     def observed_range(self) -> tuple[float, float]:

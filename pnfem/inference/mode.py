@@ -46,7 +46,7 @@ def find_mode(
     sizes = noise.sizes(noise.coordinates(sizes))
     converged = False
     for iteration in range(iterations + 1):
-        jacobian = prior.factor.T @ solution.jacobian().T
+        jacobian = prior.derivative(whitened).T @ solution.jacobian().T
         residual = target.data - solution.prediction
         if noise.unknown:
             sizes = _likeliest_sizes(target, sizes, whitened, residual, jacobian)

@@ -35,18 +35,25 @@ class Noise:
         profiles: The measurements.
         priors: A `Size` for "white_sd" [mol/m³], and optionally for both "drift_sd" [mol/m³] and
             "drift_length" [m].
+        relative_sd: For each point, a factor on "white_sd"; by default the profiles' own.
 
     Attributes:
         unknown: The names of the sizes that are inferred.
     """
 
-    def __init__(self, profiles: Profiles, priors: Mapping[str, Size]) -> None:
+    def __init__(
+        self, profiles: Profiles, priors: Mapping[str, Size], relative_sd: NDArray | None = None
+    ) -> None:
         self.priors = dict(priors)
         self.unknown = [name for name, size in priors.items() if size.width > 0]
         gaps = np.where(np.diff(profiles.time) == 0, np.diff(profiles.position), np.inf)
         # Profiles that all have the same positions, as images do, share one block of Σ.
-        self._blocks = len(profiles.times) if profiles.on_one_grid() else 1
-        self._gaps = gaps[: len(profiles) // self._blocks - 1]
+        variances = (profiles.relative_sd() if relative_sd is None else relative_sd) ** 2
+        self._blocks = len(profiles.times)
+        if not profiles.on_one_grid() or np.ptp(variances.reshape(self._blocks, -1), axis=0).any():
+            self._blocks = 1
+        self._variances = variances[: len(profiles) // self._blocks]
+        self._gaps = gaps[: len(self._variances) - 1]
         inside = gaps[np.isfinite(gaps)]
         self._typical_gap = float(np.median(inside)) if len(inside) else math.inf
         self._sheared = {"white_sd", "drift_sd"} <= set(self.unknown)
@@ -82,7 +89,7 @@ class Noise:
 
     def covariance(self, sizes: Mapping[str, float]) -> "Covariance":
         """Σ for these sizes."""
-        white = sizes["white_sd"] ** 2
+        white = sizes["white_sd"] ** 2 * self._variances
         if "drift_sd" not in sizes:
             return Covariance.factorise(np.zeros(len(self._gaps)), white, 0.0, self._blocks)
         memory = np.exp(self._gaps * (-1 / sizes["drift_length"]))
@@ -104,12 +111,11 @@ class Covariance:
     log_determinant: float
 
     @classmethod
-    def factorise(cls, memory: NDArray, white: float, drift: float, blocks: int) -> "Covariance":
+    def factorise(cls, memory: NDArray, white: NDArray, drift: float, blocks: int) -> "Covariance":
         """From φ between neighbours in one of the equal `blocks`, and the two parts' variances."""
-        diagonal = np.full(len(memory) + 1, white + drift)
-        squared = memory * memory
-        diagonal[1:] = white * (1 + squared) + drift * (1 - squared)
-        pivots, multipliers, _ = lapack.dpttrf(diagonal, -white * memory, True, True)
+        diagonal, carried = white + drift, memory * white[:-1]
+        diagonal[1:] += memory * (carried - drift * memory)
+        pivots, multipliers, _ = lapack.dpttrf(diagonal, -carried, True, True)
         return cls(memory, pivots, multipliers, blocks * float(np.log(pivots).sum()))
 
     def _innovations(self, rows: NDArray) -> NDArray:

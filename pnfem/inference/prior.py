@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg
+import scipy.special
 from numpy.typing import NDArray
 
 from pnfem.physics.series import CosineSeries
@@ -10,10 +12,25 @@ from pnfem.physics.series import CosineSeries
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """A Gaussian, θ = mean + factor ξ, where the *whitened* coefficients ξ are standard normal."""
+    """A Gaussian, θ = mean + factor ξ, with a lower triangular factor.
+
+    The *whitened* coefficients ξ are standard normal.
+    """
 
     mean: NDArray
     factor: NDArray
+
+    @classmethod
+    def from_samples(cls, samples: NDArray) -> "Prior":
+        """The Gaussian with the mean and covariance of rows of θ.
+
+        A ten-thousandth of each variance is added, since a few samples span few directions.
+        """
+        mean = samples.mean(axis=0)
+        sd = np.maximum(samples.std(axis=0, ddof=1), 1e-12 * np.abs(mean) + 1e-150)
+        scaled = (samples - mean) / sd
+        correlation = scaled.T @ scaled / (len(samples) - 1) + 1e-4 * np.eye(len(mean))
+        return cls(mean, sd[:, None] * np.linalg.cholesky(correlation))
 
     def coefficients(self, whitened: NDArray) -> NDArray:
         """θ for each row of ξ."""
@@ -21,11 +38,38 @@ class Prior:
 
     def whiten(self, coefficients: NDArray) -> NDArray:
         """ξ for one θ."""
-        return np.linalg.solve(self.factor, coefficients - self.mean)
+        return scipy.linalg.solve_triangular(self.factor, coefficients - self.mean, lower=True)
+
+    def derivative(self, whitened: NDArray) -> NDArray:
+        """∂θ/∂ξ at one ξ."""
+        return self.factor
+
+    def log_density_at(self, coefficients: NDArray) -> float:
+        """The logarithm of the density of one θ, up to a constant."""
+        return float(self.log_density(self.whiten(coefficients)))
 
     def log_density(self, whitened: NDArray) -> NDArray:
         """The logarithm of the density of each row of ξ, up to a constant."""
         return -0.5 * np.einsum("...i,...i", whitened, whitened)
+
+
+class UniformPrior(Prior):
+    """Uniform on a box, with this mean and a diagonal factor of standard deviations.
+
+    θ = mean + √3 factor erf(ξ/√2), so ξ is still standard normal and no proposal leaves the box.
+    """
+
+    def coefficients(self, whitened: NDArray) -> NDArray:
+        return super().coefficients(np.sqrt(3) * scipy.special.erf(whitened / np.sqrt(2)))
+
+    def whiten(self, coefficients: NDArray) -> NDArray:
+        return np.sqrt(2) * scipy.special.erfinv(super().whiten(coefficients) / np.sqrt(3))
+
+    def derivative(self, whitened: NDArray) -> NDArray:
+        return self.factor * np.sqrt(6 / np.pi) * np.exp(-0.5 * whitened**2)
+
+    def log_density_at(self, coefficients: NDArray) -> float:
+        return 0.0 if np.isfinite(self.whiten(coefficients)).all() else -np.inf
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -45,11 +45,17 @@ def write_result(result: Result, folder: Path) -> None:
         )
         if result.samples is not None:
             _write_draws(file, result, result.samples)
+        if result.refits is not None:
+            _put(
+                file.create_group("refits"), "coefficients", ("refit", "coefficient"), result.refits
+            )
         group = file.create_group("observed_data")
         _put(group, "concentration", ("point",), profiles.concentration, "mol/m3")
         group = file.create_group("constant_data")
         _put(group, "time", ("point",), profiles.time, "s")
         _put(group, "position", ("point",), profiles.position, "m")
+        if profiles.sd is not None:
+            _put(group, "sd", ("point",), profiles.sd, "mol/m3")
         _put(group, "current_time", ("row",), result.current.times, "s")
         _put(group, "current_density", ("row",), result.current.densities, "A/m2")
         group.attrs["current_end"] = result.current.end
@@ -139,6 +145,13 @@ def _read(file: h5netcdf.File) -> Result:
     def get(group: str, *names: str) -> list[NDArray]:
         return [file[group][name][...] for name in names]
 
+    def optional(group: str, name: str) -> NDArray | None:
+        return (
+            file[group][name][...]
+            if group in file.groups and name in file[group].variables
+            else None
+        )
+
     def attribute(name: str) -> Any:
         return json.loads(file.attrs[name])
 
@@ -157,12 +170,12 @@ def _read(file: h5netcdf.File) -> Result:
     best = dict(zip(names, get("best_fit", *names), strict=True))
     series = attribute("series")
     times, densities = get("constant_data", "current_time", "current_density")
+    time, position = get("constant_data", "time", "position")
+    (concentration,) = get("observed_data", "concentration")
     return Result(
         cell=Cell(**attribute("cell")),
         current=Current(times, densities, float(file["constant_data"].attrs["current_end"])),
-        profiles=Profiles(
-            *get("constant_data", "time", "position"), *get("observed_data", "concentration")
-        ),
+        profiles=Profiles(time, position, concentration, optional("constant_data", "sd")),
         warnings=tuple(attribute("warnings")),
         run=attribute("run"),
         case_text=str(file.attrs["case"]),
@@ -171,4 +184,5 @@ def _read(file: h5netcdf.File) -> Result:
         best=BestFit(**best, noise=json.loads(file["best_fit"].attrs["noise"])),
         samples=samples,
         sampled_sizes=tuple(sizes),
+        refits=optional("refits", "coefficients"),
     )

@@ -12,8 +12,31 @@ from pnfem.result import Result
 def cautions(case: Case, result: Result, found: Estimate) -> Iterator[str]:
     """The warnings, the gravest first."""
     yield from _about_the_computation(result, found)
-    yield from _about_the_residuals(case, result)
-    yield from _about_the_properties(result, found)
+    if result.run["method"] == "paper":
+        yield from _about_the_papers_method(result)
+    else:
+        yield from _about_the_residuals(case, result)
+        yield from _about_the_prior(found)
+    yield from _about_the_properties(result)
+
+
+def _about_the_papers_method(result: Result) -> Iterator[str]:
+    if result.refits is not None:
+        early = (
+            ", and descents that stop early make it biased and too narrow"
+            if result.series.terms
+            else ""
+        )
+        yield (
+            f"These are the bands of the paper's method. Its prior is made of refits with white noise of "
+            f"{result.best.noise['white_sd']:.3g} mol/m3 added: it allows for no drift{early}. Compare "
+            "the default method's bands."
+        )
+    elif result.samples is not None:
+        yield (
+            "The paper's likelihood, exp(-J) in SI units, has no noise level. With a uniform prior, "
+            "the width of these bands therefore says nothing of the noise in the data."
+        )
 
 
 def _about_the_computation(result: Result, found: Estimate) -> Iterator[str]:
@@ -71,14 +94,8 @@ def _about_the_residuals(case: Case, result: Result) -> Iterator[str]:
         )
 
 
-def _about_the_properties(result: Result, found: Estimate) -> Iterator[str]:
-    c0, mode = result.cell.initial_concentration, found.mode
-    t = result.transference_number(c0)
-    if not -1 < t.value < 0.95:
-        yield (
-            f"A transference number of {t.value:.3g} is unusual. 1 - t+ is in inverse proportion to "
-            "the current density, so check the current's unit and the cell's area."
-        )
+def _about_the_prior(found: Estimate) -> Iterator[str]:
+    mode = found.mode
     if np.sum(mode.information > 3) < 2:
         yield (
             "These profiles do not tell D and t+ apart, so both bands lean on the prior. That takes "
@@ -88,6 +105,15 @@ def _about_the_properties(result: Result, found: Estimate) -> Iterator[str]:
         yield (
             "The profiles pull the properties more than four standard deviations from the prior, "
             "which may be holding them back. Check the case, or widen [prior]."
+        )
+
+
+def _about_the_properties(result: Result) -> Iterator[str]:
+    t = result.transference_number(result.cell.initial_concentration)
+    if not -1 < t.value < 0.95:
+        yield (
+            f"A transference number of {t.value:.3g} is unusual. 1 - t+ is in inverse proportion to "
+            "the current density, so check the current's unit and the cell's area."
         )
     (low, high), (start, end) = result.observed_range, result.series.interval
     if result.series.terms and high - low < 0.75 * (end - start):

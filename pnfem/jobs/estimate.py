@@ -52,8 +52,8 @@ def noise_model(case: Case, profiles: Profiles) -> Noise:
     """The noise that the case describes, with the default priors where it is silent."""
     given, c0 = case.noise, case.cell.initial_concentration
     priors = {"white_sd": Size(given.white_sd or 0.02 * c0, given.white_sd_spread)}
-    if given.sd:
-        priors["white_sd"] = Size(given.sd, 0.0)
+    if known := given.sd if profiles.sd is None else np.median(profiles.sd):
+        priors["white_sd"] = Size(float(known), 0.0)
     if given.model == "correlated":
         length = given.drift_length or case.cell.length / 10
         priors["drift_sd"] = Size(given.drift_sd or 0.005 * c0, given.drift_sd_spread)

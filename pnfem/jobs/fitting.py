@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem import checks, parallel, stack
-from pnfem.case import Case
+from pnfem.case import Case, PaperMethod
 from pnfem.inference.sampler import BATCH
+from pnfem.jobs import paper
 from pnfem.jobs.cautions import cautions
 from pnfem.jobs.estimate import Estimate, estimate
-from pnfem.jobs.job import Job, PathLike, open_job
+from pnfem.jobs.job import Job, Method, PathLike, choose_method, open_job
 from pnfem.physics.profiles import Profiles
 from pnfem.physics.transport import WeakForm, planck_nernst
 from pnfem.report.outputs import RESULT_FILES, write_all
@@ -24,6 +25,7 @@ def fit(
     case: Case | PathLike,
     *,
     out: PathLike | None = None,
+    method: Method = "default",
     force: bool = False,
     weak_form: WeakForm = planck_nernst,
     comm: MPI.Comm | None = None,
@@ -34,6 +36,8 @@ def fit(
     Args:
         case: A case, or its file.
         out: A folder to write the result and its report to.
+        method: "default" is Gauss-Newton on the posterior. "paper", or a `PaperMethod`, is
+            Nelder-Mead and then Sobolev gradients on the misfit alone, and gives no limits.
         force: Whether to replace results that are in the folder.
         weak_form: The physics.
         comm: The ranks that make this call together; by default all.
@@ -48,8 +52,16 @@ def fit(
 
     def work() -> Result:
         profiles, notes = checks.check_measurements(job.case)
-        found, model = estimate(job.case, profiles, weak_form, job.progress)
-        return finish(job, describe(job.case, profiles, found, model, notes), found)
+        if options is None:
+            found, model = estimate(job.case, profiles, weak_form, job.progress)
+            return finish(job, describe(job.case, profiles, found, model, notes, None), found)
+        ground, model = paper.lay_groundwork(job.case, profiles, weak_form, job.progress)
+        job.progress.update("Descending")
+        found, course = paper.best_fit(model, profiles, ground, options)
+        result = describe(job.case, profiles, found, model, notes, options)
+        return finish(job, replace(result, run=result.run | course), found)
+
+    options = choose_method(method)
 
     with open_job(
         case, out=out, owned=RESULT_FILES, force=force, comm=comm, progress=progress
@@ -63,11 +75,12 @@ def describe(
     found: Estimate,
     model: Model,
     notes: list[str],
+    method: PaperMethod | None,
     draws: NDArray | None = None,
 ) -> Result:
     """The result of a fit. The fitted profiles come from `draws` of the coefficients, if any."""
     mode, prior = found.mode, found.prior
-    best, axes = prior.coefficients(mode.whitened), prior.factor @ mode.axes
+    best, axes = prior.coefficients(mode.whitened), prior.derivative(mode.whitened) @ mode.axes
     margin = 0.03 * case.cell.length
     low, high = profiles.position.min() - margin, profiles.position.max() + margin
     times, x = profiles.times, np.linspace(max(low, 0.0), min(high, case.cell.length), 81)
@@ -87,11 +100,15 @@ def describe(
         profiles=profiles,
         warnings=tuple(notes),
         run={
-            "method": "default",
+            "method": "default" if method is None else "paper",
+            "method_options": {} if method is None else asdict(method),
             "converged": mode.converged,
             "iterations": mode.iterations,
             "informed_directions": int(np.sum(mode.information > 1)),
             "resolution": asdict(found.resolution) | {"steps": len(model.grid.parabolas)},
+            "rms_residual": float(
+                np.sqrt(np.mean((mode.prediction - profiles.concentration) ** 2))
+            ),
             "counts": dict(model.counts),
             "versions": stack.versions(),
         },

@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 from mpi4py import MPI
 
@@ -12,13 +13,14 @@ import scipy.linalg  # noqa: F401 - its BLAS must be loaded for the thread limit
 from threadpoolctl import threadpool_limits
 
 from pnfem import parallel
-from pnfem.case import Case
+from pnfem.case import Case, PaperMethod
 from pnfem.errors import InputError
 from pnfem.io.case_file import read_case
 from pnfem.io.folder import Folder
 from pnfem.progress import Progress
 
 PathLike = str | os.PathLike[str]
+Method = Literal["default", "paper"] | PaperMethod
 
 
 @dataclass
@@ -70,3 +72,26 @@ def choose_seed(comm: MPI.Comm, seed: int | None) -> int:
     if seed is not None and seed < 0:
         raise InputError(f"the seed is {seed}; it must be 0 or more")
     return int(comm.bcast(int.from_bytes(os.urandom(4)) if seed is None else seed))
+
+
+def choose_method(method: Method) -> PaperMethod | None:
+    """The options of the paper's method, or None for the default one."""
+    if not isinstance(method, PaperMethod):
+        if method not in ("default", "paper"):
+            raise InputError(f"there is no method {method!r}; choose 'default' or 'paper'")
+        return PaperMethod() if method == "paper" else None
+    demands = {
+        "smoothing": (method.smoothing is None or method.smoothing >= 0, "0 or more"),
+        "tolerance": (method.tolerance >= 0, "0 or more"),
+        "iterations": (method.iterations >= 1, "1 or more"),
+        "refits": (method.refits >= 3, "3 or more"),
+        "prior": (method.prior in ("refits", "uniform"), "refits or uniform"),
+        "proposal": (
+            method.proposal in ("laplace", "walk", "multiplicative"),
+            "laplace, walk or multiplicative",
+        ),
+    }
+    for name, (met, demand) in demands.items():
+        if not met:
+            raise InputError(f"--{name} is {getattr(method, name)!r}; it must be {demand}")
+    return method

@@ -9,22 +9,18 @@ from mpi4py import MPI
 import numpy as np
 
 from pnfem import checks, parallel
-from pnfem.case import Case
+from pnfem.case import Case, PaperMethod
 from pnfem.errors import InputError
-from pnfem.inference.chains import Plan, generator, run_chains
+from pnfem.inference.chains import Plan, run_chains
 from pnfem.inference.diagnostics import Diagnostics, diagnose
 from pnfem.inference.sampler import Draws, NoStart
-from pnfem.inference.tuning import Tuning, tune
-from pnfem.jobs.estimate import Estimate, estimate
 from pnfem.jobs.fitting import describe, finish
-from pnfem.jobs.job import Job, PathLike, choose_seed, open_job
-from pnfem.physics.profiles import Profiles
+from pnfem.jobs.job import Job, Method, PathLike, choose_method, choose_seed, open_job
+from pnfem.jobs.preparation import prepare
 from pnfem.physics.series import CosineSeries
 from pnfem.physics.transport import WeakForm, planck_nernst
 from pnfem.report.outputs import RESULT_FILES
 from pnfem.result import Result, curves, reporting_grid
-
-_TUNING, _CHAINS = 0, 1  # the random streams that the seed is split into
 
 
 def infer(
@@ -35,6 +31,7 @@ def infer(
     chains: int | None = None,
     ess: int | None = None,
     draws: int | None = None,
+    method: Method = "default",
     force: bool = False,
     weak_form: WeakForm = planck_nernst,
     comm: MPI.Comm | None = None,
@@ -51,6 +48,7 @@ def infer(
         ess: Sample until every property has this effective sample size (by default 1000) and
             R-hat < 1.01, or until a cap.
         draws: Instead, keep exactly this many draws in each chain.
+        method: "default", or "paper" or a `PaperMethod` for that paper's Algorithms 1 and 2.
         force: Whether to replace results that are in the folder.
         weak_form: The physics.
         comm: The ranks that make this call together; by default all.
@@ -66,7 +64,15 @@ def infer(
         case, out=out, owned=RESULT_FILES, force=force, comm=comm, progress=progress
     ) as job:
         plan = _plan(job.comm, chains, ess, draws)
-        return _infer(job, plan, choose_seed(job.comm, seed), weak_form)
+        try:
+            return _infer(job, plan, choose_seed(job.comm, seed), weak_form, choose_method(method))
+        except NoStart:
+            checks.refuse(
+                job.case,
+                "with any properties that fit the profiles, the salt is depleted at an electrode, where "
+                "the model does not hold; check the length, the positions and the initial "
+                "concentration, or leave out the profiles from then on",
+            )
 
 
 def _plan(comm: MPI.Comm, chains: int | None, ess: int | None, draws: int | None) -> Plan:
@@ -78,18 +84,18 @@ def _plan(comm: MPI.Comm, chains: int | None, ess: int | None, draws: int | None
     return Plan(chains=chains or max(comm.size, 2), ess=ess or 1000, draws=draws)
 
 
-def _infer(job: Job, plan: Plan, seed: int, weak_form: WeakForm) -> Result | None:
+def _infer(
+    job: Job, plan: Plan, seed: int, weak_form: WeakForm, method: PaperMethod | None
+) -> Result | None:
     comm, case = job.comm, job.case
     profiles, notes = parallel.on_all(comm, lambda: checks.check_measurements(case))
-    # Rank 0 alone prepares, so each form is compiled once and all ranks share one posterior exactly.
-    found, tuning, counts = parallel.from_root(
-        comm, lambda: _prepare(job, profiles, seed, weak_form)
-    )
-    model, target = found.model(case, profiles, weak_form), found.target(case, profiles)
+    prepared = prepare(job, profiles, seed, weak_form, method)
+    found = prepared.found
+    model, target = found.model(case, profiles, weak_form), prepared.target(case, profiles, method)
     sampled = run_chains(
         comm,
         model,
-        lambda k: tuning.chain(target, generator(seed, _CHAINS, k)),
+        functools.partial(prepared.chain, target, method, plan, seed),
         plan,
         functools.partial(_assess, case, found.series),
         job.progress,
@@ -99,8 +105,8 @@ def _infer(job: Job, plan: Plan, seed: int, weak_form: WeakForm) -> Result | Non
     def conclude() -> Result:
         assert sampled is not None
         samples, diagnostics, seconds = sampled
-        model.counts = counts + Counter(solves=sampling_solves)
-        result = describe(case, profiles, found, model, notes, samples.coefficients)
+        model.counts = Counter(prepared.counts) + Counter(solves=sampling_solves)
+        result = describe(case, profiles, found, model, notes, method, samples.coefficients)
         run = result.run | {
             "seed": seed,
             "converged": diagnostics.shortfall(plan.enough) == 1,
@@ -119,26 +125,12 @@ def _infer(job: Job, plan: Plan, seed: int, weak_form: WeakForm) -> Result | Non
             "sampling_seconds": round(seconds, 3),
         }
         sizes = tuple(target.noise.unknown)
-        return finish(job, replace(result, run=run, samples=samples, sampled_sizes=sizes), found)
+        result = replace(
+            result, run=run, samples=samples, sampled_sizes=sizes, refits=prepared.refits
+        )
+        return finish(job, result, found)
 
     return parallel.on_root(comm, conclude)
-
-
-def _prepare(
-    job: Job, profiles: Profiles, seed: int, weak_form: WeakForm
-) -> tuple[Estimate, Tuning, Counter[str]]:
-    found, model = estimate(job.case, profiles, weak_form, job.progress)
-    job.progress.update("Tuning the proposal")
-    try:
-        tuning = tune(model, found.target(job.case, profiles), found.mode, generator(seed, _TUNING))
-    except NoStart:
-        checks.refuse(
-            job.case,
-            "with any properties that fit the profiles, the salt is depleted at an electrode, where "
-            "the model does not hold; check the length, the positions and the initial "
-            "concentration, or leave out the profiles from then on",
-        )
-    return found, tuning, model.counts
 
 
 def _assess(case: Case, series: CosineSeries, draws: Draws, sparse: bool) -> Diagnostics:

@@ -65,14 +65,15 @@ def _property_figure(result: Result, *, whole_prior: bool) -> Figure:
     )
     for axes, band, before, scale, label in panels:
         band, before = (Band(*np.divide(b, scale)) for b in (band, before))
-        axes.fill_between(c, before.lower, before.upper, color=GREY, lw=0, label="prior, 95%")
+        if result.has_limits:
+            axes.fill_between(c, before.lower, before.upper, color=GREY, lw=0, label="prior, 95%")
         _draw_band(axes, result, band)
         axes.set(xlabel=CONCENTRATION, ylabel=label, xlim=(c[0], c[-1]))
         if not whole_prior:
             low, high = np.nanmin(band), np.nanmax(band)
             margin = (0.15 if result.series.terms else 1.0) * (high - low) + 1e-4
             axes.set_ylim(max(low - margin, 0.0) if axes is left else low - margin, high + margin)
-    if whole_prior and prior_D.lower.min() > 0:
+    if whole_prior and prior_D.upper.max() > 30 * prior_D.lower.min() > 0:
         left.set_yscale("log")
         left.yaxis.set_major_formatter("{x:g}")
     figure.legend(*left.get_legend_handles_labels(), loc="outside upper center", ncols=4)
@@ -84,8 +85,11 @@ def _draw_band(axes: Axes, result: Result, band: Band) -> None:
     inside = np.concatenate([[low], c[(c > low) & (c < high)], [high]])
     observed = Band(*(np.interp(inside, c, curve) for curve in band))
     limits, centre = ("posterior, 95%", "median") if result.samples else ("about 95%", "best fit")
-    axes.fill_between(c, band.lower, band.upper, color=LIGHT_BLUE, alpha=0.4, lw=0)
-    axes.fill_between(inside, observed.lower, observed.upper, color=LIGHT_BLUE, lw=0, label=limits)
+    if result.has_limits:
+        axes.fill_between(c, band.lower, band.upper, color=LIGHT_BLUE, alpha=0.4, lw=0)
+        axes.fill_between(
+            inside, observed.lower, observed.upper, color=LIGHT_BLUE, lw=0, label=limits
+        )
     axes.plot(c, band.value, color=BLUE, lw=1, ls=":")
     axes.plot(inside, observed.value, color=BLUE, lw=1.6, label=centre)
     axes.axvline(low, color="0.25", lw=0.8, ls="--", label="observed range")
@@ -100,7 +104,7 @@ def fit(result: Result) -> Figure:
     rows = -(-len(shown) // columns)
     figure = new_figure(0.9 + (2.6 if rows == 1 else 1.6) * rows)
     grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
-    x, half_width = 1e3 * best.position, Z95 * np.hypot(best.sd, _noise_sd(result))
+    x, half_width = 1e3 * best.position, Z95 * np.hypot(np.nan_to_num(best.sd), _noise_sd(result))
     for axes, (k, points) in zip(grid, shown, strict=False):
         lower, upper = best.mean[k] - half_width[k], best.mean[k] + half_width[k]
         axes.fill_between(x, lower, upper, color=LIGHT_BLUE, lw=0, label="predictive band, 95%")

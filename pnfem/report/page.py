@@ -16,7 +16,8 @@ from pnfem.result import Result
 def write_page(result: Result, folder: Path) -> None:
     """Write the page, and each of its figures as PNG and PDF."""
     (folder / "figures").mkdir(exist_ok=True)
-    names = [name for name in FIGURES if result.samples or name not in ("joint", "traces")]
+    possible = {"prior": result.has_limits, "joint": result.samples, "traces": result.samples}
+    names = [name for name in FIGURES if possible.get(name, True)]
     images = {name: _draw(result, name, folder / "figures") for name in names}
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("pnfem.report", "."),

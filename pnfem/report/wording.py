@@ -67,7 +67,8 @@ def verdict(result: Result) -> str:
     """What kind of numbers these are, and whether they can be relied on."""
     if result.samples is None:
         state = "Best fit" if result.converged else "NOT CONVERGED: the last iterate"
-        return f"{state}, with approximate 95% limits; `pnfem infer` gives bands to quote."
+        limits = "with approximate 95% limits" if result.has_limits else "without limits"
+        return f"{state}, {limits}; `pnfem infer` gives bands to quote."
     d = result.run["diagnostics"]
     return (
         f"{'Converged' if result.converged else 'NOT CONVERGED'}: R-hat {d['r_hat']:.3f} and "
