@@ -106,7 +106,9 @@ world = MPI.COMM_WORLD
 figure, grid = plt.subplots(len(DRIFTS), len(WAYS), figsize=(11, 5), sharex=True)
 for column, way in enumerate(WAYS):
     for row, (kind, drift) in enumerate(DRIFTS.items()):
-        count = arguments.size if WAYS[way][2] is None else (arguments.size + 1) // 2  # refits are slow
+        count = (
+            arguments.size if WAYS[way][2] is None else (arguments.size + 1) // 2
+        )  # refits are slow
         mine = range(world.rank, count, world.size)
         parts = world.gather([ranks_of_truth(number, way, drift) for number in mine])
         if parts is None:
@@ -121,7 +123,9 @@ for column, way in enumerate(WAYS):
         )
         axes = grid[row, column]
         for values, name in zip(ranks.swapaxes(0, 1), ("D", "t₊"), strict=True):
-            axes.hist(values.ravel(), 10, range=(0, 1), density=True, histtype="step", lw=1.5, label=name)
+            axes.hist(
+                values.ravel(), 10, range=(0, 1), density=True, histtype="step", lw=1.5, label=name
+            )
         axes.axhline(1.0, color="k", ls=":")
         axes.set(title=f"{way}\n{kind}: {held.mean():.1%} held", ylim=(0, None))
 if world.rank == 0:

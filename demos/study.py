@@ -27,6 +27,13 @@ CELL = pnfem.Cell(length=2e-3, initial_concentration=1000.0, area=AREA)
 CURRENT = pnfem.Current.constant(10e-6 / AREA)
 
 
+# The paper's two studies, as (noise [mol/m³], number of profiles), and the lines that it draws them with.
+VARIANTS = ((25.0, 10), (50.0, 10), (75.0, 10)), ((25.0, 10), (25.0, 7), (25.0, 4))
+STYLES: list[dict[str, Any]] = [
+    {"color": f"C{k}", "ls": ls} for k, ls in enumerate(("--", "-.", ":"))
+]
+
+
 def command_line(
     description: str | None, quick: int, full: int, meaning: str
 ) -> argparse.Namespace:
