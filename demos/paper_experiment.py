@@ -33,7 +33,7 @@ simulation = pnfem.Simulation(
 case = pnfem.Case(cell=cell, current=pnfem.Current.constant(50e-6 / area), simulation=simulation)
 
 # 425 slices of 40 µm fill the tube, and the image holds the middle 256. In 16 h the gradients reach only
-# some 5 mm from each electrode, so the image sees their tails, and 900 and 1100 mol/m³ lie beyond it.
+# some 5 mm from each electrode, so the image sees just their tails.
 whole = pnfem.simulate(case, seed=1)
 seen = np.isin(np.arange(len(whole)) % 425, np.arange(84, 340))
 profiles = pnfem.Profiles(whole.time[seen], whole.position[seen], whole.concentration[seen])

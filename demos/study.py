@@ -58,10 +58,10 @@ def truth(c: NDArray, *, varying: bool = True) -> tuple[NDArray, NDArray]:
 
 
 def manufactured(*, varying: bool, noise: float = 25.0, profiles: int = 10) -> pnfem.Case:
-    """The validation cell, with equally spaced profiles over 20 h and known white noise [mol/m³]."""
+    """The validation cell, with equally spaced profiles from 2 h to 20 h and known white noise [mol/m³]."""
     c = np.linspace(0.0, 2500.0, 251)
     D, t = truth(c, varying=varying)
-    times = 72000.0 * np.arange(1, profiles + 1) / profiles
+    times = np.linspace(7200.0, 72000.0, profiles)
     simulation = pnfem.Simulation(
         concentration=c, diffusivity=D, transference_number=t, times=times, noise=noise
     )
