@@ -22,6 +22,8 @@ class NoiseSettings:
         white_sd: The median of its prior otherwise [mol/m³]; by default 0.02 c0.
         drift_sd: Likewise for the drift's [mol/m³]; by default 0.005 c0.
         drift_length: Likewise for the drift's correlation length [m]; by default L/10.
+        pattern: Whether to add a fixed error at each position, the same in every profile.
+        pattern_sd: The median of the prior on its standard deviation [mol/m³]; by default 0.005 c0.
 
     Each *spread* is the standard deviation of the size's logarithm; 0 fixes the size.
     """
@@ -34,6 +36,9 @@ class NoiseSettings:
     drift_sd_spread: float = 1.5
     drift_length: float | None = None
     drift_length_spread: float = 1.5
+    pattern: bool = False
+    pattern_sd: float | None = None
+    pattern_sd_spread: float = 1.5
 
 
 @dataclass(frozen=True, kw_only=True)

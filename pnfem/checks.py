@@ -7,14 +7,15 @@ from numpy.typing import NDArray
 
 from pnfem.case import Case, Simulation
 from pnfem.errors import InputError
-from pnfem.io.schema import MOST_POINTS, MOST_PROFILES, MOST_TERMS
+from pnfem.limits import MOST_PATTERN_POSITIONS, MOST_POINTS, MOST_PROFILES, MOST_TERMS
 from pnfem.physics.profiles import Profiles
 
 _SIGNIFICANT = 4.0  # standard errors
 
 AGAINST_THE_CURRENT = (
     "the profiles slope against the current's sign: a positive current makes salt accumulate at "
-    "position 0; change the sign of the current, or measure positions from the other electrode"
+    "position 0; change the sign of the current, or measure positions from the "
+    "other electrode, with [profiles] origin and direction = -1"
 )
 
 
@@ -41,8 +42,13 @@ def check_measurements(case: Case) -> tuple[Profiles, list[str]]:
     """The profiles, and warnings; raises `InputError` if properties cannot be fitted to them."""
     if (profiles := case.profiles) is None:
         refuse(case, '[profiles] is missing; add it, with file = "profiles.csv"')
-    if not np.isfinite([profiles.time, profiles.position, profiles.concentration]).all():
-        refuse(case, "the profiles hold values that are not finite; leave those points out")
+    whole = np.isfinite(
+        [profiles.time, profiles.position, profiles.concentration, profiles.relative_sd()]
+    ).all(axis=0)
+    warnings = (
+        [] if whole.all() else [f"{np.sum(~whole)} points that are not finite were left out."]
+    )
+    profiles = profiles.select(whole)
     if len(profiles) < 5:
         refuse(case, f"the profiles have {len(profiles)} points with values; at least 5 are needed")
     if len(profiles) > MOST_POINTS or len(profiles.times) > MOST_PROFILES:
@@ -56,7 +62,8 @@ def check_measurements(case: Case) -> tuple[Profiles, list[str]]:
     c0 = case.cell.initial_concentration
     if case.interval and not case.interval[0] < c0 < case.interval[1]:
         refuse(case, "[model] interval must run from below the initial concentration to above it")
-    warnings = _check_cell_and_current(case, profiles.times)
+    _check_noise(case, profiles)
+    warnings += _check_cell_and_current(case, profiles.times)
     warnings += _check_positions(case, profiles) + _check_mean(case, profiles)
     if not case.current.until(profiles.times[-1]).densities.any():
         refuse(
@@ -103,6 +110,27 @@ def _check_cell_and_current(case: Case, times: NDArray) -> list[str]:
     return []
 
 
+def _check_noise(case: Case, profiles: Profiles) -> None:
+    if profiles.sd is not None and profiles.sd.min() <= 0:
+        refuse(case, "a point's standard deviation is not positive; correct it, or leave it out")
+    if profiles.sd is not None and case.noise.sd:
+        refuse(case, "both [noise] sd and the profiles give the white noise; remove one")
+    if case.noise.pattern:
+        pixels = profiles.pixels().max() + 1
+        if pixels > 0.6 * len(profiles):
+            refuse(
+                case,
+                "[noise] pattern needs profiles at the same positions, as an image's pixels are, but "
+                f"these {len(profiles)} points have {pixels} positions; remove it",
+            )
+        if pixels > MOST_PATTERN_POSITIONS and not (profiles.on_one_grid() and profiles.sd is None):
+            refuse(
+                case,
+                f"with missing points or their own sd, [noise] pattern is limited to "
+                f"{MOST_PATTERN_POSITIONS:,} positions, and there are {pixels:,}; average neighbours",
+            )
+
+
 def _check_positions(case: Case, profiles: Profiles) -> list[str]:
     low, high, length = profiles.position.min(), profiles.position.max(), case.cell.length
     span = f"the positions run from {1e3 * low:.6g} to {1e3 * high:.6g} mm"
@@ -110,7 +138,7 @@ def _check_positions(case: Case, profiles: Profiles) -> list[str]:
         refuse(
             case,
             f"{span}, outside the cell, which runs from 0 to {1e3 * length:g} mm; check [cell] "
-            "length and the unit of the positions, and measure them from the electrode",
+            "length and the unit of the positions, and set [profiles] origin, direction and window",
         )
     if high < 0.12 * length:
         return [f"In a cell of {1e3 * length:g} mm, {span}: check their unit."]

@@ -13,7 +13,7 @@ import typer
 
 import pnfem
 from pnfem import stack
-from pnfem.errors import InputError
+from pnfem.errors import InputError, Interrupted
 
 if TYPE_CHECKING:
     from pnfem.result import Result
@@ -142,6 +142,12 @@ def infer(
     draws: Annotated[
         int | None, typer.Option(metavar="N", help="Instead, keep exactly N draws in each chain.")
     ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on from the checkpoint in DIR, if there is one.")
+    ] = False,
+    checkpoint_every: Annotated[
+        float, typer.Option(metavar="SECONDS", help="The time between checkpoints.")
+    ] = 10.0,
     method: Method = "default",
     refits: Annotated[
         int | None, _paper("Fits to noisy copies in stage 1; by default 200.")
@@ -176,6 +182,8 @@ def infer(
         chains=chains,
         ess=ess,
         draws=draws,
+        resume=resume,
+        checkpoint_every=checkpoint_every,
         method=chosen,
         force=force,
         progress=not quiet,
@@ -217,7 +225,7 @@ def main() -> None:
             app()
     except InputError as error:
         _fail(f"Error: {error}", BAD_INPUT)
-    except (stack.StackError, OSError) as error:
+    except (Interrupted, stack.StackError, OSError) as error:
         _fail(f"Error: {error}", 1)
     except Exception:
         _fail(traceback.format_exc(), 1)

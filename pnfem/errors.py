@@ -1,5 +1,9 @@
-"""The one exception that means that the input is at fault."""
+"""The exceptions that need no traceback."""
 
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the cause and the mend."""
+
+
+class Interrupted(RuntimeError):
+    """A job was asked to stop, and has saved its checkpoint."""

@@ -34,9 +34,9 @@ def on_root(comm: MPI.Comm, task: Callable[[], T]) -> T | None:
 
 
 def from_root(comm: MPI.Comm, task: Callable[[], T]) -> T:
-    """Run `task` on rank 0, and give every rank the result or the exception."""
+    """Run `task` on rank 0, and give every rank a copy of the result, or the exception."""
     result = on_root(comm, task)
-    return cast(T, comm.bcast(result) if comm.size > 1 else result)
+    return cast(T, comm.bcast(result))
 
 
 def share(comm: MPI.Comm, items: Sequence[int], task: Callable[[int], T]) -> Iterator[dict[int, T]]:

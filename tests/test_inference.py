@@ -46,10 +46,11 @@ def scattered(count, rng):
     return pnfem.Profiles(np.arange(count) * 3 // count, x, np.zeros(count))
 
 
-def dense_covariance(profiles, white_sd, drift_sd=0.0, drift_length=1.0):
+def dense_covariance(profiles, white_sd, drift_sd=0.0, drift_length=1.0, pattern_sd=0.0):
     t, x = profiles.time, profiles.position
     kernel = np.exp(-np.abs(x[:, None] - x) / drift_length) * (t[:, None] == t)
-    return white_sd**2 * np.eye(len(x)) + drift_sd**2 * kernel
+    white = np.diag((white_sd * profiles.relative_sd()) ** 2)
+    return white + drift_sd**2 * kernel + pattern_sd**2 * (x[:, None] == x)
 
 
 def sample(model, target, draws, adjust=lambda tuning: tuning, **state):
@@ -91,6 +92,23 @@ def test_the_likelihood_is_that_of_the_dense_covariance(sizes, one_grid):
     expected = -0.5 * (r[0] @ np.linalg.solve(dense, r[0]) + np.linalg.slogdet(dense)[1])
     assert covariance.log_likelihood(r[0]) == pytest.approx(expected, rel=1e-6)
     np.testing.assert_allclose(covariance.solve(r) @ dense, r, atol=1e-6)
+
+
+@pytest.mark.parametrize("variant", ["one grid", "missing points", "own sd", "own sd by position"])
+def test_the_likelihood_with_a_pattern_is_that_of_the_dense_covariance(variant):
+    rng = np.random.default_rng(0)
+    sd = {"own sd": rng.uniform(1, 3, (4, 15)), "own sd by position": rng.uniform(1, 3, 15)}.get(
+        variant
+    )
+    profiles = pnfem.Profiles.from_matrix(range(4), rng.uniform(0, 1, 15), np.zeros((4, 15)), sd)
+    if variant == "missing points":
+        profiles = profiles.select(rng.random(60) < 0.8)
+    sizes = {"white_sd": 0.5, "drift_sd": 2.0, "drift_length": 0.3, "pattern_sd": 1.3}
+    covariance = Noise(profiles, {k: Size(v, 0) for k, v in sizes.items()}).covariance(sizes)
+    dense, r = dense_covariance(profiles, **sizes), rng.standard_normal((3, len(profiles)))
+    expected = -0.5 * (r[0] @ np.linalg.solve(dense, r[0]) + np.linalg.slogdet(dense)[1])
+    assert covariance.log_likelihood(r[0]) == pytest.approx(expected, rel=1e-9)
+    np.testing.assert_allclose(covariance.solve(r) @ dense, r, atol=1e-9)
 
 
 def test_the_noise_coordinates_invert_and_keep_volume():

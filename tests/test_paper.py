@@ -37,9 +37,7 @@ def central_errors(result):
     errors = np.abs(
         [result.diffusivity(c).value / D - 1, result.transference_number(c).value - t]
     ).max(axis=1)
-    print(
-        f"D within {errors[0]:.2%}, t+ within {errors[1]:.4f}", result.run['rms_residual']
-    )
+    print(f"D within {errors[0]:.2%}, t+ within {errors[1]:.4f}", result.run["rms_residual"])
     return errors
 
 

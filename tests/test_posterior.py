@@ -105,6 +105,37 @@ def test_the_identity_link_gives_the_same_answer_where_the_data_decide(posterior
     np.testing.assert_allclose(result.diffusivity(C0), posterior[0].diffusivity(C0), rtol=0.03)
 
 
+def test_a_fixed_pattern_is_noticed_and_then_measured():
+    time, x, exact = table("constant-exact.csv")
+    rng = np.random.default_rng(0)
+    profiles = pnfem.Profiles(
+        time, x, exact + rng.normal(0, 10, 1000) + np.tile(rng.normal(0, 20, 100), 10)
+    )
+    case = pnfem.Case(cell=CELL, current=CURRENT, profiles=profiles, terms=0)
+    assert any("pattern = true" in warning for warning in pnfem.fit(case).warnings)
+    result = pnfem.infer(replace(case, noise=pnfem.NoiseSettings(pattern=True)), seed=1, ess=400)
+    assert result.warnings == ()
+    bands = result.noise()["white_sd"], result.noise()["pattern_sd"], result.diffusivity(C0)
+    for band, truth in zip(bands, (10, 20, 1e-10), strict=True):
+        assert band.lower < truth < band.upper
+        assert band.value / truth == pytest.approx(1, abs=0.15)
+
+
+def test_points_with_their_own_sd_are_weighted_and_stored(tmp_path):
+    time, x, exact = table("constant-exact.csv")
+    sd = np.where(np.arange(1000) % 2, 2.0, 200.0)
+    noisy = exact + sd * np.random.default_rng(0).standard_normal(1000)
+    noisy[5] = np.nan
+    case = pnfem.Case(
+        cell=CELL, current=CURRENT, profiles=pnfem.Profiles(time, x, noisy, sd), terms=0
+    )
+    pnfem.fit(case, out=tmp_path)
+    result = pnfem.read_result(tmp_path)
+    np.testing.assert_allclose(result.diffusivity(C0), 1e-10, rtol=0.015)
+    np.testing.assert_array_equal(result.profiles.sd, np.delete(sd, 5))
+    assert result.warnings == ("1 points that are not finite were left out.",)
+
+
 def test_precise_data_get_a_finer_grid(posterior):
     profiles = pnfem.Profiles(*table("varying-exact.csv"))
     noise = pnfem.NoiseSettings(model="white", sd=0.5)

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from mpi4py import MPI
 
@@ -24,6 +24,9 @@ _LEAST_ESS = 400
 
 class Sampler(Protocol):
     """A chain, which knows nothing of the model or of the processes."""
+
+    state: Any
+    rng: np.random.Generator
 
     def propose(self) -> NDArray:
         """A batch of coefficients, in rows."""
@@ -68,11 +71,25 @@ class Sampled(NamedTuple):
     seconds: float
 
 
+class Bookmark(NamedTuple):
+    """All that a chain needs to go on: its state, its generator's, and its number of draws."""
+
+    state: Any
+    generator: dict[str, Any]
+    draws: int
+
+
+Snapshot = dict[int, tuple[Bookmark, Draws | None]]
+"""For each chain, its bookmark and its draws."""
+
+
 class _Track:
     """A chain with the draws that it has made and not yet sent to rank 0."""
 
-    def __init__(self, sampler: Sampler) -> None:
+    def __init__(self, sampler: Sampler, bookmark: Bookmark | None) -> None:
         self.sampler, self.count = sampler, 0
+        if bookmark is not None:
+            sampler.state, sampler.rng.bit_generator.state, self.count = bookmark
         self.unsent: list[Draws] = []
 
     def advance(self, model: Model) -> None:
@@ -80,6 +97,9 @@ class _Track:
         if draws is not None:
             self.unsent.append(draws)
             self.count += len(draws.accepted)
+
+    def bookmark(self) -> Bookmark:
+        return Bookmark(self.sampler.state, dict(self.sampler.rng.bit_generator.state), self.count)
 
     def send(self) -> list[Draws]:
         unsent, self.unsent = self.unsent, []
@@ -93,21 +113,34 @@ def run_chains(
     plan: Plan,
     assess: Callable[[Draws, bool], Diagnostics],
     progress: Progress,
+    earlier: Snapshot | None = None,
+    pause: Callable[[Callable[[], Snapshot], bool], None] = lambda *_: None,
 ) -> Sampled | None:
     """Run chain k, which `create(k)` makes, on rank k modulo the number of ranks.
 
     The ranks meet twice a second, to count draws and to learn of each other's failures. When to
-    stop is decided only at set numbers of draws, so the clock has no say in the result.
+    stop is decided only at set numbers of draws, so the clock has no say in the result. A resumed
+    run goes through the same decisions again, and so stops where an unbroken one would.
 
     Args:
         assess: Gives the draws' diagnostics: of a cheap selection if its second argument is True.
+        earlier: On rank 0, a snapshot to go on from. It is emptied.
+        pause: Called after each meeting with a function that gathers a snapshot, and with whether
+            sampling is over.
 
     Returns:
         The draws on rank 0, and None elsewhere.
     """
-    mine = range(comm.rank, plan.chains, comm.size)
-    tracks = parallel.on_all(comm, lambda: {k: _Track(create(k)) for k in mine})
-    store = _Store(plan.chains)
+    store, bookmarks = _Store(plan.chains), {}
+    while earlier:
+        k, (bookmarks[k], draws) = earlier.popitem()
+        store.extend({k: [draws] if draws else []})
+    dealt = [
+        {k: bookmarks.get(k) for k in range(r, plan.chains, comm.size)}
+        for r in range(comm.size * (comm.rank == 0))
+    ]
+    mine = comm.scatter(dealt or None)
+    tracks = parallel.on_all(comm, lambda: {k: _Track(create(k), at) for k, at in mine.items()})
     diagnostics = None
 
     def work() -> None:
@@ -125,6 +158,10 @@ def run_chains(
             diagnostics = assess(store.first(goal), False)
         return min(math.ceil(goal * min(diagnostics.shortfall(plan.enough), 1.5)), plan.cap)
 
+    def snapshot() -> Snapshot:
+        parts = comm.gather({k: track.bookmark() for k, track in tracks.items()}) or []
+        return {k: (at, store.chain(k)) for part in parts for k, at in part.items()}
+
     goal, reached, seconds = plan.first_goal(), 0, 0.0
     while reached < goal:
         began = time.monotonic()
@@ -137,6 +174,7 @@ def run_chains(
         seconds += time.monotonic() - began
         if done == goal * plan.chains:
             reached, goal = goal, parallel.from_root(comm, next_goal)
+        pause(snapshot, reached == goal)
     return None if diagnostics is None else Sampled(store.first(goal), diagnostics, seconds)
 
 
@@ -159,6 +197,11 @@ class _Store:
                     if end > len(column):  # the draw is the first axis, so that this copies nothing
                         column.resize((end + end // 8, *column.shape[1:]), refcheck=False)
                     column[start:end, chain] = values
+
+    def chain(self, k: int) -> Draws | None:
+        """Views of all of one chain's draws, which the next `extend` makes invalid."""
+        count = self._counts[k]
+        return Draws(*(column[:count, k] for column in self._columns)) if count else None
 
     def first(self, count: int) -> Draws:
         """Views of each chain's first draws, which the next `extend` makes invalid."""

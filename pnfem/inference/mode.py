@@ -7,7 +7,7 @@ import numpy as np
 import scipy.optimize
 from numpy.typing import NDArray
 
-from pnfem.inference.noise import Covariance
+from pnfem.inference.covariance import Covariance
 from pnfem.inference.target import Model, Solution, Target
 
 

@@ -1,14 +1,13 @@
-"""Measurement noise: a white part, and a drift that is correlated along each profile."""
+"""Measurement noise: a white part, a drift along each profile, and a pattern that all share."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
 
+from pnfem.inference.covariance import Covariance, Markov, WithPattern, WithPatternOnOneGrid
 from pnfem.physics.profiles import Profiles
 
 
@@ -25,7 +24,8 @@ class Size(NamedTuple):
 class Noise:
     """The noise on a set of profiles, with the covariance
 
-        Σ_ij = white_sd² δ_ij + drift_sd² exp(-|x_i - x_j|/drift_length) [i, j in one profile].
+        Σ_ij = white_sd² δ_ij + drift_sd² exp(-|x_i - x_j|/drift_length) [i, j in one profile]
+               + pattern_sd² [x_i = x_j].
 
     The sizes that are not known are handled as a vector of *coordinates*: their logarithms, sheared
     so that the scatter between neighbouring points, which the data fix sharply, is one of them.
@@ -34,7 +34,7 @@ class Noise:
     Args:
         profiles: The measurements.
         priors: A `Size` for "white_sd" [mol/m³], and optionally for both "drift_sd" [mol/m³] and
-            "drift_length" [m].
+            "drift_length" [m], and for "pattern_sd" [mol/m³].
         relative_sd: For each point, a factor on "white_sd"; by default the profiles' own.
 
     Attributes:
@@ -56,6 +56,7 @@ class Noise:
         self._gaps = gaps[: len(self._variances) - 1]
         inside = gaps[np.isfinite(gaps)]
         self._typical_gap = float(np.median(inside)) if len(inside) else math.inf
+        self._pixels = profiles.pixels()
         self._sheared = {"white_sd", "drift_sd"} <= set(self.unknown)
 
     def _shear(self, ratio: float, drift_length: float) -> float:
@@ -87,55 +88,16 @@ class Noise:
             for name in self.unknown
         )
 
-    def covariance(self, sizes: Mapping[str, float]) -> "Covariance":
+    def covariance(self, sizes: Mapping[str, float]) -> Covariance:
         """Σ for these sizes."""
-        white = sizes["white_sd"] ** 2 * self._variances
-        if "drift_sd" not in sizes:
-            return Covariance.factorise(np.zeros(len(self._gaps)), white, 0.0, self._blocks)
-        memory = np.exp(self._gaps * (-1 / sizes["drift_length"]))
-        return Covariance.factorise(memory, white, sizes["drift_sd"] ** 2, self._blocks)
-
-
-@dataclass(frozen=True, eq=False)
-class Covariance:
-    """Σ, factorised in O(n).
-
-    The drift at a point is φ times the drift at the point before, plus something independent. So
-    with (A r)_i = r_i - φ_i r_{i-1}, the matrix T = A Σ Aᵀ is tridiagonal, and det Σ = det T. Unlike
-    the drift's own precision matrix, T stays well conditioned where two points coincide.
-    """
-
-    _memory: NDArray
-    _pivots: NDArray
-    _multipliers: NDArray
-    log_determinant: float
-
-    @classmethod
-    def factorise(cls, memory: NDArray, white: NDArray, drift: float, blocks: int) -> "Covariance":
-        """From φ between neighbours in one of the equal `blocks`, and the two parts' variances."""
-        diagonal, carried = white + drift, memory * white[:-1]
-        diagonal[1:] += memory * (carried - drift * memory)
-        pivots, multipliers, _ = lapack.dpttrf(diagonal, -carried, True, True)
-        return cls(memory, pivots, multipliers, blocks * float(np.log(pivots).sum()))
-
-    def _innovations(self, rows: NDArray) -> NDArray:
-        blocks = rows.reshape(-1, len(self._pivots))
-        innovations = blocks.copy()
-        innovations[:, 1:] -= self._memory * blocks[:, :-1]
-        return innovations
-
-    def solve(self, rows: NDArray) -> NDArray:
-        """Σ⁻¹ r, for a vector r or for each row of a matrix."""
-        solved = lapack.dpttrs(self._pivots, self._multipliers, self._innovations(rows).T)[0].T
-        solved[:, :-1] -= self._memory * solved[:, 1:]
-        return solved.reshape(rows.shape)
-
-    def misfit(self, residual: NDArray) -> float:
-        """rᵀ Σ⁻¹ r."""
-        innovations = self._innovations(residual)
-        solved = lapack.dpttrs(self._pivots, self._multipliers, innovations.T)[0].T
-        return float(np.vdot(innovations, solved))
-
-    def log_likelihood(self, residual: NDArray) -> float:
-        """The logarithm of the density of a residual, up to a constant."""
-        return -0.5 * (self.misfit(residual) + self.log_determinant)
+        white, drift = sizes["white_sd"] ** 2 * self._variances, sizes.get("drift_sd", 0.0) ** 2
+        memory = np.exp(self._gaps / -sizes["drift_length"]) if drift else np.zeros(len(self._gaps))
+        separate = Markov(memory, white, drift, self._blocks)
+        if "pattern_sd" not in sizes:
+            return separate
+        pattern = sizes["pattern_sd"] ** 2
+        if self._blocks == 1:
+            return WithPattern(separate, self._pixels, pattern)
+        return WithPatternOnOneGrid(
+            separate, Markov(memory, white + self._blocks * pattern, drift, 1)
+        )

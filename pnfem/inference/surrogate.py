@@ -9,8 +9,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from pnfem.inference.covariance import Covariance
 from pnfem.inference.mode import Mode
-from pnfem.inference.noise import Covariance
 from pnfem.inference.target import Target
 
 _MOST_PATTERNS = 40

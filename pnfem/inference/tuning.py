@@ -39,7 +39,9 @@ def tune(model: Model, target: Target, mode: Mode, rng: np.random.Generator) -> 
     residual = _fit_residual(model, target, mode, curved, rng)
     envelope = Envelope(mode.whitened, mode.axes, np.zeros(informed), np.eye(informed))
     anchors = noise.coordinates(mode.sizes)[None]
-    first_steps = [1 / math.sqrt(len(target.data)), 0.3, 0.3, 0.3][: len(noise.unknown)]
+    first_steps = [
+        len(target.data) ** -0.5 if name == "white_sd" else 0.3 for name in noise.unknown
+    ]
     tuning = Tuning(
         _screen(envelope, residual, target, anchors, rng),
         NoiseProposal(np.zeros(len(first_steps)), np.diag(first_steps), independence=0.0),

@@ -41,6 +41,7 @@ class WalkState:
     log_density: float = -math.inf
     scale: float = 1.0
     warm_up: int = 0
+    burn_in: int = 0
 
 
 class Walk:
@@ -53,9 +54,9 @@ class Walk:
     def __init__(
         self, target: Target, mode: Mode, move: Move, burn_in: int, rng: np.random.Generator
     ) -> None:
-        self._target, self._mode, self._move, self._burn_in = target, mode, move, burn_in
+        self._target, self._mode, self._move = target, mode, move
         self._covariance = target.noise.covariance(target.noise.sizes(np.empty(0)))
-        self.rng, self.state = rng, WalkState()
+        self.rng, self.state = rng, WalkState(burn_in=burn_in)
         # Each step starts from its coefficient's standard deviation with the others held fixed.
         axes = target.prior.derivative(mode.whitened) @ mode.axes
         spread = np.linalg.norm(axes, axis=1)
@@ -86,7 +87,7 @@ class Walk:
         )
         if accepted:
             state.coefficients, state.log_density = self._trial, density
-        if state.warm_up < self._burn_in or state.coefficients is None:
+        if state.warm_up < state.burn_in or state.coefficients is None:
             state.warm_up += 1
             state.scale *= math.exp((accepted - 0.25) / math.sqrt(state.warm_up))
             if state.coefficients is None and state.warm_up > 1000:

@@ -47,7 +47,9 @@ def read_case(
     return Case(
         cell=cell,
         current=_current(path, file.current, cell, log),
-        profiles=read_profiles(path, file.profiles, log) if profiles and file.profiles else None,
+        profiles=read_profiles(path, file.profiles, cell, log)
+        if profiles and file.profiles
+        else None,
         **file.model.model_dump(),
         prior=PriorSettings(**file.prior.model_dump(exclude_none=True)),
         noise=NoiseSettings(**file.noise.model_dump(exclude_none=True)),
@@ -74,7 +76,7 @@ def _current(path: Path, section: schema.CurrentSection, cell: Cell, log: column
         steps = section.steps or [(0.0, section.value)]
         return Current.steps([t for t, _ in steps], [i / area(kind) for _, (i, kind) in steps])
 
-    table = read_table(path.parent / section.file)
+    table = read_table(path.parent / section.file, section.sheet)
     found = columns.read_columns(
         table, (columns.TIME, columns.CURRENT), section.units, section.columns
     )

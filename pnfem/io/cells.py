@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pnfem.errors import InputError
 from pnfem.io.units import normalise
+from pnfem.limits import MOST_POINTS
 
 Row = tuple[int, list[str]]
 """A line's number, and its cells."""
@@ -37,16 +38,21 @@ def is_comment(cells: list[str]) -> bool:
 
 def split(text: str, path: Path) -> tuple[list[Row], str]:
     """The rows that are not blank, and the delimiter: the one that gives most rows of numbers."""
+    separators = max(map(text.count, ",;\t"))
+    if text.count("\n") > MOST_POINTS + 1000 or separators > 20 * MOST_POINTS:
+        raise InputError(
+            f"{path}: the limit is {MOST_POINTS:,} rows or points; thin or average them"
+        )
     lines = text.split("\n")
-    filled = [line for line in lines if line.strip()]
+    filled = [line for line in lines if line.strip() and not line.lstrip().startswith(COMMENT)]
     sample = [line[:2000] for line in filled[:: len(filled) // 200 + 1]]
 
     def score(delimiter: str) -> float:
         total = 0.0
         for _, cells in _rows(sample, delimiter, path):
             numbers = sum(looks_numeric(cell) and " " not in cell for cell in cells)
-            # A number that still holds a stronger delimiter was split at its decimal comma.
-            torn = any(re.search(r"\d[;\t|]|^\d+ +[-\d]", cell) for cell in cells)
+            # Cells that still hold another delimiter were split at a decimal comma, or at padding.
+            torn = any(re.search(r"[\d\"][;\t|]|^\d+\"? +[-\d\"]|^[,;|]$|\d,$", cell) for cell in cells)
             total += (numbers >= 2) * (0.5 if torn else 1.0)
         return total
 

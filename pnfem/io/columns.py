@@ -34,6 +34,17 @@ POSITION = Role("position", (units.LENGTH,), "position, x, z, pos, positions, di
 CONCENTRATION = Role(
     "concentration", (units.CONCENTRATION,), "concentration, c, conc, salt concentration"
 )
+SD = Role(
+    "sd",
+    (units.CONCENTRATION,),
+    "sd, sigma, std, stdev, std dev, standard deviation, uncertainty, c sd, sd c, c std, sigma c, "
+    "concentration sd, concentration std, concentration error",
+    optional=True,
+)
+INTENSITY = Role(
+    "concentration", (units.ARBITRARY,), f"intensity, signal, i, s, {CONCENTRATION.names}"
+)
+INTENSITY_SD = SD._replace(kinds=(units.ARBITRARY,))
 CURRENT = Role(
     "current", (units.CURRENT, units.CURRENT_DENSITY), "current, current density, i, j, <i>"
 )
@@ -76,7 +87,7 @@ class Log:
 
 def parse_heading(text: str) -> Heading:
     """Split a heading such as "x (mm)", "c / M", "time [s]" or "time in s"."""
-    text = units.normalise(text).lstrip("".join(cells.COMMENT) + " ")
+    text = units.normalise(text[:200]).lstrip("".join(cells.COMMENT) + " ")
     match = re.fullmatch(r"(.*?)\s*(?:/\s*)?[\[(](.*)[\])]", text) or re.fullmatch(
         r"(.+?)(?:\s*[/,]\s*|\s+in\s+)(.+)", text
     )
@@ -118,9 +129,11 @@ def read_columns(
 
 
 def resolve_unit(
-    place: str, role: Role, in_file: str | None, stated_units: Mapping[str, str]
+    place: str, role: Role, in_file: str | None, stated_units: Mapping[Any, str]
 ) -> tuple[float, Kind, str]:
     """The factor to SI, the kind and the unit, from the file or else from the case file."""
+    if units.ARBITRARY in role.kinds:
+        return 1.0, units.ARBITRARY, "arbitrary units"
     stated = stated_units.get(role.key)
     if in_file is None and stated is None and units.NUMBER not in role.kinds:
         example = re.split("[, ]", role.kinds[0].examples)[0]
@@ -154,7 +167,7 @@ def _with_unit(heading: Heading, role: Role) -> Heading:
     if heading.unit is None and not _is_named(heading.name, role):
         for split in reversed(list(re.finditer(r"[ _]", heading.text))):
             name, unit = _plain(heading.text[: split.start()]), heading.text[split.end() :]
-            if _is_named(name, role) and _has_kind(unit.replace("_", " "), role):
+            if _is_named(name, role) and has_kind(unit.replace("_", " "), role):
                 return Heading(heading.text, name, unit.replace("_", " "))
     return heading
 
@@ -163,7 +176,15 @@ def _is_named(name: str, role: Role) -> bool:
     return name in role.names.split(", ")
 
 
-def _has_kind(unit: str | None, role: Role) -> bool:
+def has_kind(unit: str | None, role: Role) -> bool:
+    """Whether this is a unit that the role may have."""
+    if units.ARBITRARY in role.kinds:
+        return unit is not None and _plain(unit).replace(".", "") in (
+            "au",
+            "arb",
+            "arb units",
+            "counts",
+        )
     try:
         return unit is not None and bool(units.to_si(unit, *role.kinds))
     except InputError:
@@ -180,13 +201,13 @@ def _headings(
         headings = [parse_heading(cell) for cell in row]
         for _, below in table.preamble[at + 1 : at + 2]:
             stripped = [cell.strip("#[]() ") for cell in below]
-            if sum(any(_has_kind(unit, role) for role in roles) for unit in stripped) >= 2:
+            if sum(any(has_kind(unit, role) for role in roles) for unit in stripped) >= 2:
                 for j, unit in enumerate(stripped[: len(headings)]):
                     headings[j] = headings[j]._replace(unit=headings[j].unit or unit or None)
         known = sum(
             _plain(h.text) in wanted
             or h.name in wanted
-            or any(_is_named(_with_unit(h, r).name, r) or _has_kind(h.unit, r) for r in roles)
+            or any(_is_named(_with_unit(h, r).name, r) or has_kind(h.unit, r) for r in roles)
             for h in headings
         )
         candidates.append((known, line, headings))
@@ -202,17 +223,13 @@ def _headings(
                 )
     if not known:
         return 0, []
-    if table.width > len(headings) and _numeric_beyond(table, len(headings)):
+    if table.width > len(headings) and table.has_numbers_beyond(len(headings)):
         raise InputError(
             f"{table.path}, line {line}: there are {len(headings)} headings over {table.width} "
             "columns; give each a heading, and do not use the comma both as the decimal mark and "
             "between columns"
         )
     return line, headings
-
-
-def _numeric_beyond(table: Table, count: int) -> bool:
-    return any(cells.looks_numeric(cell) for _, row in table.rows[:100] for cell in row[count:])
 
 
 def _chosen_column(place: str, width: int, headings: list[Heading], choice: str | int) -> int:
@@ -238,7 +255,7 @@ def _recognised_column(
     fitting = [
         j
         for j, h in enumerate(headings)
-        if _has_kind(h.unit, role) and not any(_is_named(h.name, r) for r in roles if r is not role)
+        if has_kind(h.unit, role) and not any(_is_named(h.name, r) for r in roles if r is not role)
     ]
     if role.optional and not named:
         return None
@@ -260,7 +277,7 @@ def _column_in_order(
     expected = [role.key for role in roles if not role.optional or role.key in stated_units]
     if roles[order].key not in expected:
         return None
-    if table.width < len(expected) or _numeric_beyond(table, len(expected)):
+    if table.width < len(expected) or table.has_numbers_beyond(len(expected)):
         raise InputError(
             f"{table.path}: it has {table.width} columns and no headings that are recognised, where "
             f"{len(expected)} are expected ({', '.join(expected)}); add headings, or number the "

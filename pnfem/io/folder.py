@@ -11,6 +11,7 @@ from typing import IO
 
 from pnfem.errors import InputError
 
+CHECKPOINT = "checkpoint.npz"
 _LOCK, _STAGING = ".pnfem-lock", ".pnfem-staging"
 
 
@@ -21,12 +22,20 @@ class Folder:
         path: The folder; it is made if need be, and removed again if it stays empty.
         owned: The names of the files that the job's results replace. Other files are left alone.
         force: Whether such files may be there already.
+        resume: Whether they may be there together with a checkpoint.
 
     Raises:
         InputError: If it holds results, is in use, or cannot be written to.
     """
 
-    def __init__(self, path: str | os.PathLike[str], owned: Sequence[str], *, force: bool) -> None:
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        owned: Sequence[str],
+        *,
+        force: bool,
+        resume: bool = False,
+    ) -> None:
         self.path, self._owned = Path(path), owned
         self._made: list[Path] = []
         self._lock: IO[bytes] | None = None
@@ -45,27 +54,30 @@ class Folder:
             raise InputError(
                 f"{path}: results cannot be written here ({cause}); choose another folder with --out"
             ) from None
-        if not force and (there := [name for name in owned if (self.path / name).exists()]):
+        there = [name for name in owned if (self.path / name).exists()]
+        if there and not force and not (resume and CHECKPOINT in there):
             self.close()
+            go_on = ", or --resume to go on with `pnfem infer`" if CHECKPOINT in there else ""
             raise InputError(
                 f"{path}: it already holds results ({there[0]}); choose another folder with --out, "
-                "or add --force to replace them"
+                f"or add --force to replace them{go_on}"
             )
 
     @contextlib.contextmanager
-    def staging(self) -> Iterator[Path]:
-        """A scratch folder, whose files replace the owned ones once all are safely written."""
+    def staging(self, *, keep: Sequence[str] = ()) -> Iterator[Path]:
+        """A scratch folder, whose files replace the owned ones but `keep`, once all are written."""
         scratch = self.path / _STAGING
         shutil.rmtree(scratch, ignore_errors=True)
         try:
-            scratch.mkdir()
-            yield scratch
-            written = [file for file in sorted(scratch.rglob("*")) if file.is_file()]
-            for file in written:
-                sync(file)
-                (self.path / file.relative_to(scratch)).parent.mkdir(exist_ok=True)
+            with writing_to(self.path):
+                scratch.mkdir()
+                yield scratch
+                written = [file for file in sorted(scratch.rglob("*")) if file.is_file()]
+                for file in written:
+                    sync(file)
+                    (self.path / file.relative_to(scratch)).parent.mkdir(exist_ok=True)
             for name in self._owned:
-                if not (scratch / name).exists():
+                if name not in keep and not (scratch / name).exists():
                     (self.path / name).unlink(missing_ok=True)
             for file in written:
                 file.replace(self.path / file.relative_to(scratch))
@@ -81,6 +93,19 @@ class Folder:
         for folder in self._made:
             with contextlib.suppress(OSError):
                 folder.rmdir()
+
+
+@contextlib.contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    """Explain a failure to write."""
+    try:
+        yield
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else error
+        raise OSError(
+            f"{folder}: writing failed ({cause}), and what was there is unchanged; make room, and run "
+            "the job again (`infer` goes on with --resume)"
+        ) from error
 
 
 def sync(file: Path) -> None:

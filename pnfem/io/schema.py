@@ -9,10 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from pnfem.errors import InputError
 from pnfem.io import units
-
-MOST_TERMS = 500
-MOST_POINTS = 2_000_000
-MOST_PROFILES = 10_000
+from pnfem.limits import MOST_POINTS, MOST_PROFILES, MOST_TERMS
 
 
 def _si(kind: units.Kind) -> BeforeValidator:
@@ -20,7 +17,8 @@ def _si(kind: units.Kind) -> BeforeValidator:
 
 
 Time = Annotated[float, _si(units.TIME)]
-Length = Annotated[float, _si(units.LENGTH), Field(gt=0)]
+Distance = Annotated[float, _si(units.LENGTH)]
+Length = Annotated[Distance, Field(gt=0)]
 Area = Annotated[float, _si(units.AREA), Field(gt=0)]
 Concentration = Annotated[float, _si(units.CONCENTRATION), Field(gt=0)]
 ConcentrationOrZero = Annotated[float, _si(units.CONCENTRATION), Field(ge=0)]
@@ -33,6 +31,7 @@ Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0, le=100)]
 Spread = Annotated[Number, Field(ge=0, le=100)]
 Count = Annotated[int, Field(strict=True)]
+Choice = Annotated[Any, BeforeValidator(lambda value: value if type(value) is int else str(value))]
 
 
 class Section(pydantic.BaseModel):
@@ -67,8 +66,9 @@ class CurrentSection(Section):
     value: AnyCurrent = None
     steps: Annotated[list[tuple[Time, AnyCurrent]], Field(min_length=1)] | None = None
     file: str | None = None
+    sheet: str | None = None
     units: dict[Literal["time", "current"], str] = {}
-    columns: dict[Literal["time", "current"], Any] = {}
+    columns: dict[Literal["time", "current"], Choice] = {}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -82,9 +82,36 @@ class CurrentSection(Section):
 
 
 class ProfilesSection(Section):
-    file: str
-    units: dict[Literal["time", "position", "concentration"], str] = {}
-    columns: dict[Literal["time", "position", "concentration"], Any] = {}
+    file: Annotated[
+        list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v), Field(min_length=1)
+    ]
+    times: list[Time] | None = None
+    layout: Literal["long", "matrix", "transposed"] | None = None
+    sheet: str | None = None
+    units: dict[Literal["time", "position", "concentration", "sd"], str] = {}
+    columns: dict[Literal["time", "position", "concentration", "sd"], Choice] = {}
+    origin: Distance = 0.0
+    direction: Literal[1, -1] = 1
+    window: tuple[Distance, Distance] | None = None
+    time_offset: Time = 0.0
+    normalise: Literal["reference", "reference mean", "mean"] | None = None
+    reference: Time | None = None
+    reference_file: str | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.times is not None and len(self.times) != len(self.file):
+            raise ValueError(
+                f"there are {len(self.times)} times for {len(self.file)} files; give one for each"
+            )
+        if self.window and not self.window[0] < self.window[1]:
+            raise ValueError("the window ends before it begins; give the lower position first")
+        references = self.given("reference", "reference_file")
+        if len(references) > 1:
+            raise ValueError("both reference and reference_file are given; keep one")
+        if references and self.normalise in (None, "mean"):
+            raise ValueError(f'{references[0]} needs normalise = "reference" or "reference mean"')
+        return self
 
 
 class ModelSection(Section):
@@ -111,6 +138,9 @@ class NoiseSection(Section):
     drift_sd_spread: Spread | None = None
     drift_length: Length | None = None
     drift_length_spread: Spread | None = None
+    pattern: Annotated[bool, Field(strict=True)] | None = None
+    pattern_sd: Concentration | None = None
+    pattern_sd_spread: Spread | None = None
 
 
 class SimulateSection(Section):

@@ -22,7 +22,12 @@ from pnfem.result import BestFit, Result
 
 FORMAT_VERSION = 1
 POSTERIOR, FIT = "posterior.nc", "fit.nc"
-SIZE_UNITS = {"white_sd": "mol/m3", "drift_sd": "mol/m3", "drift_length": "m"}
+SIZE_UNITS = {
+    "white_sd": "mol/m3",
+    "drift_sd": "mol/m3",
+    "drift_length": "m",
+    "pattern_sd": "mol/m3",
+}
 
 _SAMPLE = ("chain", "draw")
 _COEFFICIENTS = ("diffusivity_coefficients", "transference_number_coefficients")

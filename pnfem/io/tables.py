@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.errors import InputError
-from pnfem.io import cells
+from pnfem.io import cells, spreadsheets
 from pnfem.io.cells import Row
 from pnfem.io.text import decode, read_bytes
 
@@ -32,6 +32,10 @@ class Table:
     width: int
     mark: str
 
+    def has_numbers_beyond(self, count: int) -> bool:
+        """Whether more than the first `count` columns hold numbers."""
+        return any(cells.looks_numeric(cell) for _, row in self.rows[:100] for cell in row[count:])
+
     def column(self, index: int) -> NDArray:
         """The numbers in a column, with NaN for the missing."""
         values = np.empty(len(self.rows))
@@ -48,9 +52,18 @@ class Table:
         return values
 
 
-def read_table(path: Path) -> Table:
-    """Read a table of numbers, with whatever titles, comments and blank rows."""
-    rows, delimiter = cells.split(decode(read_bytes(path), path), path)
+def read_table(path: Path, sheet: str | None = None) -> Table:
+    """Read a table of numbers from text or a workbook, with whatever titles, comments and blank rows."""
+    raw = read_bytes(path)
+    if spreadsheets.is_workbook(raw):
+        rows, delimiter = spreadsheets.sheet_rows(raw, path, sheet), "\t"
+        longest = max((len(row) for _, row in rows), default=0)
+        rows = [(line, row + [""] * (longest - len(row))) for line, row in rows]
+    else:
+        rows, delimiter = cells.split(decode(raw, path), path)
+    # A table may begin some columns from the left.
+    margin = min((next(j for j, cell in enumerate(row) if cell) for _, row in rows), default=0)
+    rows = [(line, row[margin:]) for line, row in rows] if margin else rows
     content = [row for row in rows if not cells.is_comment(row[1])]
     sample = [row for _, row in content[:: len(content) // 200 + 1] if _numbers(row) >= 2]
     if not sample:
@@ -75,6 +88,8 @@ def read_table(path: Path) -> Table:
     ]
     width = Counter(len(row) for _, row in body).most_common(1)[0][0]
     width = max([width, *(len(row) for row in headings[-1:] if delimiter != " ")])
+    if delimiter == " " and len(body[0][1]) == width - 1 > 3:  # a matrix with an empty corner
+        body[0][1].insert(0, "")
     for line, row in body:
         extra = any(cells.looks_numeric(cell) for cell in row[width:])
         if extra or (delimiter == " " and len(row) < width):
@@ -104,4 +119,5 @@ def _rejoin(words: list[str]) -> list[str]:
     """The headings of a table that is separated by spaces, which may hold spaces themselves."""
     line = " ".join(words).lstrip("".join(cells.COMMENT) + " ")
     line = re.sub(r"(?i)\b(current|transference) (density|number)", r"\1_\2", line)
+    line = re.sub(r"(?<=\d) (?=(s|min|h|[cmuµμ]?m)\b)", "", line)
     return re.findall(r"[^\s\[(/]+(?:\s*(?:\[[^\]]*\]|\([^)]*\)|/\s*\S+))?", line)

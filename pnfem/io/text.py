@@ -4,8 +4,7 @@ import codecs
 from pathlib import Path
 
 from pnfem.errors import InputError
-
-LARGEST_FILE = 250_000_000  # bytes
+from pnfem.limits import LARGEST_FILE
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -28,6 +28,7 @@ CURRENT = Kind("current", "A", "A, mA or uA")
 CURRENT_DENSITY = Kind("current density", "A/m**2", "A/m2 or mA/cm2")
 DIFFUSIVITY = Kind("diffusivity", "m**2/s", "m2/s or cm2/s")
 MOLAR_VOLUME = Kind("molar volume", "m**3/mol", "cm3/mol or L/mol")
+ARBITRARY = Kind("intensity", "dimensionless", "a.u.")
 NUMBER = Kind("plain number", "dimensionless", "none")
 
 # Pint's own thousand units take half a second to load, and would let a slip pass as a mil or a megametre.
@@ -36,7 +37,8 @@ _DEFINITIONS = (
     "micro- = 1e-6 = u- = μ-; nano- = 1e-9 = n-; meter = [length] = m = metre; second = [time] = s; "
     "mole = [substance] = mol; ampere = [current] = A; gram = [mass] = g; minute = 60 * s = min; "
     "hour = 3600 * s = h; day = 86400 * s = d; inch = 0.0254 * m = in; "
-    "liter = 1e-3 * m ** 3 = L = l = litre; molar = mol / L = M"
+    "liter = 1e-3 * m ** 3 = L = l = litre; molar = mol / L = M; "
+    "coulomb = A * s = C; volt = kg * m ** 2 / A / s ** 3 = V"
 )
 # These are read in any letter case: nobody means siemens or megaamperes here.
 _ANY_CASE = {
@@ -57,6 +59,7 @@ def normalise(text: str) -> str:
     return re.sub("[−–]", "-", unicodedata.normalize("NFKC", text)).strip()
 
 
+@functools.lru_cache(maxsize=256)
 def to_si(unit: str, *kinds: Kind) -> tuple[float, Kind]:
     """The factor from `unit` to SI, and which of the `kinds` it is a unit of.
 

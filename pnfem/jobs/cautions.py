@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pnfem.case import Case
 from pnfem.jobs.estimate import Estimate, noise_model
+from pnfem.physics.profiles import Profiles
 from pnfem.result import Result
 
 
@@ -77,6 +79,11 @@ def _about_the_residuals(case: Case, result: Result) -> Iterator[str]:
             f"The residuals are {np.sqrt(excess):.2g} times the size of the declared noise, so the "
             "bands are too narrow. Remove [noise] sd, so that the noise is inferred."
         )
+    if "pattern_sd" not in sizes and _shows_a_pattern(profiles, residual):
+        yield (
+            "The residuals repeat from profile to profile at the same positions: a fixed pattern, such "
+            "as a coil's sensitivity, which the bands do not allow for. Add [noise] pattern = true."
+        )
     if "drift_sd" not in sizes:
         neighbours = (residual[1:] * residual[:-1])[np.diff(profiles.time) == 0]
         correlation = neighbours.sum() / (residual @ residual + 1e-300)
@@ -92,6 +99,20 @@ def _about_the_residuals(case: Case, result: Result) -> Iterator[str]:
             f"mol/m3, more than their scatter of {sizes['white_sd']:.3g} mol/m3. The bands allow for "
             "this as a wandering baseline; it could also be physics that the model lacks."
         )
+
+
+def _shows_a_pattern(profiles: Profiles, residual: NDArray) -> bool:
+    """Whether the residuals' steps from point to point, which hold little drift, agree between profiles."""
+    inside = np.diff(profiles.time) == 0
+    steps, pixel = np.diff(residual)[inside], profiles.pixels()[1:][inside]
+    counts = np.bincount(pixel)
+    pairs = np.sum(counts * (counts - 1.0))
+    if pairs < 40 or np.std(steps) < 1e-4 * profiles.concentration.mean():
+        return False
+    correlation = (
+        (np.sum(np.bincount(pixel, steps) ** 2) - steps @ steps) / pairs / np.mean(steps**2)
+    )
+    return bool(correlation > max(0.05, 4 * np.sqrt(3 / pairs)))
 
 
 def _about_the_prior(found: Estimate) -> Iterator[str]:

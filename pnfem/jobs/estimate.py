@@ -58,6 +58,8 @@ def noise_model(case: Case, profiles: Profiles) -> Noise:
         length = given.drift_length or case.cell.length / 10
         priors["drift_sd"] = Size(given.drift_sd or 0.005 * c0, given.drift_sd_spread)
         priors["drift_length"] = Size(length, given.drift_length_spread)
+    if given.pattern:
+        priors["pattern_sd"] = Size(given.pattern_sd or 0.005 * c0, given.pattern_sd_spread)
     return Noise(profiles, priors)
 
 

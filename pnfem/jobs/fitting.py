@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pnfem import checks, parallel, stack
 from pnfem.case import Case, PaperMethod
 from pnfem.inference.sampler import BATCH
+from pnfem.io.folder import CHECKPOINT
 from pnfem.jobs import paper
 from pnfem.jobs.cautions import cautions
 from pnfem.jobs.estimate import Estimate, estimate
@@ -133,6 +134,6 @@ def finish(job: Job, result: Result, found: Estimate) -> Result:
     result = replace(result, warnings=warnings, run=result.run | {"seconds": job.seconds()})
     if job.folder is not None:
         job.progress.update("Writing the report")
-        with job.folder.staging() as scratch:
+        with job.folder.staging(keep=[CHECKPOINT] if result.samples else []) as scratch:
             write_all(result, scratch)
     return result

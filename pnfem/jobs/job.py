@@ -46,6 +46,7 @@ def open_job(
     out: PathLike | None,
     owned: Sequence[str],
     force: bool,
+    resume: bool = False,
     comm: MPI.Comm | None,
     progress: bool,
 ) -> Iterator[Job]:
@@ -57,7 +58,9 @@ def open_job(
             comm, lambda: read_case(path, profiles=not simulating, simulation=simulating)
         )
     folder = (
-        None if out is None else parallel.on_root(comm, lambda: Folder(out, owned, force=force))
+        None
+        if out is None
+        else parallel.on_root(comm, lambda: Folder(out, owned, force=force, resume=resume))
     )
     try:
         with threadpool_limits(1), Progress(show=progress and comm.rank == 0) as shown:

@@ -10,14 +10,23 @@ from numpy.typing import NDArray
 from pnfem import parallel
 from pnfem.case import Case, PaperMethod
 from pnfem.inference import walk
-from pnfem.inference.chains import Plan, Sampler, generator
+from pnfem.inference.chains import Bookmark, Plan, Sampler, generator
+from pnfem.inference.descent import Descent
+from pnfem.inference.mode import Mode
+from pnfem.inference.prior import Prior, UniformPrior
+from pnfem.inference.proposal import Candidates, Envelope, NoiseProposal, Proposal
+from pnfem.inference.sampler import ChainState, Draws
+from pnfem.inference.surrogate import Surrogate
 from pnfem.inference.target import Target
 from pnfem.inference.tuning import Tuning, tune
 from pnfem.jobs import paper
+from pnfem.jobs.checkpoint import Checkpoint
 from pnfem.jobs.estimate import Estimate, estimate
 from pnfem.jobs.job import Job
 from pnfem.physics.profiles import Profiles
+from pnfem.physics.series import CosineSeries
 from pnfem.physics.transport import WeakForm
+from pnfem.solvers.model import Resolution
 
 _TUNING, _CHAINS, _REFITS = range(3)  # the random streams that the seed is split into
 _MOVES = {"walk": walk.random_walk, "multiplicative": walk.multiplicative}
@@ -58,12 +67,25 @@ class Preparation:
         return walk.Walk(target, self.found.mode, _MOVES[method.proposal], burn_in, rng)
 
 
+KEPT: list[type] = [
+    *(Preparation, Estimate, CosineSeries, Resolution, Prior, UniformPrior, Mode),
+    *(Tuning, Proposal, Envelope, Surrogate, NoiseProposal, paper.Groundwork, Descent),
+    *(Bookmark, ChainState, Candidates, walk.WalkState, Draws),
+]
+"""The classes that a checkpoint holds."""
+
+
 def prepare(
-    job: Job, profiles: Profiles, seed: int, weak_form: WeakForm, method: PaperMethod | None
+    job: Job,
+    checkpoint: Checkpoint,
+    profiles: Profiles,
+    seed: int,
+    weak_form: WeakForm,
+    method: PaperMethod | None,
 ) -> Preparation:
     """Find the mode and tune the proposals, on all ranks together."""
-    if method is not None:
-        return _prepare_paper(job, profiles, seed, weak_form, method)
+    if method is not None and not checkpoint.has("preparation"):
+        return _prepare_paper(job, checkpoint, profiles, seed, weak_form, method)
 
     def work() -> Preparation:
         found, model = estimate(job.case, profiles, weak_form, job.progress)
@@ -71,11 +93,16 @@ def prepare(
         tuning = tune(model, found.target(job.case, profiles), found.mode, generator(seed, _TUNING))
         return Preparation(found, tuning, dict(model.counts))
 
-    return parallel.from_root(job.comm, work)
+    return checkpoint.stage("preparation", work)
 
 
 def _prepare_paper(
-    job: Job, profiles: Profiles, seed: int, weak_form: WeakForm, method: PaperMethod
+    job: Job,
+    checkpoint: Checkpoint,
+    profiles: Profiles,
+    seed: int,
+    weak_form: WeakForm,
+    method: PaperMethod,
 ) -> Preparation:
     comm, case = job.comm, job.case
 
@@ -87,16 +114,19 @@ def _prepare_paper(
             )
         return ground, dict(model.counts)
 
-    ground, counts = parallel.from_root(comm, begin)
+    ground, counts = checkpoint.stage("groundwork", begin)
     model = ground.found.model(case, profiles, weak_form)
     refit = functools.partial(paper.refit, model, profiles, ground, method)
     count = method.refits if method.prior == "refits" else 0
-    refits: dict[int, NDArray] = {}
-    for finished in parallel.share(
-        comm, range(count), lambda n: refit(generator(seed, _REFITS, n))
-    ):
-        refits.update(finished)
-        job.progress.update("Refitting", len(refits), count)
+    refits: dict[int, NDArray] = checkpoint.recall("refits") or {}
+    remaining = comm.bcast([n for n in range(count) if n not in refits])
+    with checkpoint.watching("refits") as pause:
+        for finished in parallel.share(
+            comm, remaining, lambda n: refit(generator(seed, _REFITS, n))
+        ):
+            refits.update(finished)
+            job.progress.update("Refitting", len(refits), count)
+            pause(lambda: refits, len(refits) == count)
     model.counts = sum(comm.gather(model.counts) or [], Counter(counts))
 
     def finish() -> Preparation:
@@ -109,4 +139,4 @@ def _prepare_paper(
         found = replace(found, mode=replace(found.mode, sizes=ground.sizes))
         return Preparation(found, tuning, dict(model.counts), samples)
 
-    return parallel.from_root(comm, finish)
+    return checkpoint.stage("preparation", finish)

@@ -14,9 +14,11 @@ from pnfem.errors import InputError
 from pnfem.inference.chains import Plan, run_chains
 from pnfem.inference.diagnostics import Diagnostics, diagnose
 from pnfem.inference.sampler import Draws, NoStart
+from pnfem.jobs.checkpoint import Checkpoint, identify
 from pnfem.jobs.fitting import describe, finish
 from pnfem.jobs.job import Job, Method, PathLike, choose_method, choose_seed, open_job
-from pnfem.jobs.preparation import prepare
+from pnfem.jobs.preparation import KEPT, prepare
+from pnfem.physics.profiles import Profiles
 from pnfem.physics.series import CosineSeries
 from pnfem.physics.transport import WeakForm, planck_nernst
 from pnfem.report.outputs import RESULT_FILES
@@ -31,6 +33,8 @@ def infer(
     chains: int | None = None,
     ess: int | None = None,
     draws: int | None = None,
+    resume: bool = False,
+    checkpoint_every: float = 10.0,
     method: Method = "default",
     force: bool = False,
     weak_form: WeakForm = planck_nernst,
@@ -48,6 +52,8 @@ def infer(
         ess: Sample until every property has this effective sample size (by default 1000) and
             R-hat < 1.01, or until a cap.
         draws: Instead, keep exactly this many draws in each chain.
+        resume: Go on from the checkpoint in `out`, if there is one; this can also extend a finished run.
+        checkpoint_every: The seconds between checkpoints. SIGTERM and SIGINT cause one too.
         method: "default", or "paper" or a `PaperMethod` for that paper's Algorithms 1 and 2.
         force: Whether to replace results that are in the folder.
         weak_form: The physics.
@@ -60,12 +66,26 @@ def infer(
     Raises:
         InputError: If the case, an option or the folder cannot be used.
     """
+    _check_options(out, resume, chains, ess, draws)
+    options = choose_method(method)
     with open_job(
-        case, out=out, owned=RESULT_FILES, force=force, comm=comm, progress=progress
+        case, out=out, owned=RESULT_FILES, force=force, resume=resume, comm=comm, progress=progress
     ) as job:
-        plan = _plan(job.comm, chains, ess, draws)
+        profiles, notes = parallel.on_all(job.comm, lambda: checks.check_measurements(job.case))
+        checkpoint = Checkpoint(job, checkpoint_every)
+        identity = parallel.on_root(
+            job.comm, lambda: identify(job.case, profiles, weak_form, options)
+        )
+        settled = checkpoint.begin(
+            {**(identity or {}), "--seed": seed, "--chains": chains},
+            {"--seed": choose_seed(job.comm, seed), "--chains": max(job.comm.size, 2)},
+            KEPT if resume else None,
+        )
+        plan = Plan(chains=settled["--chains"], ess=ess or 1000, draws=draws)
         try:
-            return _infer(job, plan, choose_seed(job.comm, seed), weak_form, choose_method(method))
+            return _infer(
+                job, checkpoint, profiles, notes, plan, settled["--seed"], weak_form, options
+            )
         except NoStart:
             checks.refuse(
                 job.case,
@@ -75,31 +95,37 @@ def infer(
             )
 
 
-def _plan(comm: MPI.Comm, chains: int | None, ess: int | None, draws: int | None) -> Plan:
+def _check_options(
+    out: PathLike | None, resume: bool, chains: int | None, ess: int | None, draws: int | None
+) -> None:
+    if resume and out is None:
+        raise InputError("there is no folder to resume from; give out=")
     if ess is not None and draws is not None:
         raise InputError("both --ess and --draws say when to stop; give one of them")
     for name, value, least in (("chains", chains, 1), ("ess", ess, 1), ("draws", draws, 8)):
         if value is not None and value < least:
             raise InputError(f"--{name} is {value}; it must be {least} or more")
-    return Plan(chains=chains or max(comm.size, 2), ess=ess or 1000, draws=draws)
 
 
 def _infer(
-    job: Job, plan: Plan, seed: int, weak_form: WeakForm, method: PaperMethod | None
+    job: Job,
+    checkpoint: Checkpoint,
+    profiles: Profiles,
+    notes: list[str],
+    plan: Plan,
+    seed: int,
+    weak_form: WeakForm,
+    method: PaperMethod | None,
 ) -> Result | None:
     comm, case = job.comm, job.case
-    profiles, notes = parallel.on_all(comm, lambda: checks.check_measurements(case))
-    prepared = prepare(job, profiles, seed, weak_form, method)
+    prepared = prepare(job, checkpoint, profiles, seed, weak_form, method)
     found = prepared.found
     model, target = found.model(case, profiles, weak_form), prepared.target(case, profiles, method)
-    sampled = run_chains(
-        comm,
-        model,
-        functools.partial(prepared.chain, target, method, plan, seed),
-        plan,
-        functools.partial(_assess, case, found.series),
-        job.progress,
-    )
+    create = functools.partial(prepared.chain, target, method, plan, seed)
+    assess = functools.partial(_assess, case, found.series)
+    with checkpoint.watching("chains") as pause:
+        earlier = checkpoint.recall("chains")
+        sampled = run_chains(comm, model, create, plan, assess, job.progress, earlier, pause)
     sampling_solves = comm.allreduce(model.counts["solves"])
 
     def conclude() -> Result:

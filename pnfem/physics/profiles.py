@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +25,50 @@ class Profiles:
     sd: NDArray | None = None
 
     def __post_init__(self) -> None:
-        order = np.lexsort((self.concentration, self.position, self.time))
-        for name in ("time", "position", "concentration", "sd"):
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, np.asarray(getattr(self, name), float)[order])
+        columns = {
+            k: np.ma.filled(np.ma.asarray(v, float), np.nan)
+            for k, v in vars(self).items()
+            if v is not None
+        }
+        shapes = [values.shape for values in columns.values()]
+        if len(set(shapes)) > 1 or len(shapes[0]) != 1:
+            raise ValueError(
+                f"the columns have the shapes {shapes}; give one value for each point in each, or "
+                "use Profiles.from_matrix"
+            )
+        order = np.lexsort([columns[name] for name in ("concentration", "position", "time")])
+        for name, values in columns.items():
+            object.__setattr__(self, name, values[order])
+
+    @classmethod
+    def from_matrix(
+        cls,
+        times: ArrayLike,
+        positions: ArrayLike,
+        concentration: ArrayLike,
+        sd: ArrayLike | None = None,
+    ) -> Self:
+        """From arrays or HDF5 data sets, with a row for each time [s] and a column for each position [m].
+
+        NaN marks a missing point.
+        """
+        t, x = np.meshgrid(np.asarray(times), np.asarray(positions), indexing="ij")
+        if np.shape(concentration) != t.shape:
+            raise ValueError(
+                f"the matrix has the shape {np.shape(concentration)}, not (times, positions) = "
+                f"{t.shape}; transpose it if need be"
+            )
+        spread = None if sd is None else np.broadcast_to(sd, t.shape).ravel()
+        return cls(t.ravel(), x.ravel(), np.ravel(concentration), spread)
+
+    def select(self, rows: NDArray) -> Self:
+        """Some of the points."""
+        return type(self)(**{k: v[rows] for k, v in vars(self).items() if v is not None})
+
+    def pixels(self) -> NDArray:
+        """For each point, the number of its position among all that differ by more than round-off."""
+        grain = 1e-7 * np.ptp(self.position) or 1.0
+        return np.unique(np.round(self.position / grain), return_inverse=True)[1]
 
     def __len__(self) -> int:
         return len(self.time)
@@ -44,7 +85,7 @@ class Profiles:
 
     def relative_sd(self) -> NDArray:
         """Each point's `sd` over their median, or ones."""
-        return np.ones(len(self)) if self.sd is None else self.sd / np.median(self.sd)
+        return np.ones(len(self)) if self.sd is None else self.sd / np.nanmedian(self.sd)
 
     def on_one_grid(self) -> bool:
         """Whether every profile has the same positions, and more than one."""

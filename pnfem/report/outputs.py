@@ -4,13 +4,20 @@ import os
 from pathlib import Path
 
 from pnfem.io import store, summaries
-from pnfem.io.folder import Folder
+from pnfem.io.folder import CHECKPOINT, Folder
 from pnfem.result import Result
 
 PAGE = "report.html"
 FIGURES = ("properties", "prior", "fit", "residuals", "joint", "traces")
 REPORT_FILES = (PAGE, *(f"figures/{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")))
-RESULT_FILES = (store.POSTERIOR, store.FIT, summaries.PROPERTIES, summaries.SUMMARY, *REPORT_FILES)
+RESULT_FILES = (
+    store.POSTERIOR,
+    store.FIT,
+    summaries.PROPERTIES,
+    summaries.SUMMARY,
+    *REPORT_FILES,
+    CHECKPOINT,
+)
 
 
 def write_all(result: Result, folder: Path) -> None:

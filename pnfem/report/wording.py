@@ -12,6 +12,7 @@ SIZES = {
     "white_sd": ("white noise", 1.0, "mol/m³"),
     "drift_sd": ("drift", 1.0, "mol/m³"),
     "drift_length": ("drift length", 1e3, "mm"),
+    "pattern_sd": ("pattern", 1.0, "mol/m³"),
 }
 """For each noise size: its name, the factor from SI, and the unit."""
 

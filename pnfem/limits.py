@@ -1,0 +1,7 @@
+"""How large input may be. Below these limits, time and memory are in proportion to it."""
+
+LARGEST_FILE = 250_000_000  # bytes
+MOST_POINTS = 2_000_000  # and rows of a table
+MOST_PROFILES = 10_000
+MOST_TERMS = 500
+MOST_PATTERN_POSITIONS = 2_000  # unless every profile has all of them
