@@ -127,6 +127,13 @@ MOLAR = 'units = { concentration = "M" }\n'
         (text([["x (mm)", *(f"c(t={t}h) [M]" for t in T)], *MATRIX], "\t"), ""),
         (text([["x (mm) \\ t (h)", *T], *MATRIX], ";").replace(".", ","), MOLAR),
         (text([["position", *T], *MATRIX]), UNITS),
+        (
+            text(
+                [["0.5 h", "2 h", "10 h", "x/mm", "note"], *([*r[1:], r[0], "ok"] for r in MATRIX)]
+            ),
+            MOLAR,
+        ),
+        (text([HEADINGS, *([t, x, str(c).replace(".", ",")] for t, x, c in LONG)], ";"), ""),
         (text([["", *T], *MATRIX]), UNITS + 'layout = "matrix"'),
         (text([[0, *T], *MATRIX]), UNITS + 'layout = "matrix"'),
         (text([["time [h]", *(f"{x} mm" for x in X)], *TRANSPOSED]), MOLAR),
@@ -222,6 +229,17 @@ def test_missing_cells_are_left_out_and_counted_and_sd_is_read(tmp_path):
         ("t [s]\tx [um]\tc [mM]\n" + "7,200\t100\t1,050\n" * 3, "", "decimals or thousands"),
         (text([["", 0.5, 1, 1.2, 1.5], *([x, 1, 1, 1, 1] for x in X)]), UNITS, "which edge"),
         (text([["x [mm]", "0.5 h", "2 h", "10 h"], *MATRIX]), "", "concentration has no unit"),
+        (
+            text([["x [mm]", "0.5 h", "2 h", "10 h"], *MATRIX]).replace("1.02214", "?"),
+            MOLAR,
+            "line 2: '.' is not",
+        ),
+        (
+            text([["x [mm]", "run 1", "run 2", "run 3"], *MATRIX]),
+            UNITS,
+            "no column looks like the time",
+        ),
+        (text([HEADINGS, *LONG]).replace("2.0,0.9", "#DIV/0!,0.9"), "", "line 9, column 1"),
         ("", "", "no rows of numbers"),
         ("1,2,3\n" * 2_100_000, UNITS, "the limit is 2,000,000"),
     ],

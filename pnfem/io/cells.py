@@ -32,8 +32,8 @@ def looks_numeric(cell: str) -> bool:
 
 
 def is_comment(cells: list[str]) -> bool:
-    """Whether a row is a comment."""
-    return cells[0].startswith(COMMENT) and not is_missing(cells[0])
+    """Whether a row is a comment, and does not just begin with a spreadsheet's error."""
+    return cells[0].startswith(COMMENT) and not re.fullmatch(r"#N/A|#[A-Z/0]+[!?]", cells[0])
 
 
 def split(text: str, path: Path) -> tuple[list[Row], str]:
@@ -52,7 +52,9 @@ def split(text: str, path: Path) -> tuple[list[Row], str]:
         for _, cells in _rows(sample, delimiter, path):
             numbers = sum(looks_numeric(cell) and " " not in cell for cell in cells)
             # Cells that still hold another delimiter were split at a decimal comma, or at padding.
-            torn = any(re.search(r"[\d\"][;\t|]|^\d+\"? +[-\d\"]|^[,;|]$|\d,$", cell) for cell in cells)
+            torn = any(
+                re.search(r"[\d\"][;\t|]|^\d+\"? +[-\d\"]|^[,;|]$|\d,$", cell) for cell in cells
+            )
             total += (numbers >= 2) * (0.5 if torn else 1.0)
         return total
 
@@ -83,8 +85,7 @@ def decimal_mark(rows: list[Row], delimiter: str, path: Path) -> str:
         return "."
     if not all(_GROUPED[","].fullmatch(normalise(cell)) for _, cell in commas):
         return ","
-    points = (c for _, cells in rows for c in cells if "." in c and looks_numeric(c))
-    if any(not _GROUPED["."].fullmatch(normalise(cell)) for cell in points):
+    if any(_has_a_decimal_point(cell) for _, cells in rows for cell in cells):
         return "."
     if delimiter == ";":
         return ","
@@ -93,6 +94,15 @@ def decimal_mark(rows: list[Row], delimiter: str, path: Path) -> str:
         f"{path}, line {line}: the comma in {cell!r} could mark decimals or thousands; save the "
         "file with decimal points and no thousands separators"
     )
+
+
+def has_only_decimal_points(column: list[str]) -> bool:
+    """Whether a column has no commas, and points that cannot be separating thousands."""
+    return not any("," in cell for cell in column) and any(map(_has_a_decimal_point, column))
+
+
+def _has_a_decimal_point(cell: str) -> bool:
+    return "." in cell and looks_numeric(cell) and not _GROUPED["."].fullmatch(normalise(cell))
 
 
 def number(cell: str, mark: str) -> float | None:

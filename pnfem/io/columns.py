@@ -176,6 +176,11 @@ def _is_named(name: str, role: Role) -> bool:
     return name in role.names.split(", ")
 
 
+def suits(heading: Heading, role: Role) -> bool:
+    """Whether a heading has the role's name or a unit of its kind."""
+    return _is_named(_with_unit(heading, role).name, role) or has_kind(heading.unit, role)
+
+
 def has_kind(unit: str | None, role: Role) -> bool:
     """Whether this is a unit that the role may have."""
     if units.ARBITRARY in role.kinds:
@@ -205,22 +210,12 @@ def _headings(
                 for j, unit in enumerate(stripped[: len(headings)]):
                     headings[j] = headings[j]._replace(unit=headings[j].unit or unit or None)
         known = sum(
-            _plain(h.text) in wanted
-            or h.name in wanted
-            or any(_is_named(_with_unit(h, r).name, r) or has_kind(h.unit, r) for r in roles)
+            _plain(h.text) in wanted or h.name in wanted or any(suits(h, role) for role in roles)
             for h in headings
         )
         candidates.append((known, line, headings))
     known, line, headings = max(candidates, key=lambda c: c[:2], default=(0, 0, []))
-    for damaged, row in table.preamble:
-        numbers = [cell for cell in row if cells.looks_numeric(cell)]
-        if damaged > line * bool(known) and not cells.is_comment(row) and len(row) >= table.width:
-            words = [cell for cell in row if cell and cell not in numbers]
-            if len(numbers) >= len(words) > 0:
-                raise InputError(
-                    f"{table.path}, line {damaged}: {words[0][:40]!r} is not a number; write one, "
-                    "or leave the cell empty"
-                )
+    table.check_nothing_is_skipped(after=line if known else 0)
     if not known:
         return 0, []
     if table.width > len(headings) and table.has_numbers_beyond(len(headings)):

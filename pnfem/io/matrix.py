@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,21 @@ from pnfem.io.tables import Table
 
 # Such as "7200", "2 h", "t = 2 h", "c (t=2h)" or "2 h [mol/L]".
 _LABEL = re.compile(
-    r"(?:[^\W\d]+[\s(_@]+)?(?:at\s+)?(?:[^\W\d]+\s*[=:]?\s*)?"
-    r"([+-]?[\d.,]+(?:[eE][+-]?\d+)?)\s*([^\W\d_]*)\)?\s*(?:[\[(/]\s*(.*?)[\])]?)?"
+    r"(?P<word>[^\W\d]+[\s(_@]+(?:at\s+)?)??(?P<marker>(?:time|position|[txz])\s*[=:_]?\s*)?"
+    r"(?P<number>[+-]?[\d.,]+(?:e[+-]?\d+)?)\s*(?P<unit>[^\W\d_]*)\)?\s*(?:[\[(/]\s*(?P<more>.*?)[\])]?)?",
+    re.IGNORECASE,
 )
+_LAYOUTS = {"matrix": (POSITION, TIME), "transposed": (TIME, POSITION)}
+
+
+class _Head(NamedTuple):
+    """The row of labels: its line, the first row of data, the edge's column and heading, the labels."""
+
+    line: int
+    first: int
+    edge: int
+    corner: str
+    labels: dict[int, re.Match[str]]
 
 
 def read_matrix(
@@ -30,54 +42,49 @@ def read_matrix(
         stated: The units that the case file gives.
         length: The cell's length [m], which can tell positions from times.
     """
-    line, labels, first = _labels(table, forced=layout is not None)
-    place = f"{table.path}, line {line}"
-    if not labels:
+    head = _find_head(table, forced=layout is not None)
+    if head is None:
         if layout is None:
             return None
         raise InputError(
-            f"{place}: a matrix needs a time, or a position, at the head of each column but the first"
+            f"{table.path}: a matrix needs a time, or a position, over each column but the first"
         )
-    corner = [columns.parse_heading(part) for part in re.split(r"\\|\s\|\s|\bvs\.? ", labels[0])]
-    matches = [match for label in labels[1:] if (match := _LABEL.fullmatch(label))]
-    numbers = [cells.number(match[1], _mark(table, matches)) for match in matches]
+    table.check_nothing_is_skipped(after=head.line)
+    place, labels = f"{table.path}, line {head.line}", list(head.labels.values())
+    corner = [columns.parse_heading(part) for part in re.split(r"\\|\s\|\s|\bvs\.? ", head.corner)]
+    mark = table.mark if any("," in label["number"] for label in labels) else "."
+    numbers = [cells.number(label["number"], mark) for label in labels]
     if None in numbers:
         raise InputError(
             f"{place}: a heading's number cannot be read; write it with a decimal point"
         )
-    side = table.column(0)[first:]
-    body = np.array([table.column(j)[first:] for j in range(1, len(labels))])
+    side = table.column(head.edge)[head.first :]
+    body = np.array([table.column(j)[head.first :] for j in head.labels])
+
+    def unit(role: Role, own: str | None) -> tuple[float, units.Kind, str]:
+        in_corner = next((h.unit for h in corner if columns.has_kind(h.unit, role)), None)
+        return columns.resolve_unit(place, role, own or in_corner, stated)
 
     def orient(down: Role, across: Role) -> dict[str, Column]:
-        def corner_unit(role: Role) -> str | None:
-            return next((h.unit for h in corner if columns.has_kind(h.unit, role)), None)
-
-        def own_unit(match: re.Match[str]) -> str | None:
-            bracketed = match[3] if not columns.has_kind(match[3], value) else None
-            return match[2] or bracketed or corner_unit(across)
-
-        heads = [columns.resolve_unit(place, across, own_unit(m), stated) for m in matches]
-        edge = columns.resolve_unit(place, down, corner_unit(down), stated)
-        inside = [
-            columns.resolve_unit(
-                place, value, m[3] if m[2] and m[3] else corner_unit(value), stated
-            )
-            for m in matches
-        ]
-        top = np.array([head[0] for head in heads]) * np.array(numbers)
+        heads, insides = [], []
+        for label in labels:
+            more_is_own = not label["unit"] and columns.has_kind(label["more"], across)
+            heads.append(unit(across, label["more"] if more_is_own else label["unit"]))
+            insides.append(unit(value, None if more_is_own else label["more"]))
+        top, edge = np.array([factor for factor, *_ in heads]) * np.array(numbers), unit(down, None)
         return {
             across.key: Column(np.repeat(top, len(side)), *heads[0][1:]),
             down.key: Column(np.tile(edge[0] * side, len(top)), *edge[1:]),
-            value.key: Column((body * [[unit[0]] for unit in inside]).ravel(), *inside[0][1:]),
+            value.key: Column(
+                (body * [[factor] for factor, *_ in insides]).ravel(), *insides[0][1:]
+            ),
         }
 
-    layouts = {"matrix": (POSITION, TIME), "transposed": (TIME, POSITION)}
-    for name, (down, across) in layouts.items():
-        marked = corner[0].name in down.names.split(", ") or columns.has_kind(corner[0].unit, down)
-        labelled = any(columns.has_kind(match[2] or match[3], across) for match in matches)
-        if layout == name or (layout is None and (marked or labelled)):
+    for name, (down, across) in _LAYOUTS.items():
+        labelled = any(columns.has_kind(label["unit"] or label["more"], across) for label in labels)
+        if layout == name or (layout is None and (labelled or columns.suits(corner[0], down))):
             return orient(down, across)
-    both = [orient(*roles) for roles in layouts.values()]
+    both = [orient(*roles) for roles in _LAYOUTS.values()]
     fitting = [found for found in both if np.nanmax(np.abs(found["position"].values)) <= length]
     if len(fitting) != 1:
         raise InputError(
@@ -87,34 +94,41 @@ def read_matrix(
     return fitting[0]
 
 
-def _labels(table: Table, *, forced: bool) -> tuple[int, list[str], int]:
-    """The line of the labels, the labels or none, and the index of the first row below them."""
+def _find_head(table: Table, *, forced: bool) -> _Head | None:
+    # A row that begins with a number is a row of data with a slip in it, and no heading.
+    candidates = [
+        (n, 0, row)
+        for n, row in table.preamble[-5:]
+        if not row[0].lstrip("+-.")[:1].isdigit() or _label(row[0], own_unit=True)
+    ]
     line, row = table.rows[0]
-    candidates = [(n, labels, 0) for n, labels in reversed(table.preamble[-3:])]
-    if forced or (cells.is_missing(row[0]) and table.width > 4):  # no long table is so wide
-        candidates.append((line, row, 1))
-    for number, labels, first in candidates:
-        labels = [units.normalise(label)[:80] for label in labels]
-        while labels and not labels[-1]:
-            labels.pop()
-        complete = len(labels) > 1 and not table.has_numbers_beyond(len(labels))
-        if (
-            complete
-            and all(map(_LABEL.fullmatch, labels[1:]))
-            and (first or not _is_a_damaged_row(labels, table))
+    if forced or (cells.is_missing(row[0]) and table.width > 4):  # a long table is not so wide
+        candidates.append((line, 1, row))
+    for line, first, row in candidates:
+        row = [units.normalise(cell)[:80] for cell in row]
+        edges = [
+            j
+            for j, cell in enumerate(row)
+            if not _label(cell)
+            and any(columns.suits(columns.parse_heading(cell), role) for role in (POSITION, TIME))
+        ]
+        edge = edges[0] if edges else 0
+        labels = {j: label for j, cell in enumerate(row) if j != edge and (label := _label(cell))}
+        others = [cell for j, cell in enumerate(row) if j != edge and j not in labels and cell]
+        # Other columns are passed over, unless they may be labels that could not be read.
+        if others and (
+            len(edges) > 1 or len(labels) < 2 or any(re.search(r"\d", cell) for cell in others)
         ):
-            return number, labels, first
-    return line, [], 0
+            continue
+        if labels and not table.has_numbers_beyond(len(row)):
+            return _Head(line, first, edge, row[edge], labels)
+    return None
 
 
-def _is_a_damaged_row(labels: list[str], table: Table) -> bool:
-    """Whether these are rather the first row of a long table, with a slip in its first cell."""
-    return (
-        table.width <= 4
-        and bool(re.match(r"[+-]?\.?\d", labels[0]))
-        and not cells.looks_numeric(labels[0])
-    )
-
-
-def _mark(table: Table, matches: list[re.Match[str]]) -> str:
-    return table.mark if any("," in match[1] for match in matches) else "."
+def _label(cell: str, *, own_unit: bool = False) -> re.Match[str] | None:
+    """The parts of a label. In "profile 3", with no unit, the number is not taken for a time."""
+    label = _LABEL.fullmatch(cell)
+    if label is None or own_unit or (label["word"] and not label["marker"]):
+        has_unit = label and any(columns.has_kind(label["unit"], role) for role in (POSITION, TIME))
+        return label if has_unit else None
+    return label

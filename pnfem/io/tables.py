@@ -36,14 +36,26 @@ class Table:
         """Whether more than the first `count` columns hold numbers."""
         return any(cells.looks_numeric(cell) for _, row in self.rows[:100] for cell in row[count:])
 
+    def check_nothing_is_skipped(self, *, after: int) -> None:
+        """Refuse a row of data that a slip has put among the titles, below the line `after`."""
+        for line, row in self.preamble:
+            if line > after and not cells.is_comment(row) and len(row) >= self.width:
+                words = [cell for cell in row if cell and not cells.looks_numeric(cell)]
+                if _numbers(row) >= len(words) > 0:
+                    raise InputError(
+                        f"{self.path}, line {line}: {words[0][:40]!r} is not a number; write one, or "
+                        "leave the cell empty"
+                    )
+
     def column(self, index: int) -> NDArray:
         """The numbers in a column, with NaN for the missing."""
-        values = np.empty(len(self.rows))
-        for at, (line, row) in enumerate(self.rows):
-            cell = row[index] if index < len(row) else ""
-            value = cells.number(cell, self.mark)
+        texts = [row[index] if index < len(row) else "" for _, row in self.rows]
+        mark = "." if self.mark == "." or cells.has_only_decimal_points(texts) else ","
+        values = np.empty(len(texts))
+        for at, ((line, _), cell) in enumerate(zip(self.rows, texts, strict=True)):
+            value = cells.number(cell, mark)
             if value is None:
-                decimals = "point" if self.mark == "." else "comma, like the rest of the file"
+                decimals = "point" if mark == "." else "comma, like the rest of the file"
                 raise InputError(
                     f"{self.path}, line {line}, column {index + 1}: {cell[:40]!r} is not a number; "
                     f"write one with a decimal {decimals}, or leave the cell empty"
@@ -107,7 +119,7 @@ def _numbers(row: list[str]) -> int:
 def _starts_the_data(row: list[str], numeric: list[int]) -> bool:
     wanted = [row[j] for j in numeric if j < len(row)]
     clean = all(cells.looks_numeric(cell) or cells.is_missing(cell) for cell in wanted)
-    return _numbers(row) >= 2 and clean
+    return clean and _numbers(row) >= (1 if all(wanted) and len(wanted) >= 2 else 2)
 
 
 def _is_remark(row: list[str], headings: list[list[str]], delimiter: str) -> bool:

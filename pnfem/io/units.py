@@ -75,7 +75,7 @@ def to_si(unit: str, *kinds: Kind) -> tuple[float, Kind]:
     concentration = CONCENTRATION in kinds
     if text.upper() in ("M", "MM") and LENGTH in kinds and not concentration:
         text = text.lower()
-    quantity = _parse(text)
+    quantity = _parse("mM" if text == "MM" else text)
     if concentration and (
         text.lower() in ("molal", "molality")
         or (text == "m" and LENGTH not in kinds)
