@@ -24,7 +24,7 @@ from pnfem.jobs.estimate import estimate
 from pnfem.physics.series import CosineSeries
 from pnfem.progress import Progress
 from pnfem.result import curves, reporting_grid
-from pnfem.solvers.model import Resolution
+from pnfem.solvers.model import Resolution, Solver
 
 ROOT = Path(__file__).resolve().parents[1]
 EXAMPLE = ROOT / "pnfem" / "example" / "case.toml"
@@ -50,9 +50,7 @@ class Sampling:
 
     def __init__(self, case: pnfem.Case) -> None:
         assert case.profiles is not None
-        self.found, self.model = estimate(
-            case, case.profiles, pnfem.planck_nernst, Progress(show=False)
-        )
+        self.found, self.model = estimate(case, case.profiles, Solver(), Progress(show=False))
         self.target = self.found.target(case, case.profiles)
         tuning = tune(self.model, self.target, self.found.mode, generator(0))
         self._chain = tuning.chain(self.target, generator(1))

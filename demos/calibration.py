@@ -7,6 +7,7 @@ the truth's rank among the draws is uniform. The data sets are shared among the 
 """
 
 import contextlib
+import math
 from dataclasses import replace
 
 from mpi4py import MPI
@@ -40,12 +41,13 @@ GRID = np.linspace(0.0, 4000.0, 2001)
 # White noise of 25 mol/m³, alone or with a drift of 25 mol/m³ that is correlated over 0.5 mm.
 DRIFTS = {"white noise": 0.0, "drifting noise": 25.0}
 WHITE = pnfem.NoiseSettings(model="white")
-# For each way of inferring: the number of terms, the noise that it assumes, and the method.
-WAYS: dict[str, tuple[int, pnfem.NoiseSettings, pnfem.PaperMethod | None]] = {
-    "default method": (50, CASE.noise, None),
-    "white noise assumed": (50, WHITE, None),
-    "constants, default method": (0, CASE.noise, None),
-    "constants, the paper's method": (0, WHITE, pnfem.PaperMethod(refits=40)),
+# For each way of inferring: the number of terms, the noise that it assumes, the method, and a factor on
+# the number of data sets. With constants, a data set is in effect a single trial; and refits are slow.
+WAYS: dict[str, tuple[int, pnfem.NoiseSettings, pnfem.PaperMethod | None, float]] = {
+    "default method": (50, CASE.noise, None, 1),
+    "white noise assumed": (50, WHITE, None, 1),
+    "constants, default method": (0, CASE.noise, None, 3),
+    "constants, the paper's method": (0, WHITE, pnfem.PaperMethod(refits=40), 0.5),
 }
 
 
@@ -76,9 +78,8 @@ def experiment(
             transference_number=t,
             times=7200.0 * np.arange(1, 11),
         )
-        with contextlib.suppress(
-            pnfem.InputError
-        ):  # the salt ran out, which inference rules out too
+        # The salt may run out, which inference rules out too.
+        with contextlib.suppress(pnfem.InputError):
             exact = pnfem.simulate(replace(CASE, simulation=simulation), comm=MPI.COMM_SELF)
     x = exact.position[:100]
     covariance = 25.0**2 * np.eye(100) + drift**2 * np.exp(-np.abs(x[:, None] - x) / 0.5e-3)
@@ -88,7 +89,7 @@ def experiment(
 
 def ranks_of_truth(number: int, way: str, drift: float) -> NDArray:
     """The share of the draws below the truth, for D and t+ at nine observed concentrations."""
-    terms, noise, method = WAYS[way]
+    terms, noise, method, _ = WAYS[way]
     profiles, true = experiment(number, terms, drift)
     case = replace(CASE, profiles=profiles, terms=terms, noise=noise)
     result = pnfem.infer(
@@ -106,10 +107,7 @@ world = MPI.COMM_WORLD
 figure, grid = plt.subplots(len(DRIFTS), len(WAYS), figsize=(11, 5), sharex=True)
 for column, way in enumerate(WAYS):
     for row, (kind, drift) in enumerate(DRIFTS.items()):
-        count = (
-            arguments.size if WAYS[way][2] is None else (arguments.size + 1) // 2
-        )  # refits are slow
-        mine = range(world.rank, count, world.size)
+        mine = range(world.rank, math.ceil(WAYS[way][3] * arguments.size), world.size)
         parts = world.gather([ranks_of_truth(number, way, drift) for number in mine])
         if parts is None:
             continue

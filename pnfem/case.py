@@ -74,6 +74,7 @@ class Simulation:
             constant beyond.
         times: The times of the profiles [s].
         points: The number of points in each, at the centres of equal slices of the cell.
+        locations: Instead, positions [m]; or rows of coordinates, for values at points of a mesh.
         noise: The standard deviation of white noise to add [mol/m³].
     """
 
@@ -82,6 +83,7 @@ class Simulation:
     concentration: NDArray | None = None
     times: NDArray
     points: int = 100
+    locations: NDArray | None = None
     noise: float = 0.0
 
 
@@ -96,6 +98,7 @@ class Case:
         terms: The number of cosines in each property's series; 0 gives constant properties.
         link: "log" makes series of log D and log(1 - t+); "identity", of D and t+.
         interval: The series' interval [mol/m³]; by default found from the fit.
+        degree: The degree of the elements on a 2D or 3D mesh; by default chosen by their error.
         prior: The prior on the properties.
         noise: The noise model.
         simulation: What `simulate` needs.
@@ -111,6 +114,7 @@ class Case:
     terms: int = 50
     link: Link = "log"
     interval: tuple[float, float] | None = None
+    degree: int | None = None
     prior: PriorSettings = field(default_factory=PriorSettings)
     noise: NoiseSettings = field(default_factory=NoiseSettings)
     simulation: Simulation | None = None

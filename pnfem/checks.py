@@ -14,7 +14,7 @@ _SIGNIFICANT = 4.0  # standard errors
 
 AGAINST_THE_CURRENT = (
     "the profiles slope against the current's sign: a positive current makes salt accumulate at "
-    "position 0; change the sign of the current, or measure positions from the "
+    "position 0, or at a mesh's anode; change the sign of the current, or measure positions from the "
     "other electrode, with [profiles] origin and direction = -1"
 )
 
@@ -35,6 +35,12 @@ def check_simulation(case: Case) -> tuple[Simulation, list[str]]:
         refuse(case, "[simulate] needs a positive diffusivity, a point and a time; give them")
     if times[0] < min(0.0, case.current.times[0]):
         refuse(case, f"[simulate] times has {times[0]:g} s, before the experiment; remove it")
+    if simulation.locations is not None:
+        locations, (start, end) = np.asarray(simulation.locations), case.cell.span
+        _check_locations(case, locations)
+        x = locations.reshape(len(locations), -1)[:, 0]
+        if x.min() < start - 1e-6 * case.cell.length or x.max() > end + 1e-6 * case.cell.length:
+            refuse(case, "the simulation's locations lie outside the cell; give them in metres")
     return simulation, _check_cell_and_current(case, times)
 
 
@@ -134,15 +140,25 @@ def _check_noise(case: Case, profiles: Profiles) -> None:
 def _check_positions(case: Case, profiles: Profiles) -> list[str]:
     low, high, length = profiles.position.min(), profiles.position.max(), case.cell.length
     span = f"the positions run from {1e3 * low:.6g} to {1e3 * high:.6g} mm"
-    if low < -1e-6 * length or high > (1 + 1e-6) * length:
+    start, end = case.cell.span
+    _check_locations(case, profiles.location)
+    if low < start - 1e-6 * length or high > end + 1e-6 * length:
         refuse(
             case,
-            f"{span}, outside the cell, which runs from 0 to {1e3 * length:g} mm; check [cell] "
-            "length and the unit of the positions, and set [profiles] origin, direction and window",
+            f"{span}, outside the cell, which runs from {1e3 * start:g} to {1e3 * end:g} mm; check "
+            "its size and the unit of the positions, and set [profiles] origin, direction and window",
         )
-    if high < 0.12 * length:
+    if start <= 0 < high < 0.12 * end:
         return [f"In a cell of {1e3 * length:g} mm, {span}: check their unit."]
     return []
+
+
+def _check_locations(case: Case, locations: NDArray) -> None:
+    geometry = case.cell.geometry
+    if locations.ndim > 1 and (geometry is None or locations.shape[1] != geometry.dimension):
+        refuse(case, "values at points need a mesh, and as many coordinates as it has; give them")
+    if locations.ndim > 1 and case.noise.pattern:
+        refuse(case, "[noise] pattern is for profiles, not for values at points; remove it")
 
 
 def _check_mean(case: Case, profiles: Profiles) -> list[str]:
@@ -154,7 +170,7 @@ def _check_mean(case: Case, profiles: Profiles) -> list[str]:
             f"{finding}: this is likely a slip of units; check [cell] initial_concentration and "
             "the unit of the profiles",
         )
-    whole = np.ptp(profiles.position) > 0.8 * case.cell.length
+    whole = np.ptp(profiles.position) > 0.8 * case.cell.length and case.cell.geometry is None
     if abs(mean / c0 - 1) > (0.1 if whole else 0.4):
         return [f"Salt is conserved, yet {finding}: check the units and the calibration."]
     return []
@@ -164,7 +180,7 @@ def _check_slopes(case: Case, profiles: Profiles) -> None:
     """A profile's slope follows the recent current. How recent is unknown, so many spans are tried."""
     x, c = profiles.position, profiles.concentration
     inside = profiles.time[2:] == profiles.time[:-2]
-    if not inside.any():
+    if not inside.any() or profiles.transverse is not None:
         return
     scatter = np.median(np.abs(np.diff(c, 2))[inside]) / 1.65
     scatter = max(scatter, 1e-6 * case.cell.initial_concentration)
@@ -180,7 +196,7 @@ def _check_slopes(case: Case, profiles: Profiles) -> None:
             "so they say nothing of the properties; check that the right column was read, or "
             "measure with a larger current, for longer, or nearer the electrodes",
         )
-    if scores.max() < -0.5 * scores.min():
+    if scores.max() < -0.5 * scores.min() and case.cell.geometry is None:  # else the fit will tell
         refuse(case, AGAINST_THE_CURRENT)
 
 

@@ -30,6 +30,25 @@ Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="The seed; by default a new one.")]
 
 
+Petsc = Annotated[
+    str, typer.Option(metavar="OPTIONS", help='For the linear solver, such as "-pc_type lu".')
+]
+
+
+def _petsc_options(text: str) -> dict[str, object]:
+    options: dict[str, object] = {}
+    for word in text.split():
+        if word[0] == "-" and word[1:2].isalpha():
+            options[word[1:]] = None
+        elif options and options[key := next(reversed(options))] is None:
+            options[key] = word
+        else:
+            raise InputError(
+                f'--petsc: {word!r} follows no option; write, say, "-pc_type lu -ksp_monitor"'
+            )
+    return options
+
+
 def _paper(text: str) -> Any:
     return typer.Option(help=text, rich_help_panel="With --method paper")
 
@@ -104,10 +123,22 @@ def check(case: CaseFile) -> None:
 
 @app.command()
 def simulate(
-    case: CaseFile, out: Out, seed: Seed = None, force: Force = False, quiet: Quiet = False
+    case: CaseFile,
+    out: Out,
+    seed: Seed = None,
+    petsc: Petsc = "",
+    force: Force = False,
+    quiet: Quiet = False,
 ) -> None:
     """Compute the profiles for the properties in the case's simulate table."""
-    profiles = pnfem.simulate(case, out=out, seed=seed, force=force, progress=not quiet)
+    profiles = pnfem.simulate(
+        case,
+        out=out,
+        seed=seed,
+        petsc_options=_petsc_options(petsc),
+        force=force,
+        progress=not quiet,
+    )
     print(f"Wrote {len(profiles)} points at {len(profiles.times)} times to {out / 'profiles.csv'}")
 
 
@@ -119,12 +150,23 @@ def fit(
     smoothing: Smoothing = None,
     tolerance: Tolerance = None,
     iterations: Iterations = None,
+    petsc: Petsc = "",
     force: Force = False,
     quiet: Quiet = False,
 ) -> None:
     """Find the best-fitting properties, without sampling."""
     chosen = _method(method, smoothing=smoothing, tolerance=tolerance, iterations=iterations)
-    _conclude(pnfem.fit(case, out=out, method=chosen, force=force, progress=not quiet), out)
+    _conclude(
+        pnfem.fit(
+            case,
+            out=out,
+            method=chosen,
+            petsc_options=_petsc_options(petsc),
+            force=force,
+            progress=not quiet,
+        ),
+        out,
+    )
 
 
 @app.command()
@@ -142,6 +184,9 @@ def infer(
     draws: Annotated[
         int | None, typer.Option(metavar="N", help="Instead, keep exactly N draws in each chain.")
     ] = None,
+    ranks_per_chain: Annotated[
+        int, typer.Option(metavar="N", help="Divide a 2D or 3D mesh among N ranks.")
+    ] = 1,
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on from the checkpoint in DIR, if there is one.")
     ] = False,
@@ -162,6 +207,7 @@ def infer(
     smoothing: Smoothing = None,
     tolerance: Tolerance = None,
     iterations: Iterations = None,
+    petsc: Petsc = "",
     force: Force = False,
     quiet: Quiet = False,
 ) -> None:
@@ -182,9 +228,11 @@ def infer(
         chains=chains,
         ess=ess,
         draws=draws,
+        ranks_per_chain=ranks_per_chain,
         resume=resume,
         checkpoint_every=checkpoint_every,
         method=chosen,
+        petsc_options=_petsc_options(petsc),
         force=force,
         progress=not quiet,
     )

@@ -24,7 +24,7 @@ def on_all(comm: MPI.Comm, task: Callable[[], T]) -> T:
     _wait(comm.Iallreduce(MPI.IN_PLACE, first, op=MPI.MIN))
     if first == comm.size:
         return result
-    shared = comm.bcast(error and _portable(error, comm.rank), root=int(first))
+    shared = comm.bcast(error and portable(error, comm.rank), root=int(first))
     raise error if error is not None and first == comm.rank else shared
 
 
@@ -58,6 +58,11 @@ def share(comm: MPI.Comm, items: Sequence[int], task: Callable[[int], T]) -> Ite
         yield {item: result for part in parts for item, result in part.items()}
 
 
+def meet(comm: MPI.Comm) -> None:
+    """A barrier at which the early ranks sleep."""
+    _wait(comm.Ibarrier())
+
+
 def all_arrive(comm: MPI.Comm, timeout: float) -> bool:
     """Whether every rank makes this call within `timeout` seconds.
 
@@ -87,7 +92,7 @@ def _wait(request: MPI.Request, timeout: float = np.inf) -> bool:
     return True
 
 
-def _portable(error: Exception, rank: int) -> Exception:
+def portable(error: Exception, rank: int) -> Exception:
     """An exception that can be sent to the other ranks."""
     if type(error).__module__.startswith("pnfem.") or isinstance(error, OSError):
         return error

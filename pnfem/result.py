@@ -39,6 +39,7 @@ class BestFit:
         position: Evenly spaced positions over the measured window [m].
         mean: For each profile, the posterior mean of the concentration there [mol/m³].
         sd: Its posterior standard deviation, without the noise [mol/m³].
+        field: For a 2D or 3D cell, the fit at each vertex at the last profile's time [mol/m³].
     """
 
     coefficients: NDArray
@@ -48,6 +49,7 @@ class BestFit:
     position: NDArray
     mean: NDArray
     sd: NDArray
+    field: NDArray | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

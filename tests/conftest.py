@@ -9,7 +9,10 @@ from hypothesis import settings
 
 # Taken before MPI starts in this process, and adds variables that would confuse another mpirun.
 ENVIRONMENT = os.environ | {
-    "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+    # With more ranks than cores, one that waits must give its core up.
+    "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
 }
 
 import pnfem  # noqa: E402

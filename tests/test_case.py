@@ -45,7 +45,7 @@ def test_quantities_as_people_type_them(text, kind, value):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('length = "2 mm"', "", r"\[cell\] length is missing"),
+        ('length = "2 mm"', "", r"\[cell\]: length is missing"),
         ("length", "lenght", "lenght is not a known key; did you mean 'length'"),
         ("[current]", "[curent]", "did you mean 'current'"),
         ("[current]", "terms = 3\n[current]", r"move it under \[model\]"),

@@ -8,7 +8,7 @@ from exact import C0, CELL, DENSITY, LENGTH, TIMES, true_properties
 import pnfem
 from pnfem.physics.series import CosineSeries
 from pnfem.solvers.assembly import Assembler
-from pnfem.solvers.model import Model, Resolution
+from pnfem.solvers.model import Model, Resolution, Solver
 
 CURRENT = pnfem.Current([0, 2e4, 2e4, 4e4, 4e4, 8e4], DENSITY * np.array([1, 0.7, 0, 0, -0.8, 0.3]))
 
@@ -28,7 +28,7 @@ def problem(terms, link="log", weak_form=pnfem.planck_nernst):
     time = np.sort(rng.choice([0.0, *TIMES], 200))
     position = rng.uniform(0.1, 1.0, 200) * LENGTH
     model = Model(
-        CELL, CURRENT, series, time, position, resolution=Resolution(), weak_form=weak_form
+        CELL, CURRENT, series, time, position, resolution=Resolution(), solver=Solver(weak_form)
     )
     c = np.linspace(200, 2000, 300)
     direction = pnfem.PriorSettings().prior(series, 1e-10).factor @ rng.standard_normal(series.size)

@@ -67,11 +67,11 @@ def test_the_page_holds_its_figures_and_keeps_users_text_as_text(posterior, tmp_
     result = replace(posterior[0], case_text="</pre><script>{{ 6 * 7 }}", warnings=("<img src=x>",))
     page = pnfem.write_report(result, tmp_path).read_text()
     images = re.findall(r'<img id="(\w+)"[^>]* src="data:image/png;base64,([^"]+)"', page)
-    assert tuple(name for name, _ in images) == FIGURES
+    assert tuple(name for name, _ in images) == tuple(name for name in FIGURES if name != "cell")
     for name, image in images:
         assert base64.b64decode(image) == (tmp_path / "figures" / f"{name}.png").read_bytes()
         assert (tmp_path / "figures" / f"{name}.pdf").read_bytes().startswith(b"%PDF")
-    assert page.count("<img") == len(FIGURES)
+    assert page.count("<img") == len(images)
     assert "&lt;/pre&gt;&lt;script&gt;{{ 6 * 7 }}" in page
     assert "D falls (probability" in page
 
@@ -181,7 +181,10 @@ def test_what_needs_no_solver_imports_none(modules, absent):
 
 
 def test_imports_point_one_way():
-    for package, allowed in {"physics": "physics", "solvers": "physics solvers stack"}.items():
+    for package, allowed in {
+        "physics": "physics",
+        "solvers": "errors physics solvers stack",
+    }.items():
         for file in (ROOT / "pnfem" / package).glob("*.py"):
             assert set(re.findall(r"from pnfem\.(\w+)", file.read_text())) <= set(allowed.split())
     assert all(getattr(pnfem, name).__name__ == name for name in pnfem.__all__)

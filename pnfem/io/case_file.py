@@ -11,6 +11,7 @@ from pnfem.case import Case, NoiseSettings, Simulation
 from pnfem.errors import InputError
 from pnfem.inference.prior import PriorSettings
 from pnfem.io import columns, schema, units
+from pnfem.io.mesh_file import read_mesh
 from pnfem.io.profiles import read_profiles
 from pnfem.io.tables import read_table
 from pnfem.io.text import decode, read_bytes
@@ -41,8 +42,7 @@ def read_case(
             " and a path has forward slashes"
         ) from None
     file = schema.validate(content, str(path))
-    area = file.cell.area or (file.cell.diameter and math.pi * file.cell.diameter**2 / 4)
-    cell = Cell(**file.cell.model_dump(exclude={"diameter", "area"}), area=area)
+    cell = _cell(path, file.cell)
     log = columns.Log()
     return Case(
         cell=cell,
@@ -58,6 +58,24 @@ def read_case(
         text=text,
         sources=tuple(log.sources),
         notes=tuple(log.notes),
+    )
+
+
+def _cell(path: Path, section: schema.CellSection) -> Cell:
+    salt = section.model_dump(include={"initial_concentration", "salt_molar_volume"})
+    if section.length is not None:
+        area = section.area or (section.diameter and math.pi * section.diameter**2 / 4)
+        return Cell(length=section.length, area=area, **salt)
+    assert section.mesh is not None
+    assert section.mesh_unit is not None
+    shape = read_mesh(
+        path.parent / section.mesh,
+        section.mesh_unit,
+        axisymmetric=bool(section.axisymmetric),
+        depth=section.depth,
+    )
+    return Cell(
+        length=float(np.ptp(shape.points[:, 0])), area=shape.anode_area, geometry=shape, **salt
     )
 
 

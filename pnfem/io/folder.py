@@ -20,7 +20,7 @@ class Folder:
 
     Args:
         path: The folder; it is made if need be, and removed again if it stays empty.
-        owned: The names of the files that the job's results replace. Other files are left alone.
+        owned: Glob patterns of the files that the job's results replace. Others are left alone.
         force: Whether such files may be there already.
         resume: Whether they may be there together with a checkpoint.
 
@@ -54,7 +54,7 @@ class Folder:
             raise InputError(
                 f"{path}: results cannot be written here ({cause}); choose another folder with --out"
             ) from None
-        there = [name for name in owned if (self.path / name).exists()]
+        there = [name for name, _ in self._present()]
         if there and not force and not (resume and CHECKPOINT in there):
             self.close()
             go_on = ", or --resume to go on with `pnfem infer`" if CHECKPOINT in there else ""
@@ -76,13 +76,17 @@ class Folder:
                 for file in written:
                     sync(file)
                     (self.path / file.relative_to(scratch)).parent.mkdir(exist_ok=True)
-            for name in self._owned:
+            for name, old in self._present():
                 if name not in keep and not (scratch / name).exists():
-                    (self.path / name).unlink(missing_ok=True)
+                    old.unlink()
             for file in written:
                 file.replace(self.path / file.relative_to(scratch))
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
+
+    def _present(self) -> list[tuple[str, Path]]:
+        found = (file for pattern in self._owned for file in sorted(self.path.glob(pattern)))
+        return [(str(file.relative_to(self.path)), file) for file in found]
 
     def close(self) -> None:
         """Let other jobs use the folder."""

@@ -28,6 +28,10 @@ def normalise(
     """Scale intensities to concentrations, by the `reference` file's or else by their own."""
     place = f"{name}: [profiles]"
     if section.normalise == "mean":
+        if cell.geometry is not None:
+            raise InputError(
+                f'{place} normalise = "mean" needs a uniform cross-section; use a reference'
+            )
         if np.ptp(profiles.position) < 0.8 * cell.length:
             raise InputError(
                 f'{place} normalise = "mean" needs profiles that span the cell, since only then is '

@@ -45,7 +45,14 @@ class Section(pydantic.BaseModel):
 
 
 class CellSection(Section):
-    length: Length
+    length: Length | None = None
+    mesh: str | None = None
+    mesh_unit: (
+        Annotated[float, BeforeValidator(lambda text: units.to_si(str(text), units.LENGTH)[0])]
+        | None
+    ) = None
+    axisymmetric: Annotated[bool, Field(strict=True)] | None = None
+    depth: Length | None = None
     diameter: Length | None = None
     area: Area | None = None
     initial_concentration: Concentration
@@ -53,6 +60,18 @@ class CellSection(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.mesh is None and self.length is None:
+            raise ValueError("length is missing; add it, or a mesh")
+        if self.mesh is None and (stray := self.given("mesh_unit", "axisymmetric", "depth")):
+            raise ValueError(f"{stray[0]} belongs with a mesh; add one, or remove it")
+        if self.mesh is not None and (stray := self.given("length", "diameter", "area")):
+            raise ValueError(f"the mesh sets the {stray[0]}; remove one of the two")
+        if self.mesh is not None and self.mesh_unit is None:
+            raise ValueError(
+                'mesh_unit is missing; give the unit of the mesh\'s coordinates, such as "mm"'
+            )
+        if self.axisymmetric and self.depth:
+            raise ValueError("an axisymmetric cell has no depth; remove one of the two")
         if len(self.given("diameter", "area")) > 1:
             raise ValueError("both diameter and area are given; keep one")
         if (self.salt_molar_volume or 0) * self.initial_concentration >= 1:
@@ -118,6 +137,7 @@ class ModelSection(Section):
     terms: Annotated[Count, Field(ge=0, le=MOST_TERMS)] = 50
     link: Literal["log", "identity"] = "log"
     interval: tuple[ConcentrationOrZero, Concentration] | None = None
+    degree: Annotated[Count, Field(ge=1, le=4)] | None = None
 
 
 class PriorSection(Section):

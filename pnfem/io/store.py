@@ -16,6 +16,7 @@ from pnfem.inference.prior import Prior
 from pnfem.inference.sampler import Draws
 from pnfem.physics.cell import Cell
 from pnfem.physics.current import Current
+from pnfem.physics.geometry import Geometry
 from pnfem.physics.profiles import Profiles
 from pnfem.physics.series import CosineSeries, solvent_frame
 from pnfem.result import BestFit, Result
@@ -31,6 +32,12 @@ SIZE_UNITS = {
 
 _SAMPLE = ("chain", "draw")
 _COEFFICIENTS = ("diffusivity_coefficients", "transference_number_coefficients")
+_MESH = {
+    "points": ("vertex", "coordinate"),
+    "cells": ("cell", "corner"),
+    "anode": ("anode_facet", "facet_corner"),
+    "cathode": ("cathode_facet", "facet_corner"),
+}
 _BLOCK = 2048  # draws written at a time
 
 
@@ -43,13 +50,19 @@ def write_result(result: Result, folder: Path) -> None:
             case=result.case_text,
             seed=str(result.run.get("seed", "")),
             versions=json.dumps(result.run["versions"]),
-            cell=json.dumps(dataclasses.asdict(result.cell)),
+            cell=json.dumps(vars(result.cell) | {"geometry": None}),
             series=json.dumps(dataclasses.asdict(result.series)),
             run=json.dumps(result.run),
             warnings=json.dumps(result.warnings),
         )
         if result.samples is not None:
             _write_draws(file, result, result.samples)
+        if (geometry := result.cell.geometry) is not None and best.field is not None:
+            group = file.create_group("geometry")
+            group.attrs.update(axisymmetric=int(geometry.axisymmetric), depth=geometry.depth)
+            for name, dimensions in _MESH.items():
+                _put(group, name, dimensions, getattr(geometry, name))
+            _put(group, "concentration", ("vertex",), best.field, "mol/m3")
         if result.refits is not None:
             _put(
                 file.create_group("refits"), "coefficients", ("refit", "coefficient"), result.refits
@@ -59,6 +72,14 @@ def write_result(result: Result, folder: Path) -> None:
         group = file.create_group("constant_data")
         _put(group, "time", ("point",), profiles.time, "s")
         _put(group, "position", ("point",), profiles.position, "m")
+        if profiles.transverse is not None:
+            _put(
+                group,
+                "transverse",
+                ("point", "coordinate"),
+                profiles.transverse.reshape(len(profiles), -1),
+                "m",
+            )
         if profiles.sd is not None:
             _put(group, "sd", ("point",), profiles.sd, "mol/m3")
         _put(group, "current_time", ("row",), result.current.times, "s")
@@ -173,20 +194,41 @@ def _read(file: h5netcdf.File) -> Result:
         )
     names = ("coefficients", "covariance", "concentration", "position", "mean", "sd")
     best = dict(zip(names, get("best_fit", *names), strict=True))
+    geometry = None
+    if "geometry" in file.groups:
+        kind, (points, cells, anode, cathode) = file["geometry"].attrs, get("geometry", *_MESH)
+        geometry = Geometry(
+            points=points,
+            cells=cells,
+            anode=anode,
+            cathode=cathode,
+            axisymmetric=bool(kind["axisymmetric"]),
+            depth=float(kind["depth"]),
+        )
     series = attribute("series")
     times, densities = get("constant_data", "current_time", "current_density")
     time, position = get("constant_data", "time", "position")
     (concentration,) = get("observed_data", "concentration")
     return Result(
-        cell=Cell(**attribute("cell")),
+        cell=Cell(**attribute("cell") | {"geometry": geometry}),
         current=Current(times, densities, float(file["constant_data"].attrs["current_end"])),
-        profiles=Profiles(time, position, concentration, optional("constant_data", "sd")),
+        profiles=Profiles(
+            time,
+            position,
+            concentration,
+            optional("constant_data", "sd"),
+            optional("constant_data", "transverse"),
+        ),
         warnings=tuple(attribute("warnings")),
         run=attribute("run"),
         case_text=str(file.attrs["case"]),
         series=CosineSeries(**series | {"interval": tuple(series["interval"])}),
         prior=Prior(*get("best_fit", "prior_mean", "prior_factor")),
-        best=BestFit(**best, noise=json.loads(file["best_fit"].attrs["noise"])),
+        best=BestFit(
+            **best,
+            field=optional("geometry", "concentration"),
+            noise=json.loads(file["best_fit"].attrs["noise"]),
+        ),
         samples=samples,
         sampled_sizes=tuple(sizes),
         refits=optional("refits", "coefficients"),

@@ -25,6 +25,14 @@ def write_profiles(profiles: Profiles, folder: Path) -> None:
         "position [m]": profiles.position,
         "concentration [mol/m3]": profiles.concentration,
     }
+    if profiles.transverse is not None:
+        columns |= dict(
+            zip(
+                ("second coordinate [m]", "third coordinate [m]"),
+                profiles.location.T[1:],
+                strict=False,
+            )
+        )
     write_csv(folder / PROFILES, columns)
 
 

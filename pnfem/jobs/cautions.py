@@ -63,10 +63,12 @@ def _about_the_computation(result: Result, found: Estimate) -> Iterator[str]:
             "does not hold. Check the length, the positions and the initial concentration."
         )
     if found.error > 1:
+        mend = "If the profiles are free of noise, declare a small one with [noise] sd."
+        if result.cell.geometry is not None:
+            mend = "Refine the mesh, above all at the electrodes' edges, or raise [model] degree."
         yield (
             f"Even on the finest grid the solver's error is {found.error:.2g} times its tolerance, "
-            "so it may add to the error of the result. If the profiles are free of noise, declare "
-            "a small one with [noise] sd."
+            f"so it may add to the error of the result. {mend}"
         )
 
 

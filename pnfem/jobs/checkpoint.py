@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import signal
-import threading
 import time
 import zipfile
 from collections.abc import Callable, Iterator
@@ -19,7 +18,7 @@ from pnfem.case import Case, PaperMethod
 from pnfem.errors import InputError, Interrupted
 from pnfem.io import snapshots
 from pnfem.io.folder import CHECKPOINT, writing_to
-from pnfem.jobs.job import Job
+from pnfem.jobs.job import Job, handling_signals
 from pnfem.physics.profiles import Profiles
 from pnfem.physics.transport import WeakForm
 from pnfem.solvers.forms import derive_forms
@@ -127,12 +126,7 @@ class Checkpoint:
             if number == signal.SIGINT:  # a second Ctrl-C does not wait
                 signal.signal(number, signal.SIG_DFL)
 
-        with contextlib.ExitStack() as handlers:
-            if self._active and threading.current_thread() is threading.main_thread():
-                for number in (signal.SIGTERM, signal.SIGINT):
-                    handlers.callback(
-                        signal.signal, number, signal.signal(number, note) or signal.SIG_DFL
-                    )
+        with handling_signals(note) if self._active else contextlib.nullcontext():
             yield pause
 
     def _write(self, stages: dict[str, Any]) -> None:
@@ -153,11 +147,15 @@ def identify(
         return state.hexdigest()
 
     return {
-        "the cell": digest(case.cell.length, case.cell.initial_concentration),
+        "the cell": digest(
+            case.cell.length,
+            case.cell.initial_concentration,
+            *(astuple(case.cell.geometry) if case.cell.geometry else ()),
+        ),
         "the current": digest(case.current.times, case.current.densities),
         "the profiles": digest(*astuple(profiles)),
         "the model, the prior or the noise": digest(
-            case.terms, case.link, case.interval, case.prior, case.noise
+            case.terms, case.link, case.interval, case.degree, case.prior, case.noise
         ),
         "the weak form": derive_forms(weak_form, "interval", 1, 0, "log").residual.signature(),
         "the method": digest(method),

@@ -13,9 +13,8 @@ from pnfem.inference.prior import Prior
 from pnfem.inference.target import Target
 from pnfem.physics.profiles import Profiles
 from pnfem.physics.series import CosineSeries
-from pnfem.physics.transport import WeakForm
 from pnfem.progress import Progress
-from pnfem.solvers.model import Model, Resolution, Solution
+from pnfem.solvers.model import Model, Resolution, Solution, Solver
 from pnfem.solvers.resolution import first_guess, refine
 from pnfem.solvers.stepping import SolveFailed
 
@@ -39,9 +38,9 @@ class Estimate:
     error: float
     lowest: float
 
-    def model(self, case: Case, profiles: Profiles, weak_form: WeakForm) -> Model:
+    def model(self, case: Case, profiles: Profiles, solver: Solver) -> Model:
         """The model of the measured points."""
-        return _model(case, profiles, self.series, self.resolution, weak_form)
+        return _model(case, profiles, self.series, self.resolution, solver)
 
     def target(self, case: Case, profiles: Profiles) -> Target:
         """The posterior."""
@@ -64,7 +63,7 @@ def noise_model(case: Case, profiles: Profiles) -> Noise:
 
 
 def estimate(
-    case: Case, profiles: Profiles, weak_form: WeakForm, progress: Progress
+    case: Case, profiles: Profiles, solver: Solver, progress: Progress
 ) -> tuple[Estimate, Model]:
     """Fit constants, then series on the interval that the fit spans, then refine the grid."""
     noise = noise_model(case, profiles)
@@ -78,7 +77,7 @@ def estimate(
 
     try:
         progress.update("Fitting constant properties")
-        model, rough, transference_number = rough_fit(case, profiles, weak_form)
+        model, rough, transference_number = rough_fit(case, profiles, solver)
         target, mode, best = descend(model, model.series.constant(rough, transference_number), {})
         solution = model.solve(best)
         for first in (True, False):
@@ -93,7 +92,7 @@ def estimate(
 
         progress.update("Checking the resolution")
         for _ in range(4):
-            finer, error = _resolve(model, target, mode)
+            finer, error = _resolve(model, target, mode, case.degree)
             if finer is model:
                 break
             model, noise_before = finer, mode.sizes["white_sd"]
@@ -108,7 +107,7 @@ def estimate(
     return Estimate(model.series, model.resolution, target.prior, mode, error, lowest), model
 
 
-def rough_fit(case: Case, profiles: Profiles, weak_form: WeakForm) -> tuple[Model, float, float]:
+def rough_fit(case: Case, profiles: Profiles, solver: Solver) -> tuple[Model, float, float]:
     """A model with constant properties, and a first D [m²/s] and t+.
 
     c - c0 is then in proportion to 1 - t+, so only D needs a search.
@@ -116,8 +115,8 @@ def rough_fit(case: Case, profiles: Profiles, weak_form: WeakForm) -> tuple[Mode
     cell, times, c0 = case.cell, profiles.times, case.cell.initial_concentration
     trials = cell.length**2 / (times[-1] - case.current.times[0]) * np.logspace(-4, 2, 19)
     series = CosineSeries(terms=0, interval=(0.0, 2 * c0), link=case.link)
-    resolution = first_guess(cell, case.current, times, trials[0])
-    model = _model(case, profiles, series, resolution, weak_form)
+    resolution = first_guess(cell, case.current, times, trials[0], case.degree)
+    model = _model(case, profiles, series, resolution, solver)
     signal, usual = profiles.concentration - c0, 1 - case.prior.transference_number
     fits = []
     batch = np.array([series.constant(D, 1 - usual) for D in trials])
@@ -134,7 +133,7 @@ def rough_fit(case: Case, profiles: Profiles, weak_form: WeakForm) -> tuple[Mode
     _, D, amplitude = min(fits)
     if amplitude <= 0:
         checks.refuse(case, checks.AGAINST_THE_CURRENT)
-    model = model.replace(resolution=first_guess(cell, case.current, times, D))
+    model = model.replace(resolution=first_guess(cell, case.current, times, D, case.degree))
     return model, float(D), float(1 - amplitude)
 
 
@@ -150,15 +149,13 @@ def _model(
     profiles: Profiles,
     series: CosineSeries,
     resolution: Resolution,
-    weak_form: WeakForm,
+    solver: Solver,
 ) -> Model:
-    where = profiles.time, profiles.position
-    return Model(
-        case.cell, case.current, series, *where, resolution=resolution, weak_form=weak_form
-    )
+    where = profiles.time, profiles.location
+    return solver.model(case.cell, case.current, series, *where, resolution=resolution)
 
 
-def _resolve(model: Model, target: Target, mode: Mode) -> tuple[Model, float]:
+def _resolve(model: Model, target: Target, mode: Mode, degree: int | None) -> tuple[Model, float]:
     """Refine until the grid's error would move no posterior mean by 0.1 standard deviations.
 
     To first order an error e moves the mean by J Σ⁻¹ e along the mode's axes, and no function of the
@@ -168,7 +165,9 @@ def _resolve(model: Model, target: Target, mode: Mode) -> tuple[Model, float]:
     """
     covariance = target.noise.covariance(mode.sizes)
     sensitivity = covariance.solve(mode.response)
-    z = np.random.default_rng(0).standard_normal((8, len(mode.whitened)))
+    z = np.random.default_rng(0).standard_normal(
+        (8 if model.cell.geometry is None else 2, len(mode.whitened))
+    )
     z[0] = 0.0
     points = target.prior.coefficients(mode.whitened + z @ mode.axes.T)
 
@@ -182,4 +181,4 @@ def _resolve(model: Model, target: Target, mode: Mode) -> tuple[Model, float]:
         largest = np.abs(errors[0]).max() / model.cell.initial_concentration
         return float(max(shift / tolerance, largest / _ERROR_TOLERANCE))
 
-    return refine(model, points, size)
+    return refine(model, points, size, degree=degree)

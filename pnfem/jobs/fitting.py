@@ -1,5 +1,6 @@
 """The best-fitting properties, without sampling."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 
 from mpi4py import MPI
@@ -14,7 +15,7 @@ from pnfem.io.folder import CHECKPOINT
 from pnfem.jobs import paper
 from pnfem.jobs.cautions import cautions
 from pnfem.jobs.estimate import Estimate, estimate
-from pnfem.jobs.job import Job, Method, PathLike, choose_method, open_job
+from pnfem.jobs.job import Job, Method, PathLike, choose_method, run_job
 from pnfem.physics.profiles import Profiles
 from pnfem.physics.transport import WeakForm, planck_nernst
 from pnfem.report.outputs import RESULT_FILES, write_all
@@ -29,6 +30,7 @@ def fit(
     method: Method = "default",
     force: bool = False,
     weak_form: WeakForm = planck_nernst,
+    petsc_options: Mapping[str, object] | None = None,
     comm: MPI.Comm | None = None,
     progress: bool = False,
 ) -> Result | None:
@@ -41,7 +43,8 @@ def fit(
             Nelder-Mead and then Sobolev gradients on the misfit alone, and gives no limits.
         force: Whether to replace results that are in the folder.
         weak_form: The physics.
-        comm: The ranks that make this call together; by default all.
+        petsc_options: Options for the linear solver, without the dash, such as {"pc_type": "lu"}.
+        comm: The ranks that make this call together; by default all. They divide a mesh.
         progress: Whether to say what is going on.
 
     Returns:
@@ -51,12 +54,12 @@ def fit(
         InputError: If the case or the folder cannot be used.
     """
 
-    def work() -> Result:
+    def work(job: Job) -> Result:
         profiles, notes = checks.check_measurements(job.case)
         if options is None:
-            found, model = estimate(job.case, profiles, weak_form, job.progress)
+            found, model = estimate(job.case, profiles, job.solver, job.progress)
             return finish(job, describe(job.case, profiles, found, model, notes, None), found)
-        ground, model = paper.lay_groundwork(job.case, profiles, weak_form, job.progress)
+        ground, model = paper.lay_groundwork(job.case, profiles, job.solver, job.progress)
         job.progress.update("Descending")
         found, course = paper.best_fit(model, profiles, ground, options)
         result = describe(job.case, profiles, found, model, notes, options)
@@ -64,10 +67,18 @@ def fit(
 
     options = choose_method(method)
 
-    with open_job(
-        case, out=out, owned=RESULT_FILES, force=force, comm=comm, progress=progress
-    ) as job:
-        return parallel.on_root(job.comm, work)
+    return run_job(
+        lambda job: parallel.on_root(job.comm, lambda: work(job)),
+        case,
+        out=out,
+        owned=RESULT_FILES,
+        ranks_per_mesh=None,
+        force=force,
+        weak_form=weak_form,
+        petsc_options=petsc_options,
+        comm=comm,
+        progress=progress,
+    )
 
 
 def describe(
@@ -84,17 +95,26 @@ def describe(
     best, axes = prior.coefficients(mode.whitened), prior.derivative(mode.whitened) @ mode.axes
     margin = 0.03 * case.cell.length
     low, high = profiles.position.min() - margin, profiles.position.max() + margin
-    times, x = profiles.times, np.linspace(max(low, 0.0), min(high, case.cell.length), 81)
+    start, end = case.cell.span
+    times, x = profiles.times, np.linspace(max(low, start), min(high, end), 81)
     across = model.replace(time=np.repeat(times, len(x)), position=np.tile(x, len(times)))
     if draws is None:
         solution = across.solve(best)
         mean, sd = solution.prediction, np.linalg.norm(solution.jacobian() @ axes, axis=1)
     else:
         chains, count = draws.shape[:2]
-        picks = np.linspace(0, count - 1, 4 * BATCH).astype(int)
-        batches = np.split(draws[np.arange(len(picks)) % chains, picks], 4)
+        picks = np.linspace(0, count - 1, BATCH * (4 if case.cell.geometry is None else 1)).astype(
+            int
+        )
+        batches = np.split(draws[np.arange(len(picks)) % chains, picks], len(picks) // BATCH)
         predictions = np.vstack([across.predict(batch) for batch in batches])
         mean, sd = np.nanmean(predictions, axis=0), np.nanstd(predictions, axis=0)
+    field = None
+    if (geometry := case.cell.geometry) is not None:
+        last = np.full(len(geometry.points), times[-1])
+        field = (
+            model.replace(time=last, position=geometry.points, stops=times).solve(best).prediction
+        )
     return Result(
         cell=case.cell,
         current=case.current,
@@ -122,6 +142,7 @@ def describe(
             noise=mode.sizes,
             concentration=mode.prediction,
             position=x,
+            field=field,
             mean=mean.reshape(len(times), -1),
             sd=sd.reshape(len(times), -1),
         ),

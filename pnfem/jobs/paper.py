@@ -14,9 +14,8 @@ from pnfem.inference.prior import Prior, UniformPrior
 from pnfem.inference.target import Target
 from pnfem.jobs.estimate import Estimate, estimate
 from pnfem.physics.profiles import Profiles
-from pnfem.physics.transport import WeakForm
 from pnfem.progress import Progress
-from pnfem.solvers.model import Model
+from pnfem.solvers.model import Model, Solver
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +38,10 @@ class Groundwork:
 
 
 def lay_groundwork(
-    case: Case, profiles: Profiles, weak_form: WeakForm, progress: Progress
+    case: Case, profiles: Profiles, solver: Solver, progress: Progress
 ) -> tuple[Groundwork, Model]:
     """Settle the interval and the grid, and solve P1."""
-    found, model = estimate(case, profiles, weak_form, progress)
+    found, model = estimate(case, profiles, solver, progress)
     best = found.prior.coefficients(found.mode.whitened)
     start = np.array(found.series.evaluate(best, case.cell.initial_concentration))
     found = replace(found, series=replace(found.series, link="identity"))

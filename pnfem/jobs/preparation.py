@@ -1,7 +1,6 @@
 """All that precedes the chains, for either method."""
 
 import functools
-from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,7 +24,6 @@ from pnfem.jobs.estimate import Estimate, estimate
 from pnfem.jobs.job import Job
 from pnfem.physics.profiles import Profiles
 from pnfem.physics.series import CosineSeries
-from pnfem.physics.transport import WeakForm
 from pnfem.solvers.model import Resolution
 
 _TUNING, _CHAINS, _REFITS = range(3)  # the random streams that the seed is split into
@@ -80,15 +78,14 @@ def prepare(
     checkpoint: Checkpoint,
     profiles: Profiles,
     seed: int,
-    weak_form: WeakForm,
     method: PaperMethod | None,
 ) -> Preparation:
     """Find the mode and tune the proposals, on all ranks together."""
     if method is not None and not checkpoint.has("preparation"):
-        return _prepare_paper(job, checkpoint, profiles, seed, weak_form, method)
+        return _prepare_paper(job, checkpoint, profiles, seed, method)
 
     def work() -> Preparation:
-        found, model = estimate(job.case, profiles, weak_form, job.progress)
+        found, model = estimate(job.case, profiles, job.solver, job.progress)
         job.progress.update("Tuning the proposal")
         tuning = tune(model, found.target(job.case, profiles), found.mode, generator(seed, _TUNING))
         return Preparation(found, tuning, dict(model.counts))
@@ -101,13 +98,12 @@ def _prepare_paper(
     checkpoint: Checkpoint,
     profiles: Profiles,
     seed: int,
-    weak_form: WeakForm,
     method: PaperMethod,
 ) -> Preparation:
     comm, case = job.comm, job.case
 
     def begin() -> tuple[paper.Groundwork, dict[str, int]]:
-        ground, model = paper.lay_groundwork(case, profiles, weak_form, job.progress)
+        ground, model = paper.lay_groundwork(case, profiles, job.solver, job.progress)
         if method.prior == "refits" and case.terms:  # so that one rank compiles the adjoint
             paper.descend(
                 model, profiles, profiles.concentration, ground, replace(method, iterations=1)
@@ -115,7 +111,7 @@ def _prepare_paper(
         return ground, dict(model.counts)
 
     ground, counts = checkpoint.stage("groundwork", begin)
-    model = ground.found.model(case, profiles, weak_form)
+    model = ground.found.model(case, profiles, job.solver)
     refit = functools.partial(paper.refit, model, profiles, ground, method)
     count = method.refits if method.prior == "refits" else 0
     refits: dict[int, NDArray] = checkpoint.recall("refits") or {}
@@ -127,7 +123,8 @@ def _prepare_paper(
             refits.update(finished)
             job.progress.update("Refitting", len(refits), count)
             pause(lambda: refits, len(refits) == count)
-    model.counts = sum(comm.gather(model.counts) or [], Counter(counts))
+    for other in [counts, *(comm.gather(model.counts) or [])[1:]]:
+        model.counts.update(other)
 
     def finish() -> Preparation:
         job.progress.update("Tuning the proposal")

@@ -1,7 +1,7 @@
 """The posterior of the properties: the main job."""
 
 import functools
-from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 
 from mpi4py import MPI
@@ -16,7 +16,7 @@ from pnfem.inference.diagnostics import Diagnostics, diagnose
 from pnfem.inference.sampler import Draws, NoStart
 from pnfem.jobs.checkpoint import Checkpoint, identify
 from pnfem.jobs.fitting import describe, finish
-from pnfem.jobs.job import Job, Method, PathLike, choose_method, choose_seed, open_job
+from pnfem.jobs.job import Job, Method, PathLike, choose_method, choose_seed, run_job
 from pnfem.jobs.preparation import KEPT, prepare
 from pnfem.physics.profiles import Profiles
 from pnfem.physics.series import CosineSeries
@@ -33,11 +33,13 @@ def infer(
     chains: int | None = None,
     ess: int | None = None,
     draws: int | None = None,
+    ranks_per_chain: int = 1,
     resume: bool = False,
     checkpoint_every: float = 10.0,
     method: Method = "default",
     force: bool = False,
     weak_form: WeakForm = planck_nernst,
+    petsc_options: Mapping[str, object] | None = None,
     comm: MPI.Comm | None = None,
     progress: bool = False,
 ) -> Result | None:
@@ -52,11 +54,13 @@ def infer(
         ess: Sample until every property has this effective sample size (by default 1000) and
             R-hat < 1.01, or until a cap.
         draws: Instead, keep exactly this many draws in each chain.
+        ranks_per_chain: Among how many ranks each chain divides a 2D or 3D mesh.
         resume: Go on from the checkpoint in `out`, if there is one; this can also extend a finished run.
         checkpoint_every: The seconds between checkpoints. SIGTERM and SIGINT cause one too.
         method: "default", or "paper" or a `PaperMethod` for that paper's Algorithms 1 and 2.
         force: Whether to replace results that are in the folder.
         weak_form: The physics.
+        petsc_options: Options for the linear solver, without the dash, such as {"pc_type": "lu"}.
         comm: The ranks that make this call together; by default all.
         progress: Whether to say what is going on.
 
@@ -68,9 +72,8 @@ def infer(
     """
     _check_options(out, resume, chains, ess, draws)
     options = choose_method(method)
-    with open_job(
-        case, out=out, owned=RESULT_FILES, force=force, resume=resume, comm=comm, progress=progress
-    ) as job:
+
+    def work(job: Job) -> Result | None:
         profiles, notes = parallel.on_all(job.comm, lambda: checks.check_measurements(job.case))
         checkpoint = Checkpoint(job, checkpoint_every)
         identity = parallel.on_root(
@@ -83,9 +86,7 @@ def infer(
         )
         plan = Plan(chains=settled["--chains"], ess=ess or 1000, draws=draws)
         try:
-            return _infer(
-                job, checkpoint, profiles, notes, plan, settled["--seed"], weak_form, options
-            )
+            return _infer(job, checkpoint, profiles, notes, plan, settled["--seed"], options)
         except NoStart:
             checks.refuse(
                 job.case,
@@ -93,6 +94,20 @@ def infer(
                 "the model does not hold; check the length, the positions and the initial "
                 "concentration, or leave out the profiles from then on",
             )
+
+    return run_job(
+        work,
+        case,
+        out=out,
+        owned=RESULT_FILES,
+        resume=resume,
+        ranks_per_mesh=ranks_per_chain,
+        force=force,
+        weak_form=weak_form,
+        petsc_options=petsc_options,
+        comm=comm,
+        progress=progress,
+    )
 
 
 def _check_options(
@@ -114,13 +129,12 @@ def _infer(
     notes: list[str],
     plan: Plan,
     seed: int,
-    weak_form: WeakForm,
     method: PaperMethod | None,
 ) -> Result | None:
     comm, case = job.comm, job.case
-    prepared = prepare(job, checkpoint, profiles, seed, weak_form, method)
+    prepared = prepare(job, checkpoint, profiles, seed, method)
     found = prepared.found
-    model, target = found.model(case, profiles, weak_form), prepared.target(case, profiles, method)
+    model, target = found.model(case, profiles, job.solver), prepared.target(case, profiles, method)
     create = functools.partial(prepared.chain, target, method, plan, seed)
     assess = functools.partial(_assess, case, found.series)
     with checkpoint.watching("chains") as pause:
@@ -131,7 +145,8 @@ def _infer(
     def conclude() -> Result:
         assert sampled is not None
         samples, diagnostics, seconds = sampled
-        model.counts = Counter(prepared.counts) + Counter(solves=sampling_solves)
+        model.counts["solves"] = sampling_solves
+        model.counts.update(prepared.counts)
         result = describe(case, profiles, found, model, notes, method, samples.coefficients)
         run = result.run | {
             "seed": seed,
@@ -147,7 +162,7 @@ def _infer(
             },
             "counts": result.run["counts"]
             | {"sampling_solves": sampling_solves, "failed": int(samples.failed.sum())},
-            "ranks": comm.size,
+            "ranks": comm.size * job.solver.comm.size,
             "sampling_seconds": round(seconds, 3),
         }
         sizes = tuple(target.noise.unknown)

@@ -1,7 +1,9 @@
 """Profiles from given properties."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import cast
 
 from mpi4py import MPI
 
@@ -12,16 +14,17 @@ from pnfem import checks, parallel
 from pnfem.case import Case, Simulation
 from pnfem.inference.chains import generator
 from pnfem.io.summaries import PROFILES, write_profiles
-from pnfem.jobs.job import Job, PathLike, choose_seed, open_job
+from pnfem.jobs.job import Job, PathLike, choose_seed, run_job
 from pnfem.physics.profiles import Profiles
 from pnfem.physics.series import CosineSeries, Link
 from pnfem.physics.transport import WeakForm, planck_nernst
-from pnfem.solvers.model import Model, Solution
+from pnfem.solvers.model import Model, Solution, Solver
 from pnfem.solvers.resolution import first_guess, refine
 from pnfem.solvers.stepping import SolveFailed
 from pnfem.solvers.time_grid import jumps
 
-_TOLERANCE = 1e-5  # of the initial concentration
+FIELDS = "fields"
+_TOLERANCE, _MESH_TOLERANCE = 1e-5, 5e-4  # of the initial concentration, in 1D and on a given mesh
 
 
 def simulate(
@@ -31,6 +34,7 @@ def simulate(
     seed: int | None = None,
     force: bool = False,
     weak_form: WeakForm = planck_nernst,
+    petsc_options: Mapping[str, object] | None = None,
     comm: MPI.Comm | None = None,
     progress: bool = False,
 ) -> Profiles:
@@ -38,33 +42,55 @@ def simulate(
 
     Args:
         case: A case, or its file.
-        out: A folder to write profiles.csv to.
+        out: A folder to write profiles.csv to and, for a mesh, the fields for ParaView.
         seed: The seed of the added noise.
         force: Whether to replace results that are in the folder.
         weak_form: The physics.
-        comm: The ranks that make this call together; by default all.
+        petsc_options: Options for the linear solver, without the dash, such as {"pc_type": "lu"}.
+        comm: The ranks that make this call together; by default all. They divide a mesh.
         progress: Whether to say what is going on.
 
     Raises:
         InputError: If the case cannot be used, or the salt runs out.
     """
-    with open_job(
-        case, simulating=True, out=out, owned=[PROFILES], force=force, comm=comm, progress=progress
-    ) as job:
-        seed = choose_seed(job.comm, seed)
-        return parallel.from_root(job.comm, lambda: _simulate(job, seed, weak_form))
+
+    def work(job: Job) -> Profiles:
+        chosen = choose_seed(job.comm, seed)
+        return parallel.from_root(job.comm, lambda: _simulate(job, chosen))
+
+    owned = [PROFILES, f"{FIELDS}/concentration*"]
+    return cast(
+        Profiles,
+        run_job(
+            work,
+            case,
+            simulating=True,
+            out=out,
+            owned=owned,
+            ranks_per_mesh=None,
+            force=force,
+            weak_form=weak_form,
+            petsc_options=petsc_options,
+            comm=comm,
+            progress=progress,
+        ),
+    )
 
 
-def _simulate(job: Job, seed: int, weak_form: WeakForm) -> Profiles:
+def _simulate(job: Job, seed: int) -> Profiles:
     case = job.case
     simulation, notes = checks.check_simulation(case)
     times = np.unique(simulation.times)
-    positions = case.cell.length * (np.arange(simulation.points) + 0.5) / simulation.points
+    centres = (
+        case.cell.span[0]
+        + case.cell.length * (np.arange(simulation.points) + 0.5) / simulation.points
+    )
+    positions = centres if simulation.locations is None else np.asarray(simulation.locations, float)
     job.progress.update("Solving")
     try:
-        model, coefficients = _resolved(case, simulation, times, weak_form, notes)
+        model, coefficients = _resolved(case, simulation, times, job.solver, notes)
         if model.solve(coefficients).lowest.min() < 0:
-            when = _depletion_time(case, simulation, model, coefficients)
+            when = _depletion_time(case, simulation, job.solver, model, coefficients)
             checks.refuse(
                 case,
                 f"the salt is depleted at an electrode after {checks.duration(when)}, and the "
@@ -73,42 +99,53 @@ def _simulate(job: Job, seed: int, weak_form: WeakForm) -> Profiles:
     except SolveFailed as error:
         checks.refuse(case, f"it cannot be solved ({error}); check the units of every quantity")
     model = model.replace(
-        time=np.repeat(times, len(positions)), position=np.tile(positions, len(times))
+        time=np.repeat(times, len(positions)), position=np.concatenate([positions] * len(times))
     )
-    concentration = model.solve(coefficients).prediction
+    solution = model.solve(coefficients)
+    concentration = solution.prediction
     if simulation.noise:
         job.progress.update(f"Adding noise with the seed {seed}")
         concentration += generator(seed).normal(0.0, simulation.noise, len(concentration))
-    profiles = Profiles(model.time, model.position, concentration)
+    where = model.position.reshape(len(concentration), -1)
+    profiles = Profiles(
+        model.time,
+        where[:, 0],
+        concentration,
+        transverse=where[:, 1:] if positions.ndim > 1 else None,
+    )
     for note in (*case.notes, *notes):
         warnings.warn(note, stacklevel=1)
     if job.folder is not None:
         with job.folder.staging() as scratch:
             write_profiles(profiles, scratch)
+            if case.cell.geometry is not None:
+                (scratch / FIELDS).mkdir()
+                solution.write_fields(scratch / FIELDS / "concentration.pvd")
     return profiles
 
 
 def _resolved(
-    case: Case, simulation: Simulation, times: NDArray, weak_form: WeakForm, notes: list[str]
+    case: Case, simulation: Simulation, times: NDArray, solver: Solver, notes: list[str]
 ) -> tuple[Model, NDArray]:
     """A model that is accurate at `times`, and the coefficients of the properties."""
     cell, c0 = case.cell, case.cell.initial_concentration
     # The salt is lowest at the end of a pulse, so those moments must be resolved too.
     pulse_ends = jumps(case.current.until(times[-1]), times)[1:, 0]
     marks = np.union1d(times, pulse_ends)
-    x = cell.length * (1 - np.cos(np.linspace(0, np.pi, 41))) / 2
+    x = cell.span[0] + cell.length * (1 - np.cos(np.linspace(0, np.pi, 41))) / 2
     D, t = _tabulated(simulation, np.array([c0]))
     link: Link = "log" if np.max(simulation.transference_number) < 1 else "identity"
     series = CosineSeries(terms=0, interval=(0.0, 2 * c0), link=link)
-    resolution = first_guess(cell, case.current, marks, float(np.min(simulation.diffusivity)))
-    model = Model(
+    resolution = first_guess(
+        cell, case.current, marks, float(np.min(simulation.diffusivity)), case.degree
+    )
+    model = solver.model(
         cell,
         case.current,
         series,
         np.repeat(marks, len(x)),
         np.tile(x, len(marks)),
-        resolution=replace(resolution, fineness=2.0),
-        weak_form=weak_form,
+        resolution=replace(resolution, fineness=2.0 if cell.geometry is None else 1.2),
         stops=pulse_ends,
     )
     coefficients = series.constant(D[0], t[0])
@@ -116,10 +153,14 @@ def _resolved(
         model, coefficients = _follow_table(simulation, model, coefficients, notes)
     if model.solve(coefficients).lowest.min() < -0.1 * c0:
         return model, coefficients
-    model, error = refine(model, coefficients[None], lambda e: np.abs(e).max() / (_TOLERANCE * c0))
-    if error > 10:
+    tolerance = c0 * (_TOLERANCE if cell.geometry is None else _MESH_TOLERANCE)
+    model, error = refine(
+        model, coefficients[None], lambda e: np.abs(e).max() / tolerance, degree=case.degree
+    )
+    if error * tolerance > _MESH_TOLERANCE * c0:
+        mend = " Refine the mesh, above all at the electrodes' edges." if cell.geometry else ""
         notes.append(
-            f"The finest grid leaves an error of about {error * _TOLERANCE * c0:.2g} mol/m3."
+            f"The finest grid leaves an error of about {error * tolerance:.2g} mol/m3.{mend}"
         )
     return model, coefficients
 
@@ -173,7 +214,7 @@ def _reach(solution: Solution) -> tuple[float, float]:
 
 
 def _depletion_time(
-    case: Case, simulation: Simulation, model: Model, coefficients: NDArray
+    case: Case, simulation: Simulation, solver: Solver, model: Model, coefficients: NDArray
 ) -> float:
     """When the concentration first reaches zero, found on grids that close in on that moment."""
     start, when = case.current.times[0], np.inf
@@ -188,5 +229,5 @@ def _depletion_time(
             break
         when = float(estimate)
         times = start + (when - start) * np.linspace(0.9, 1.03, 14)
-        model, coefficients = _resolved(case, simulation, times, model.weak_form, [])
+        model, coefficients = _resolved(case, simulation, times, solver, [])
     return when

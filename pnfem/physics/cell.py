@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from pnfem.physics.geometry import Geometry
+
 FARADAY = 96485.33212
 """Faraday's constant [C/mol]."""
 
@@ -14,16 +16,24 @@ class Cell:
     """A cell whose electrolyte is uniform until the current starts.
 
     Attributes:
-        length: Distance between the electrodes [m].
+        length: Distance between the electrodes or, with a geometry, its extent in position [m].
         initial_concentration: c0 [mol/m³].
-        area: Area of an electrode [m²], where it is known.
+        area: Area of the anode [m²], where it is known.
         salt_molar_volume: Partial molar volume of the salt [m³/mol], where it is known.
+        geometry: The shape of a 2D or 3D cell; `read_case` makes it from a mesh file.
     """
 
     length: float
     initial_concentration: float
     area: float | None = None
     salt_molar_volume: float | None = None
+    geometry: Geometry | None = None
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The lowest and the highest position [m]."""
+        start = 0.0 if self.geometry is None else float(self.geometry.points[:, 0].min())
+        return start, start + self.length
 
     @property
     def time_scale(self) -> float:

@@ -17,12 +17,15 @@ class Profiles:
         position: Position of each point [m].
         concentration: Concentration at each point [mol/m³].
         sd: The standard deviation of each point's white noise [mol/m³], where it is known.
+        transverse: For values at points of a 2D or 3D cell, a row of each point's other coordinates
+            [m]. Without it, a value is the mean over the cross-section at its position.
     """
 
     time: NDArray
     position: NDArray
     concentration: NDArray
     sd: NDArray | None = None
+    transverse: NDArray | None = None
 
     def __post_init__(self) -> None:
         columns = {
@@ -30,7 +33,7 @@ class Profiles:
             for k, v in vars(self).items()
             if v is not None
         }
-        shapes = [values.shape for values in columns.values()]
+        shapes = [v.shape[:1] if k == "transverse" else v.shape for k, v in columns.items()]
         if len(set(shapes)) > 1 or len(shapes[0]) != 1:
             raise ValueError(
                 f"the columns have the shapes {shapes}; give one value for each point in each, or "
@@ -82,6 +85,15 @@ class Profiles:
         """The rows of each profile."""
         starts = np.searchsorted(self.time, self.times)
         return [slice(a, b) for a, b in pairwise([*starts, len(self)])]
+
+    @property
+    def location(self) -> NDArray:
+        """The positions or, for values at points, their coordinates in rows [m]."""
+        return (
+            self.position
+            if self.transverse is None
+            else np.column_stack([self.position, self.transverse])
+        )
 
     def relative_sd(self) -> NDArray:
         """Each point's `sd` over their median, or ones."""

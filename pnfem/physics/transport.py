@@ -15,6 +15,17 @@ from pnfem.physics.cell import REFERENCE_DIFFUSIVITY
 from pnfem.physics.series import Link
 
 
+@dataclass(frozen=True)
+class WeightedMeasure:
+    """A measure times a weight, such as r dx for a cell that is symmetric about an axis."""
+
+    weight: Expr
+    measure: ufl.Measure
+
+    def __rmul__(self, integrand: Expr) -> ufl.Form:
+        return integrand * self.weight * self.measure
+
+
 @dataclass(frozen=True, kw_only=True)
 class Fields:
     """The scaled UFL expressions that a weak form is written in.
@@ -26,7 +37,7 @@ class Fields:
         diffusivity: D(c).
         transference_number: t+(c).
         current_density: The vector i.
-        dx: The measure of the electrolyte.
+        dx: The measure of the electrolyte, to multiply an integrand by.
         concentration_scale: c0 [mol/m³], for scaling a term of one's own.
         length_scale: L [m], likewise.
         time_scale: L²/D0 [s], likewise.
@@ -38,7 +49,7 @@ class Fields:
     diffusivity: Expr
     transference_number: Expr
     current_density: Expr
-    dx: ufl.Measure
+    dx: ufl.Measure | WeightedMeasure
     concentration_scale: Expr
     length_scale: Expr
     time_scale: Expr
@@ -55,6 +66,11 @@ def planck_nernst(fields: Fields) -> ufl.Form:
     c, v, i = fields.concentration, fields.test, fields.current_density
     flux = fields.diffusivity * ufl.grad(c) + (1 - fields.transference_number) * i
     return (fields.rate * v + ufl.inner(flux, ufl.grad(v))) * fields.dx
+
+
+def conduction(potential: Expr, test: Expr, dx: ufl.Measure | WeightedMeasure) -> ufl.Form:
+    """The weak form of div i = 0 with i = -grad φ, between insulating walls: (grad φ, grad v) = 0."""
+    return ufl.inner(ufl.grad(potential), ufl.grad(test)) * dx
 
 
 def properties(

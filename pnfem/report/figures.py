@@ -96,6 +96,15 @@ def _draw_band(axes: Axes, result: Result, band: Band) -> None:
     axes.axvline(high, color="0.25", lw=0.8, ls="--")
 
 
+def cell(result: Result) -> Figure:
+    """A 2D or 3D cell, with the fitted concentration on it."""
+    from pnfem.report.geometry import draw_cell
+
+    assert result.cell.geometry is not None
+    assert result.best.field is not None
+    return draw_cell(result.cell.geometry, result.best.field)
+
+
 def fit(result: Result) -> Figure:
     """The data against the fit and its predictive band, one panel for each profile."""
     profiles, best = result.profiles, result.best

@@ -8,7 +8,7 @@ from pnfem.io.folder import CHECKPOINT, Folder
 from pnfem.result import Result
 
 PAGE = "report.html"
-FIGURES = ("properties", "prior", "fit", "residuals", "joint", "traces")
+FIGURES = ("properties", "prior", "cell", "fit", "residuals", "joint", "traces")
 REPORT_FILES = (PAGE, *(f"figures/{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")))
 RESULT_FILES = (
     store.POSTERIOR,

@@ -16,7 +16,12 @@ from pnfem.result import Result
 def write_page(result: Result, folder: Path) -> None:
     """Write the page, and each of its figures as PNG and PDF."""
     (folder / "figures").mkdir(exist_ok=True)
-    possible = {"prior": result.has_limits, "joint": result.samples, "traces": result.samples}
+    possible = {
+        "cell": result.cell.geometry,
+        "prior": result.has_limits,
+        "joint": result.samples,
+        "traces": result.samples,
+    }
     names = [name for name in FIGURES if possible.get(name, True)]
     images = {name: _draw(result, name, folder / "figures") for name in names}
     environment = jinja2.Environment(

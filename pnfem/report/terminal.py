@@ -17,8 +17,13 @@ def describe_case(path: Path) -> Iterator[str]:
     """What was read from a case file, and then what is wrong with it, if anything."""
     case = read_case(path)
     cell, notes = case.cell, list(case.notes)
-    area = f", area {1e6 * cell.area:.5g} mm2" if cell.area else ""
+    whose = "" if cell.geometry is None else "anode's "
+    area = f", {whose}area {1e6 * cell.area:.5g} mm2" if cell.area else ""
     yield f"Cell      length {1e3 * cell.length:.6g} mm{area}, {cell.initial_concentration:.6g} mol/m3"
+    if (shape := cell.geometry) is not None:
+        kind = "3D" if shape.dimension == 3 else "axisymmetric" if shape.axisymmetric else "planar"
+        start, end = (f"{1e3 * x:.5g}" for x in cell.span)
+        yield f"          {kind} mesh of {len(shape.cells)} cells, from {start} to {end} mm"
     yield from _describe_current(case)
     if (profiles := case.profiles) is not None and len(profiles):
         x, c, times = 1e3 * profiles.position, profiles.concentration, profiles.times

@@ -114,6 +114,7 @@ class Problem:
         self.stage = self._function(forms.stage)
         self.increment = self._function(forms.increment)
         self.multiplier = self._function(forms.multiplier)
+        self.potential = self._function(forms.potential)
         self._coefficients = self._function(forms.coefficients)
         self.current = self._constant(forms.current)
         self.start_current = self._constant(forms.start_current)

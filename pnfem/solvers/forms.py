@@ -12,7 +12,7 @@ import ufl
 from ufl.core.expr import Expr
 
 from pnfem.physics.series import Link
-from pnfem.physics.transport import Fields, WeakForm, properties
+from pnfem.physics.transport import Fields, WeakForm, WeightedMeasure, conduction, properties
 from pnfem.solvers import jit
 
 
@@ -27,16 +27,30 @@ class Forms:
     derivatives of G with respect to `stage` = (z, ż, u) and to the coefficients θ.
     """
 
-    def __init__(self, weak_form: WeakForm, cell: str, degree: int, terms: int, link: Link) -> None:
+    def __init__(
+        self,
+        weak_form: WeakForm,
+        cell: str,
+        degree: int,
+        terms: int,
+        link: Link,
+        axisymmetric: bool = False,
+    ) -> None:
         self._weak_form, self._link = weak_form, link
         self._compiled: dict[str, dolfinx.fem.forms.CompiledForm] = {}
-        mesh = ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(1,)), ufl_id=0)
+        self._dimension = ufl.Cell(cell).topological_dimension
+        mesh = ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(self._dimension,)), ufl_id=0)
         # UFL sorts operands by their symbols' numbers. Left to count on from earlier forms, those
         # would give the same form another signature, and another compilation, in each process.
         coefficient = _numbered(ufl.Coefficient)
         constant = _numbered(functools.partial(ufl.Constant, mesh))
-        # Gauss points in eights fill the processor's vector registers.
-        self._dx = ufl.dx(mesh, degree=16 * (degree // 8 + 1) - 1)
+        # In 1D, Gauss points in eights fill the processor's vector registers.
+        exactness = (
+            16 * (degree // 8 + 1) - 1 if self._dimension == 1 else 2 * degree + axisymmetric
+        )
+        self._dx = ufl.dx(mesh, degree=exactness)
+        if axisymmetric:
+            self._dx = WeightedMeasure(ufl.SpatialCoordinate(mesh)[1], self._dx)
 
         def lagrange(*shape: int) -> ufl.FunctionSpace:
             return ufl.FunctionSpace(mesh, basix.ufl.element("Lagrange", cell, degree, shape=shape))
@@ -53,6 +67,7 @@ class Forms:
         by_cell = basix.ufl.element("DG", cell, 0, shape=size)
         self.coefficients = coefficient(ufl.FunctionSpace(mesh, by_cell))
         self._directions = ufl.FunctionSpace(mesh, basix.ufl.real_element(cell, size))
+        self.potential = coefficient(self.space)
         self.current = constant()
         self.start_current = constant()
         self.shift = constant()
@@ -67,13 +82,19 @@ class Forms:
             test=ufl.TestFunction(self.space),
             diffusivity=D,
             transference_number=t,
-            current_density=ufl.as_vector([current]),
+            current_density=current
+            * (ufl.as_vector([1]) if self._dimension == 1 else -ufl.grad(self.potential)),
             dx=self._dx,
             concentration_scale=self.scales[0],
             length_scale=self.scales[1],
             time_scale=self.scales[2],
         )
         return self._weak_form(fields)
+
+    @functools.cached_property
+    def laplacian(self) -> ufl.Form:
+        """The operator of the potential, which gives a 2D or 3D cell's current its direction."""
+        return conduction(ufl.TrialFunction(self.space), ufl.TestFunction(self.space), self._dx)
 
     @functools.cached_property
     def residual(self) -> ufl.Form:
@@ -119,7 +140,9 @@ class Forms:
     def compiled(self, comm: MPI.Comm, name: str) -> dolfinx.fem.forms.CompiledForm:
         """The form of this name, compiled when it is first asked for."""
         if name not in self._compiled:
-            fast = not name.endswith("tangent")
+            fast = name in ("residual", "jacobian") or (
+                name.endswith("adjoint") and self._dimension == 1
+            )
             self._compiled[name] = jit.compile_form(comm, getattr(self, name), fast=fast)
         return self._compiled[name]
 

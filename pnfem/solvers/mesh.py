@@ -25,6 +25,8 @@ class Interval:
         cells: Its cells by copy, from left to right.
     """
 
+    cell_type = "interval"
+
     def __init__(self, vertices: NDArray, copies: int) -> None:
         self._vertices = vertices
         numbers = np.arange(copies * len(vertices)).reshape(copies, -1)
@@ -42,6 +44,10 @@ class Interval:
         left, right, interior = by_cell[..., :1], by_cell[..., 1], by_cell[..., 2:]
         all_but_last = np.concatenate([left, interior], axis=-1).reshape(len(by_cell), -1)
         return np.hstack([all_but_last, right[:, -1:]])
+
+    def solver_options(self, space: dolfinx.fem.FunctionSpace) -> dict[str, object]:
+        """LU in the minimum-degree ordering, which takes cells' interiors first and leaves no fill."""
+        return {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_ordering_type": "qmd"}
 
     def sampling(
         self, space: dolfinx.fem.FunctionSpace, positions: NDArray

@@ -3,11 +3,14 @@
 import functools
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
+from mpi4py import MPI
 from petsc4py import PETSc
 
+import dolfinx
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
@@ -20,11 +23,9 @@ from pnfem.solvers import sweeps
 from pnfem.solvers.assembly import Problem
 from pnfem.solvers.forms import derive_forms
 from pnfem.solvers.mesh import Interval, graded_vertices
-from pnfem.solvers.stepping import SolveFailed, Step, Stepper
+from pnfem.solvers.region import Region
+from pnfem.solvers.stepping import Settings, SolveFailed, Step, Stepper
 from pnfem.solvers.time_grid import TimeGrid, time_grid
-
-# The minimum-degree ordering eliminates each cell's interior first, which leaves no fill.
-_DIRECT = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_ordering_type": "qmd"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +33,7 @@ class Resolution:
     """How finely space and time are divided.
 
     Attributes:
-        cells: Number of cells of the mesh.
+        cells: Number of cells of a 1D mesh.
         degree: Degree of the elements. At 7, a cell's basis fills a vector register.
         layer: Thickness of the layers at the electrodes that the mesh is graded for, over L.
         fineness: A factor on the number of time steps.
@@ -44,6 +45,19 @@ class Resolution:
     fineness: float = 1.0
 
 
+@dataclass(frozen=True)
+class Solver:
+    """What all of a job's models have in common: the physics, PETSc's options, and the ranks of a mesh."""
+
+    weak_form: WeakForm = planck_nernst
+    petsc_options: dict[str, object] = field(default_factory=dict)
+    comm: MPI.Comm = field(default_factory=lambda: MPI.COMM_SELF)
+
+    def model(self, *arguments: Any, **options: Any) -> "Model":
+        """A `Model` with this solver."""
+        return Model(*arguments, **options, solver=self)
+
+
 class Model:
     """Predicts the concentration at given times and positions from the series' coefficients.
 
@@ -52,9 +66,9 @@ class Model:
         current: The current density through it.
         series: The family of properties.
         time: Time of each observation [s], never decreasing.
-        position: Position of each observation [m].
+        position: Position of each observation [m] or, for values at points, their coordinates in rows.
         resolution: The mesh and the time grid.
-        weak_form: The physics.
+        solver: The physics and the ranks; by default the Planck-Nernst equation on this rank.
         stops: Further times [s] that the time grid is to resolve.
 
     Attributes:
@@ -71,12 +85,12 @@ class Model:
         position: ArrayLike,
         *,
         resolution: Resolution,
-        weak_form: WeakForm = planck_nernst,
+        solver: Solver | None = None,
         stops: ArrayLike = (),
     ) -> None:
         self.cell, self.current, self.series = cell, current, series
         self.time, self.position = np.asarray(time, float), np.asarray(position, float)
-        self.resolution, self.weak_form, self.stops = resolution, weak_form, stops
+        self.resolution, self.solver, self.stops = resolution, solver or Solver(), stops
         self.grid = time_grid(current, np.union1d(self.time, stops), resolution.fineness)
         self.counts: Counter[str] = Counter()
         node = np.searchsorted(self.grid.nodes, self.time)
@@ -92,7 +106,7 @@ class Model:
             "time",
             "position",
             "resolution",
-            "weak_form",
+            "solver",
             "stops",
         )
         model = Model(**({name: getattr(self, name) for name in names} | changes))
@@ -128,7 +142,7 @@ class Model:
         system = self._system(1)
         steps: list[Step] = []
         states = np.array([u[system.dofs[0]] for u in system.run(coefficients[None], steps)])
-        if not np.isfinite(states).all():
+        if not np.isfinite(system.combine(states.sum(axis=1))).all():
             raise SolveFailed("the solution is not finite")
         return Solution(self, coefficients.copy(), states, steps)
 
@@ -147,6 +161,10 @@ class Model:
         return predictions
 
     def _predict(self, coefficients: NDArray, floor: float) -> NDArray:
+        if (
+            len(coefficients) > 1 and self.cell.geometry is not None
+        ):  # each is large enough by itself
+            return np.vstack([self._predict(row[None], floor) for row in coefficients])
         system = self._system(len(coefficients))
         lowest = np.ones(system.problem.owned)
         wanted, snapshots = set(self._observed_nodes.tolist()), []
@@ -159,8 +177,9 @@ class Model:
             if len(coefficients) == 1:
                 return np.full((1, len(self.time)), np.nan)
             return np.vstack([self._predict(row[None], floor) for row in coefficients])
-        predictions = np.ascontiguousarray((self._observation @ np.vstack(snapshots)).T)
-        predictions[~(lowest[system.dofs].min(axis=1) >= floor)] = np.nan
+        predictions = system.combine((self._observation @ np.vstack(snapshots)).T)
+        lowest = system.combine(lowest[system.dofs].min(axis=1, initial=1.0), MPI.MIN)
+        predictions[~(lowest >= floor)] = np.nan
         return predictions
 
     def _admissible(self, coefficients: NDArray) -> NDArray:
@@ -185,9 +204,11 @@ class Solution:
         self, model: Model, coefficients: NDArray, states: NDArray, steps: list[Step]
     ) -> None:
         self._model, self._coefficients, self._steps = model, coefficients, steps
-        self.prediction = model._observation @ states[model._observed_nodes].ravel()
-        self.lowest = model.cell.initial_concentration * states.min(axis=1)
-        self.highest = model.cell.initial_concentration * states.max(axis=1)
+        combine, c0 = model._system(1).combine, model.cell.initial_concentration
+        self._snapshots = states[model._observed_nodes]
+        self.prediction = combine(model._observation @ self._snapshots.ravel())
+        self.lowest = c0 * combine(states.min(axis=1, initial=np.inf), MPI.MIN)
+        self.highest = c0 * combine(states.max(axis=1, initial=-np.inf), MPI.MAX)
 
     def _system(self) -> "_System":
         system = self._model._system(1)
@@ -203,7 +224,7 @@ class Solution:
         for node, du in enumerate(sweeps.tangent(system.problem, system.ksp, self._steps), 1):
             if node in snapshots:
                 snapshots[node] = du[dofs]
-        return model._observation @ np.vstack(list(snapshots.values()))
+        return system.combine(model._observation @ np.vstack(list(snapshots.values())))
 
     def gradient(self, weights: NDArray) -> NDArray:
         """∂(weights · prediction)/∂θ, by the adjoint: one sweep back, for any number of terms."""
@@ -214,28 +235,69 @@ class Solution:
         by_node = dict(zip(model._observed_nodes.tolist(), loads, strict=True))
         return sweeps.adjoint(system.problem, system.ksp, self._steps, by_node)
 
+    def write_fields(self, path: Path) -> None:
+        """Write the concentration [mol/m³] at the observed times [s] as a .pvd file, in metres."""
+        model, system = self._model, self._system()
+        mesh, values = system.domain.mesh, system.problem.concentration
+        values.function.name = "concentration"
+        scaled = mesh.geometry.x.copy()
+        mesh.geometry.x[:] *= model.cell.length
+        try:
+            with dolfinx.io.VTKFile(mesh.comm, path, "w") as file:
+                for node, state in zip(model._observed_nodes, self._snapshots, strict=True):
+                    values.assign(
+                        model.cell.initial_concentration * state[np.argsort(system.dofs[0])]
+                    )
+                    file.write_function(values.function, model.grid.nodes[node])
+        finally:
+            mesh.geometry.x[:] = scaled
+
 
 class _System:
     """A model's equations on some number of copies of its mesh, in scaled units."""
 
     def __init__(self, model: Model, copies: int) -> None:
-        cell, series, resolution = model.cell, model.series, model.resolution
-        self.domain = Interval(graded_vertices(resolution.cells, resolution.layer), copies)
+        cell, series, resolution, solver = model.cell, model.series, model.resolution, model.solver
+        self.domain: Interval | Region
+        if cell.geometry is None:
+            self.domain = Interval(graded_vertices(resolution.cells, resolution.layer), copies)
+        else:
+            self.domain = Region(solver.comm, cell.geometry, cell.length)
+        axisymmetric = cell.geometry is not None and cell.geometry.axisymmetric
         forms = derive_forms(
-            model.weak_form, "interval", resolution.degree, series.terms, series.link
+            solver.weak_form,
+            self.domain.cell_type,
+            resolution.degree,
+            series.terms,
+            series.link,
+            axisymmetric,
         )
         self.problem = Problem(forms, self.domain.mesh)
         self.problem.interval[:] = np.divide(series.interval, cell.initial_concentration)
         self.problem.scales[:] = cell.initial_concentration, cell.length, cell.time_scale
         self.dofs = self.domain.dofs(self.problem.space)
+        options = self.domain.solver_options(self.problem.space) | solver.petsc_options
+        self._settings = Settings(self.domain.mesh.comm, options)
+        if isinstance(self.domain, Region):
+            self.domain.solve_potential(self.problem, self._settings.linear_solver())
         nodes = (model.grid.nodes - model.grid.nodes[0]) / cell.time_scale
         grid = TimeGrid(nodes, model.grid.parabolas / cell.current_scale)
-        self._stepper = Stepper(self.problem, grid, _DIRECT)
+        self._stepper = Stepper(self.problem, grid, self._settings)
 
     @functools.cached_property
     def ksp(self) -> PETSc.KSP:
-        return self._stepper.linear_solver()
+        """A solver for the stages' matrix."""
+        ksp = self._settings.linear_solver()
+        ksp.setOperators(self.problem.assembler("jacobian").storage)
+        return ksp
 
     def run(self, coefficients: NDArray, record: list[Step] | None = None) -> Iterator[NDArray]:
         self.problem.set_coefficients(self.domain.cells, coefficients)
         return self._stepper.run(record)
+
+    def combine(self, values: NDArray, operation: MPI.Op = MPI.SUM) -> NDArray:
+        """The sum, or another reduction, of the values of all ranks that share the mesh."""
+        values, comm = np.ascontiguousarray(values), self.domain.mesh.comm
+        if comm.size > 1:
+            comm.Allreduce(MPI.IN_PLACE, values, operation)
+        return values

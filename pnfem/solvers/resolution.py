@@ -17,8 +17,12 @@ _MOST_CELLS = 256
 _FINEST = 64.0
 
 
-def first_guess(cell: Cell, current: Current, times: NDArray, diffusivity: float) -> Resolution:
-    """A mesh graded for the thinnest diffusion layer that any profile [s] shows."""
+def first_guess(
+    cell: Cell, current: Current, times: NDArray, diffusivity: float, degree: int | None = None
+) -> Resolution:
+    """A mesh graded for the thinnest diffusion layer that any profile [s] shows; or the cell's own."""
+    if cell.geometry is not None:
+        return Resolution(cells=len(cell.geometry.cells), degree=degree or 2)
     current = current.until(times[-1])
     start = current.times[0]
     times = times[times > start]
@@ -30,7 +34,11 @@ def first_guess(cell: Cell, current: Current, times: NDArray, diffusivity: float
 
 
 def refine(
-    model: Model, coefficients: NDArray, size: Callable[[NDArray], float]
+    model: Model,
+    coefficients: NDArray,
+    size: Callable[[NDArray], float],
+    *,
+    degree: int | None = None,
 ) -> tuple[Model, float]:
     """Refine until the error of discretisation has a `size` of at most 1, or a limit is reached.
 
@@ -38,6 +46,7 @@ def refine(
         model: The model to start from.
         coefficients: In rows, where the error is measured. All but the first may fail, and give NaN.
         size: Takes the error [mol/m³] of each row's prediction, and measures it in tolerances.
+        degree: The degree that a 2D or 3D mesh is to keep. Otherwise a 2D one may go up to 3.
 
     Returns:
         The model, and the size of its error.
@@ -49,9 +58,13 @@ def refine(
             raise SolveFailed("the solution is not finite")
         return values
 
+    geometry = model.cell.geometry
     while True:
         r, coarse = model.resolution, predictions(model)
-        in_space = predictions(model.replace(resolution=replace(r, cells=2 * r.cells))) - coarse
+        finer = (
+            replace(r, cells=2 * r.cells) if geometry is None else replace(r, degree=r.degree + 1)
+        )
+        in_space = predictions(model.replace(resolution=finer)) - coarse
         in_time = (
             predictions(model.replace(resolution=replace(r, fineness=3 * r.fineness))) - coarse
         )
@@ -60,8 +73,12 @@ def refine(
             return model, error
         space_error, time_error = size(in_space), size(in_time)
         if space_error > min(0.5, time_error):
-            r = replace(r, cells=min(math.ceil(r.cells * _growth(space_error, 4)), _MOST_CELLS))
-        if time_error >= min(0.5, space_error):
+            if geometry is None:
+                r = replace(r, cells=min(math.ceil(r.cells * _growth(space_error, 4)), _MOST_CELLS))
+            elif degree is None and geometry.dimension == 2 and r.degree < 3:
+                r = finer
+        at_its_limit = r == model.resolution and space_error > 1
+        if time_error >= (space_error / 2 if at_its_limit else min(0.5, space_error)):
             r = replace(r, fineness=min(r.fineness * _growth(time_error, 3), _FINEST))
         if r == model.resolution:
             return model, error

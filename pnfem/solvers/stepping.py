@@ -1,14 +1,17 @@
 """Integration by PETSc TS on a fixed time grid."""
 
 import itertools
+import weakref
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
+from mpi4py import MPI
 from petsc4py import PETSc
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pnfem.errors import InputError
 from pnfem.solvers.assembly import Assembler, Problem
 from pnfem.solvers.time_grid import TimeGrid
 
@@ -51,8 +54,8 @@ class Stepper:
     in the current, and having no iteration, it gives a smooth function of the coefficients.
     """
 
-    def __init__(self, problem: Problem, grid: TimeGrid, options: Mapping[str, object]) -> None:
-        self.problem, self._grid, self._options = problem, grid, options
+    def __init__(self, problem: Problem, grid: TimeGrid, settings: "Settings") -> None:
+        self.problem, self._grid, self._settings = problem, grid, settings
         self._solution = problem.assembler("jacobian").storage.createVecRight()
         self._callbacks = _Callbacks(problem)
         self._ts = self._create_ts()
@@ -66,15 +69,8 @@ class Stepper:
         ts.setErrorIfStepFails(False)
         ts.setMaxStepRejections(0)
         ts.setSolution(self._solution)
-        configure(ts, {**self._options, **_SCHEME})
+        self._settings.apply(ts)
         return ts
-
-    def linear_solver(self) -> PETSc.KSP:
-        """A solver for the stages' matrix, set up like the time stepper's own."""
-        ksp = PETSc.KSP().create(self.problem.mesh.comm)
-        ksp.setOperators(self.problem.assembler("jacobian").storage)
-        configure(ksp, self._options)
-        return ksp
 
     def run(self, record: list[Step] | None = None) -> Iterator[NDArray]:
         """Yield the owned concentrations at each node, in an array that the next step overwrites.
@@ -139,15 +135,32 @@ class _Callbacks:
         self._jacobian.matrix()
 
 
-def configure(solver: PETSc.TS | PETSc.KSP, options: Mapping[str, object]) -> None:
-    """Set options on one solver alone, leaving PETSc's global database as it was."""
-    prefix = next(_prefixes)
-    solver.setOptionsPrefix(prefix)
-    database = PETSc.Options(prefix)
-    for key, value in options.items():
-        database[key] = value
-    try:
-        solver.setFromOptions()
-    finally:
-        for key in options:
-            del database[key]
+class Settings:
+    """PETSc options under a prefix of their own, in the global database for as long as this lives.
+
+    They have to stay there, since a preconditioner reads some of them only when it is first used.
+    """
+
+    def __init__(self, comm: MPI.Comm, options: Mapping[str, object]) -> None:
+        self.comm, self._prefix = comm, next(_prefixes)
+        database = PETSc.Options(self._prefix)
+        for key, value in {**options, **_SCHEME}.items():
+            database[key] = value
+            weakref.finalize(self, database.delValue, key).atexit = False
+
+    def apply(self, solver: PETSc.TS | PETSc.KSP) -> None:
+        """Set the options on a solver."""
+        solver.setOptionsPrefix(self._prefix)
+        try:
+            solver.setFromOptions()
+        except PETSc.Error as error:
+            reason = str(error).strip().splitlines()[-1].partition("] ")[2]
+            raise InputError(
+                f"PETSc does not accept its options ({reason}); correct them"
+            ) from None
+
+    def linear_solver(self) -> PETSc.KSP:
+        """A new linear solver, set up like a time stepper's own."""
+        ksp = PETSc.KSP().create(self.comm)
+        self.apply(ksp)
+        return ksp

@@ -1,0 +1,99 @@
+"""A 2D or 3D cell's mesh, divided among ranks, and the potential that drives its current."""
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+import basix.ufl
+import dolfinx
+import numpy as np
+import scipy.sparse
+import ufl
+from numpy.typing import NDArray
+
+from pnfem.physics.geometry import Geometry, among
+from pnfem.solvers import observation
+from pnfem.solvers.assembly import Problem
+from pnfem.solvers.stepping import SolveFailed
+
+_LARGEST_DIRECT = {2: 100_000, 3: 4_000}  # unknowns
+
+
+class Region:
+    """One copy of a geometry, in units of the cell's `length`. It serves as `mesh.Interval` does."""
+
+    def __init__(self, comm: MPI.Comm, geometry: Geometry, length: float) -> None:
+        self._geometry, self._length = geometry, length
+        self.cell_type = "triangle" if geometry.dimension == 2 else "tetrahedron"
+        element = basix.ufl.element("Lagrange", self.cell_type, 1, shape=(geometry.dimension,))
+        mine = slice(None if comm.rank == 0 else 0)
+        self.mesh = dolfinx.mesh.create_mesh(
+            comm, geometry.cells[mine], ufl.Mesh(element), geometry.points[mine] / length
+        )
+        cells = self.mesh.topology.index_map(geometry.dimension)
+        self.cells = np.arange(cells.size_local + cells.num_ghosts)[None]
+
+    def dofs(self, space: dolfinx.fem.FunctionSpace) -> NDArray:
+        """The degrees of freedom that this rank owns, as one row."""
+        return np.arange(space.dofmap.index_map.size_local)[None]
+
+    def sampling(
+        self, space: dolfinx.fem.FunctionSpace, positions: NDArray
+    ) -> scipy.sparse.csr_array:
+        """This rank's part of the matrix from `dofs` to cross-section means, or to rows of points."""
+        distinct, which = np.unique(positions, axis=0, return_inverse=True)
+        if positions.ndim == 1:
+            return observation.cross_sections(space, distinct, self._geometry.axisymmetric)[
+                which.ravel()
+            ]
+        return observation.at_points(space, distinct)[which.ravel()]
+
+    def solver_options(self, space: dolfinx.fem.FunctionSpace) -> dict[str, object]:
+        """A direct solver where that is quicker, and otherwise multigrid, whose cost is linear."""
+        small = space.dofmap.index_map.size_global <= _LARGEST_DIRECT[self._geometry.dimension]
+        if small and self.mesh.comm.size == 1:
+            return {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_ordering_type": "qmd"}
+        if small and PETSc.Sys.hasExternalPackage("mumps"):
+            return {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
+        return {"ksp_type": "gmres", "ksp_rtol": 1e-9, "pc_type": "gamg"}
+
+    def solve_potential(self, problem: Problem, ksp: PETSc.KSP) -> None:
+        """Set the potential whose gradient is minus the current density, per unit at the anode.
+
+        With φ = 1 on the anode and 0 on the cathode, the total current is the energy ∫ |grad φ|².
+        """
+        geometry, stiffness = self._geometry, problem.assembler("laplacian").matrix()
+        anode, cathode = (
+            self._electrode(problem, facets) for facets in (geometry.anode, geometry.cathode)
+        )
+        potential, load = stiffness.createVecs()
+        potential.set(0.0)
+        load.set(0.0)
+        potential.array_w[anode] = 1.0
+        constrained = stiffness.copy()
+        rows = stiffness.getOwnershipRange()[0] + np.concatenate([anode, cathode])
+        constrained.zeroRowsColumns(rows.astype(PETSc.IntType), 1.0, potential, load)
+        ksp.setOperators(constrained)
+        ksp.solve(load, potential)
+        if ksp.getConvergedReason() < 0:
+            raise SolveFailed("the solve for the potential failed")
+        stiffness.mult(potential, load)
+        # The forms' measure leaves out the depth, or the 2π.
+        left_out = (
+            2 * np.pi
+            if geometry.axisymmetric
+            else geometry.depth / self._length
+            if geometry.dimension == 2
+            else 1.0
+        )
+        area = geometry.anode_area / self._length**2 / left_out
+        problem.potential.assign(potential.array_r * area / potential.dot(load))
+
+    def _electrode(self, problem: Problem, facets: NDArray) -> NDArray:
+        """The owned degrees of freedom on these facets of the geometry."""
+        mesh, dimension = self.mesh, self._geometry.dimension
+        mesh.topology.create_connectivity(dimension - 1, dimension)
+        exterior = dolfinx.mesh.exterior_facet_indices(mesh.topology)
+        nodes = dolfinx.mesh.entities_to_geometry(mesh, dimension - 1, exterior)
+        chosen = exterior[among(np.asarray(mesh.geometry.input_global_indices)[nodes], facets)]
+        dofs = dolfinx.fem.locate_dofs_topological(problem.space, dimension - 1, chosen)
+        return dofs[dofs < problem.owned]

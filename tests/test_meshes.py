@@ -1,0 +1,280 @@
+"""2D, axisymmetric and 3D cells."""
+
+import re
+import sys
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from conftest import DATA, EXAMPLE, ROOT, run
+from exact import C0, DENSITY, LENGTH, TIMES, F, closed_form, table, true_properties
+
+import pnfem
+from pnfem.physics.geometry import simplex_sizes
+from pnfem.physics.series import CosineSeries
+from pnfem.solvers.model import Model, Resolution, Solver
+
+try:
+    import gmsh
+except (ImportError, OSError) as error:
+    pytest.skip(f"Gmsh cannot be loaded: {error}", allow_module_level=True)
+sys.path.append(str(ROOT / "demos"))
+import meshes
+
+PLANAR, ROUND = 'depth = "0.7 mm"', "axisymmetric = true"
+SERIES = CosineSeries(terms=3, interval=(200.0, 2000.0))
+THETA = SERIES.project(c := np.linspace(200, 2000, 99), *true_properties(c))
+
+
+def write_case(folder, kind, more=""):
+    (folder / "case.toml").write_text(
+        f'[cell]\nmesh = "cell.msh"\nmesh_unit = "mm"\n{kind}\ninitial_concentration = "1 M"\n'
+        f'[current]\nvalue = "{DENSITY} A/m2"\n{more}'
+    )
+    return folder / "case.toml"
+
+
+def block(
+    folder,
+    kind,
+    size=0.25,
+    corner=(0, 0),
+    anode=lambda x, *_: x < 1e-6,
+    cathode=lambda x, *_: x > 2 - 1e-6,
+):
+    """A rectangle of 2 × 0.5 mm or, without a kind, a triangular prism."""
+    with meshes.meshing(folder / "cell.msh", lambda *_: size, anode, cathode):
+        occ = gmsh.model.occ
+        if kind:
+            occ.addRectangle(*corner, 0, 2, 0.5)
+        else:
+            a, b, c = (occ.addPoint(0, y, z) for y, z in ((0, 0), (0.5, 0), (0.1, 0.4)))
+            loop = occ.addCurveLoop([occ.addLine(a, b), occ.addLine(b, c), occ.addLine(c, a)])
+            occ.extrude([(2, occ.addPlaneSurface([loop]))], 2, 0, 0)
+    return write_case(folder, kind)
+
+
+def small_electrode(folder, dimension):
+    if dimension == 2:
+        meshes.tube_with_small_electrode(folder / "cell.msh", 1.5)
+    else:
+        meshes.box_with_off_centre_electrode(folder / "cell.msh", 0.8)
+    return write_case(folder, ROUND if dimension == 2 else "")
+
+
+def model_of(path, time, position, series=SERIES, solver=None, **resolution):
+    case = pnfem.read_case(path)
+    return Model(
+        case.cell,
+        case.current,
+        series,
+        time,
+        position,
+        resolution=Resolution(**{"degree": 2} | resolution),
+        solver=solver,
+    )
+
+
+@pytest.mark.parametrize(
+    ("kind", "area"), [(PLANAR, 0.35e-6), (ROUND, np.pi * 0.25e-6), ("", 0.1e-6)]
+)
+def test_a_uniform_cell_matches_the_1d_solution(tmp_path, kind, area):
+    time, x, expected = table("varying-exact.csv")
+    series = CosineSeries(terms=8, interval=(0.0, 2400.0))
+    theta = series.project(c := np.linspace(300, 2050, 99), *true_properties(c))
+    model = model_of(block(tmp_path, kind), time, x, series, fineness=1.5)
+    error = np.abs(model.solve(theta).prediction - expected).max() / C0
+    print(f"{kind or 'prism'}: largest error {error:.1e} c0")
+    assert model.cell.area == pytest.approx(area)
+    assert error < 1e-3
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+def test_a_coaxial_cell_reaches_its_steady_solution_at_the_theoretical_rate(tmp_path, degree):
+    """c = c0 - (1 - t+) i a/(F D) (log r - its mean) between the radii a and b."""
+    a, b, series = 0.25e-3, 0.75e-3, replace(SERIES, terms=0)
+    points = np.random.default_rng(0).uniform([0, a], [LENGTH, b], (4000, 2))
+    mean = (b**2 * np.log(b) - a**2 * np.log(a)) / (b**2 - a**2) - 0.5
+    exact = C0 - 0.6 * DENSITY * a / (F * 1e-10) * (np.log(points[:, 1]) - mean)
+    errors, counts = [], []
+    for size in (0.1, 0.05):
+        path = block(
+            tmp_path,
+            ROUND,
+            size,
+            (0, 0.25),
+            lambda _, r, __: r < 0.2501,
+            lambda _, r, __: r > 0.7499,
+        )
+        model = model_of(path, np.full(4000, 1e6), points, series, degree=degree)
+        errors.append(np.std(model.solve(series.constant(1e-10, 0.4)).prediction - exact))
+        counts.append(len(model.cell.geometry.cells))
+    rate = np.log(errors[0] / errors[1]) / np.log(counts[1] / counts[0]) * 2
+    print(f"degree {degree}: order {rate:.2f}; error {errors[1] / C0:.1e} c0")
+    assert rate == pytest.approx(degree + 1, abs=0.25)
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_salt_is_conserved_and_the_adjoint_is_exact(tmp_path, dimension):
+    path = small_electrode(tmp_path, dimension)
+    # Between the vertices' positions, a cross-section's mean is a polynomial that Gauss points integrate.
+    vertices = np.unique(pnfem.read_case(path).cell.geometry.points[:, 0])
+    points, weights = np.polynomial.legendre.leggauss(3)
+    h = np.diff(vertices)[:, None]
+    x, weights = (
+        (vertices[:-1, None] + h * (1 + points) / 2).ravel(),
+        (h * weights / 2).ravel() / LENGTH,
+    )
+    model = model_of(path, np.full(len(x), 7200.0), x, fineness=0.5)
+    solution = model.solve(THETA)
+    assert np.ptp(solution.prediction) > 100
+    print(f"{dimension}D: salt changes by {abs(weights @ solution.prediction / C0 - 1):.1e}")
+    assert weights @ solution.prediction == pytest.approx(C0, rel=1e-9)
+
+    def misfit(theta):
+        return 0.5 * np.sum((model.solve(theta).prediction - C0) ** 2)
+
+    direction, steps = (
+        np.random.default_rng(0).standard_normal(len(THETA)),
+        1e-3 / 2.0 ** np.arange(3),
+    )
+    gradient, value = solution.gradient(solution.prediction - C0), misfit(THETA)
+    remainders = np.abs(
+        [misfit(THETA + h * direction) - value - h * gradient @ direction for h in steps]
+    )
+    print(f"{dimension}D: Taylor orders {np.log2(remainders[:-1] / remainders[1:]).round(3)}")
+    np.testing.assert_allclose(np.log2(remainders[:-1] / remainders[1:]), 2.0, atol=0.02)
+    np.testing.assert_allclose(
+        (solution.prediction - C0) @ solution.jacobian(), gradient, rtol=1e-8
+    )
+
+
+def test_multigrid_agrees_with_the_direct_solver_and_bad_options_are_named(tmp_path):
+    path, where = small_electrode(tmp_path, 3), ([7200.0] * 3, [0, 1e-3, 2e-3])
+    direct = model_of(path, *where, fineness=0.5).solve(THETA)
+    options = {"ksp_type": "gmres", "pc_type": "gamg", "ksp_rtol": 1e-10}
+    iterative = model_of(path, *where, solver=Solver(petsc_options=options), fineness=0.5).solve(
+        THETA
+    )
+    np.testing.assert_allclose(iterative.prediction, direct.prediction, rtol=1e-7)
+    np.testing.assert_allclose(
+        iterative.gradient(np.ones(3)), direct.gradient(np.ones(3)), rtol=1e-5
+    )
+    with pytest.raises(pnfem.InputError, match="nonsense"):
+        model_of(path, *where, solver=Solver(petsc_options={"pc_type": "nonsense"})).solve(THETA)
+    with pytest.raises(ArithmeticError):
+        model_of(path, *where, solver=Solver(petsc_options=options | {"ksp_max_it": 1})).solve(
+            THETA
+        )
+
+
+def test_a_divided_mesh_gives_the_same_profiles_fields_and_chains(tmp_path):
+    block(
+        tmp_path,
+        ROUND,
+        0.5,
+        corner=(1, 0),
+        anode=lambda x, *_: x < 1.001,
+        cathode=lambda x, *_: x > 2.999,
+    )
+    simulation = '[simulate]\ndiffusivity = "1e-10 m2/s"\ntransference_number = 0.4\ntimes = ["1 h", "5 h"]\n'
+    path = write_case(
+        tmp_path,
+        ROUND,
+        f'[profiles]\nfile = "profiles.csv"\n[model]\nterms = 0\ndegree = 2\n'
+        f'[noise]\nmodel = "white"\nsd = "20 mM"\n{simulation}',
+    )
+    done = run("simulate", path, "--out", tmp_path, "--petsc", "-ksp_type preonly", ranks=2)
+    assert done.returncode == 0, done.stderr
+    case = pnfem.read_case(path)
+    np.testing.assert_allclose(
+        case.profiles.concentration, pnfem.simulate(case).concentration, rtol=1e-9
+    )
+    exact = closed_form(case.profiles.time, case.profiles.position - 1e-3)
+    assert np.abs(case.profiles.concentration - exact).max() < 1e-3 * C0
+
+    times = ElementTree.parse(tmp_path / "fields" / "concentration.pvd").iter("DataSet")
+    assert [float(entry.get("timestep")) for entry in times] == [3600, 18000]
+    for piece in map(ElementTree.parse, (tmp_path / "fields").glob("*p?_000001.vtu")):
+        x = np.array(piece.find(".//Points/DataArray").text.split(), float)[::3] - 1e-3
+        c = np.array(
+            piece.find(".//PointData/DataArray[@Name='concentration']").text.split(), float
+        )
+        np.testing.assert_allclose(c, closed_form(np.full(len(x), 18000.0), x), atol=2)
+
+    done = run(
+        "infer", path, "--out", tmp_path, "--ranks-per-chain", 2, "--seed", 1, "--draws", 8, ranks=4
+    )
+    assert done.returncode == 3, done.stderr
+    divided, alone = pnfem.read_result(tmp_path), pnfem.infer(case, seed=1, draws=8)
+    assert divided.samples.coefficients.shape == (2, 8, 2)
+    np.testing.assert_allclose(divided.best.covariance, alone.best.covariance, rtol=1e-6)
+    np.testing.assert_allclose(divided.best.field, alone.best.field, rtol=1e-6)
+    assert divided.diffusivity(C0).value / 1e-10 == pytest.approx(1, abs=0.15)
+    assert 'id="cell"' in (tmp_path / "report.html").read_text()
+
+
+def test_values_at_points_are_simulated_fitted_and_stored(tmp_path):
+    case = replace(pnfem.read_case(small_electrode(tmp_path, 2)), terms=0, degree=2)
+    pixels = np.random.default_rng(0).uniform(0, [LENGTH, 1e-3], (150, 2))
+    simulation = pnfem.Simulation(
+        diffusivity=1e-10, transference_number=0.4, times=TIMES[:3], locations=pixels, noise=3.0
+    )
+    with pytest.warns(UserWarning, match="Refine the mesh"):
+        image = pnfem.simulate(replace(case, simulation=simulation), seed=1)
+    pnfem.fit(replace(case, profiles=image), out=tmp_path)
+    result = pnfem.read_result(tmp_path)
+    np.testing.assert_array_equal(result.profiles.location, image.location)
+    assert result.diffusivity(C0).lower < 1e-10 < result.diffusivity(C0).upper < 1.1e-10
+    shape = result.cell.geometry
+    assert simplex_sizes(shape.points[shape.cells]).sum() == pytest.approx(2e-6)
+    with pytest.raises(pnfem.InputError, match="outside the mesh"):
+        pnfem.fit(replace(case, profiles=replace(image, transverse=2 * image.transverse)))
+
+
+@pytest.mark.parametrize(
+    ("options", "edit", "message"),
+    [
+        (
+            {},
+            lambda text: text.replace('"anode"', '"left"'),
+            "no 1D physical group 'anode'.*'left'.*'cathode'",
+        ),
+        ({"cathode": lambda x, y, _: y > 0.499}, str, r"electrodes touch at \(0, 0.5\) mm"),
+        ({"corner": (0, -0.25)}, str, "negative radius -0.25 mm"),
+        ({}, lambda text: text[: len(text) // 2], "damaged"),
+        ({}, lambda text: re.sub(r"(\$Nodes\n.*\n)(.*\n){9}", r"\1", text), "damaged"),
+        ({}, lambda text: "Point(1) = {0, 0, 0};", "not a Gmsh .msh file"),
+    ],
+)
+def test_a_faulty_mesh_is_named(tmp_path, options, edit, message):
+    path = block(tmp_path, ROUND, **options)
+    (tmp_path / "cell.msh").write_text(edit((tmp_path / "cell.msh").read_text()))
+    with pytest.raises(pnfem.InputError, match=message):
+        pnfem.read_case(path)
+
+
+def test_a_position_outside_the_mesh_and_a_missing_depth_are_named(tmp_path):
+    block(
+        tmp_path,
+        PLANAR,
+        corner=(0.5, 0),
+        anode=lambda x, *_: x < 0.501,
+        cathode=lambda x, *_: x > 2.499,
+    )
+    with pytest.raises(
+        pnfem.InputError, match=r"outside the cell, which runs from 0\.5 to 2\.5 mm"
+    ):
+        pnfem.fit(
+            write_case(
+                tmp_path, PLANAR, f"[profiles]\nfile = '{EXAMPLE.with_name('profiles.csv')}'"
+            )
+        )
+    with pytest.raises(pnfem.InputError, match="axisymmetric = true or a depth"):
+        pnfem.read_case(write_case(tmp_path, ""))
+
+
+def test_a_1d_job_never_imports_gmsh():
+    script = "import sys, pnfem; pnfem.fit(sys.argv[1]); sys.exit('gmsh' in sys.modules)"
+    assert run("-c", script, DATA / "constant.toml", module=False).returncode == 0
