@@ -43,18 +43,20 @@ def meshing(
 
 
 def tube_with_small_electrode(path: Path, growth: float) -> None:
-    """Half of a tube, 2 mm long and 1 mm in radius, whose anode is a disc of half that radius.
+    """Half of a tube, 2 mm long and 1 mm in radius, whose anode has half that radius.
 
-    The current density is infinite at the anode's edge, so the cells shrink towards it.
+    A spacer 0.4 mm thick holds the anode. The current density is infinite at the spacer's inner edge,
+    so the cells shrink towards it.
     """
     with meshing(
         path,
-        size=lambda x, r, _: min(growth * (0.001 + np.hypot(x, r - 0.5)), 0.45 * growth),
-        anode=lambda x, r, _: x < 1e-6 and r < 0.5,
+        size=lambda x, r, _: growth * min(0.01 + np.hypot(x - 0.4, r - 0.5), 0.45),
+        anode=lambda x, r, _: x < 1e-6,
         cathode=lambda x, r, _: x > 2 - 1e-6,
     ):
         occ = gmsh.model.occ
-        corners = [occ.addPoint(x, r, 0) for x, r in ((0, 0), (2, 0), (2, 1), (0, 1), (0, 0.5))]
+        outline = (0, 0), (2, 0), (2, 1), (0.4, 1), (0.4, 0.5), (0, 0.5)
+        corners = [occ.addPoint(x, r, 0) for x, r in outline]
         lines = [
             occ.addLine(a, b) for a, b in zip(corners, [*corners[1:], corners[0]], strict=True)
         ]

@@ -2,7 +2,8 @@
 
     mpirun -n 2 python demos/small_electrode.py --full
 
-The quick size fits constants and does not sample; --full infers D(c) and t+(c).
+The anode lies behind a spacer, where the gradient is steep. A 1D fit can only put that down to the
+properties. The quick size fits constants and does not sample; --full infers D(c) and t+(c).
 """
 
 from dataclasses import replace
@@ -27,11 +28,11 @@ axisymmetric = true
 initial_concentration = "1 mol/L"
 
 [current]
-value = "25 uA"
+value = "15 uA"
 """
 # The profiles are simulated on a finer mesh than the one that they are fitted on.
 if world.rank == 0:
-    for name, growth in (("fine", 0.5), ("coarse", 1.1)):
+    for name, growth in (("fine", 0.25), ("coarse", 0.5)):
         meshes.tube_with_small_electrode(folder / f"{name}.msh", growth)
         (folder / f"{name}.toml").write_text(CASE.format(mesh=f"{name}.msh"))
 world.barrier()
@@ -53,7 +54,7 @@ shaped = replace(
 )
 area = np.pi * 1e-3**2
 tube = pnfem.Cell(length=2e-3, initial_concentration=1000.0, area=area)
-flat = replace(shaped, cell=tube, current=pnfem.Current.constant(25e-6 / area))
+flat = replace(shaped, cell=tube, current=pnfem.Current.constant(15e-6 / area))
 
 figure, pair = plt.subplots(1, 2, figsize=(9, 3.5))
 for name, case in (("1D", flat), ("axisymmetric", shaped)):
@@ -66,7 +67,7 @@ for name, case in (("1D", flat), ("axisymmetric", shaped)):
     if result:
         print(
             f"{name}: the bands hold {study.share_held(result, true):.0%} of the truth; converged: "
-            f"{result.converged}; {result.run['seconds']:.0f} s",
+            f"{result.converged}; residual {result.run['rms_residual']:.1f} mol/m³",
             *result.warnings,
             sep="\n  ",
         )

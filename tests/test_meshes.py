@@ -122,10 +122,9 @@ def test_salt_is_conserved_and_the_adjoint_is_exact(tmp_path, dimension):
     vertices = np.unique(pnfem.read_case(path).cell.geometry.points[:, 0])
     points, weights = np.polynomial.legendre.leggauss(3)
     h = np.diff(vertices)[:, None]
-    x, weights = (
-        (vertices[:-1, None] + h * (1 + points) / 2).ravel(),
-        (h * weights / 2).ravel() / LENGTH,
-    )
+    x = (vertices[:-1, None] + h * (1 + points) / 2).ravel()
+    weights = (h * weights).ravel() * np.where((dimension == 2) & (x < 0.4e-3), 0.25, 1.0)
+    weights /= weights.sum()
     model = model_of(path, np.full(len(x), 7200.0), x, fineness=0.5)
     solution = model.solve(THETA)
     assert np.ptp(solution.prediction) > 100
@@ -185,7 +184,15 @@ def test_a_divided_mesh_gives_the_same_profiles_fields_and_chains(tmp_path):
         f'[profiles]\nfile = "profiles.csv"\n[model]\nterms = 0\ndegree = 2\n'
         f'[noise]\nmodel = "white"\nsd = "20 mM"\n{simulation}',
     )
-    done = run("simulate", path, "--out", tmp_path, "--petsc", "-ksp_type preonly", ranks=2)
+    done = run(
+        "simulate",
+        path,
+        "--out",
+        tmp_path,
+        "--petsc",
+        "-ksp_type gmres -ksp_rtol 1e-12 -pc_type gamg",
+        ranks=2,
+    )
     assert done.returncode == 0, done.stderr
     case = pnfem.read_case(path)
     np.testing.assert_allclose(
@@ -217,7 +224,7 @@ def test_a_divided_mesh_gives_the_same_profiles_fields_and_chains(tmp_path):
 
 def test_values_at_points_are_simulated_fitted_and_stored(tmp_path):
     case = replace(pnfem.read_case(small_electrode(tmp_path, 2)), terms=0, degree=2)
-    pixels = np.random.default_rng(0).uniform(0, [LENGTH, 1e-3], (150, 2))
+    pixels = np.random.default_rng(0).uniform([0.4e-3, 0], [LENGTH, 1e-3], (150, 2))
     simulation = pnfem.Simulation(
         diffusivity=1e-10, transference_number=0.4, times=TIMES[:3], locations=pixels, noise=3.0
     )
@@ -228,7 +235,7 @@ def test_values_at_points_are_simulated_fitted_and_stored(tmp_path):
     np.testing.assert_array_equal(result.profiles.location, image.location)
     assert result.diffusivity(C0).lower < 1e-10 < result.diffusivity(C0).upper < 1.1e-10
     shape = result.cell.geometry
-    assert simplex_sizes(shape.points[shape.cells]).sum() == pytest.approx(2e-6)
+    assert simplex_sizes(shape.points[shape.cells]).sum() == pytest.approx(1.8e-6)
     with pytest.raises(pnfem.InputError, match="outside the mesh"):
         pnfem.fit(replace(case, profiles=replace(image, transverse=2 * image.transverse)))
 

@@ -14,6 +14,7 @@ import pnfem
 from pnfem.errors import InputError
 from pnfem.inference.prior import Prior
 from pnfem.inference.sampler import Draws
+from pnfem.io import hdf5
 from pnfem.physics.cell import Cell
 from pnfem.physics.current import Current
 from pnfem.physics.geometry import Geometry
@@ -44,7 +45,7 @@ _BLOCK = 2048  # draws written at a time
 def write_result(result: Result, folder: Path) -> None:
     """Write posterior.nc or, for a result without draws, fit.nc."""
     profiles, best = result.profiles, result.best
-    with h5netcdf.File(folder / (FIT if result.samples is None else POSTERIOR), "w") as file:
+    with hdf5.create(folder / (FIT if result.samples is None else POSTERIOR)) as file:
         file.attrs.update(
             format_version=FORMAT_VERSION,
             case=result.case_text,

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import cast
 
 from mpi4py import MPI
@@ -121,7 +122,17 @@ def _simulate(job: Job, seed: int) -> Profiles:
             if case.cell.geometry is not None:
                 (scratch / FIELDS).mkdir()
                 solution.write_fields(scratch / FIELDS / "concentration.pvd")
+                _check_whole(scratch / FIELDS)
     return profiles
+
+
+def _check_whole(folder: Path) -> None:
+    """DOLFINx does not notice when a VTK file does not fit on the disk."""
+    for path in folder.iterdir():
+        with path.open("rb") as file:
+            file.seek(max(path.stat().st_size - 64, 0))
+            if b"</VTKFile>" not in file.read():
+                raise OSError(f"{path.name} was cut short")
 
 
 def _resolved(

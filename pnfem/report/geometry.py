@@ -9,10 +9,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
-from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 from numpy.typing import NDArray
 
-from pnfem.physics.geometry import Geometry, among, boundary
+from pnfem.physics.geometry import Geometry, boundary
 from pnfem.report.figures import CONCENTRATION, POSITION, new_figure
 
 _ELECTRODES = {"anode": "#d62728", "cathode": "k"}
@@ -57,36 +57,20 @@ def _flat(geometry: Geometry, concentration: NDArray, colours: ScalarMappable) -
 
 def _solid(geometry: Geometry, concentration: NDArray, colours: ScalarMappable) -> Figure:
     points, figure = 1e3 * geometry.points, new_figure(4.2)
-    axes = figure.add_subplot(projection="3d")
-    # The cut goes through the middle of the anode, and the half towards the viewer is taken away.
+    axes = figure.add_subplot(projection="3d", computed_zorder=False)
+    # The cut goes through the middle of the anode, and the part towards the viewer is taken away.
     depth = points[geometry.cells, 1].mean(axis=1)
     kept = depth >= min(points[geometry.anode, 1].mean(), np.quantile(depth, 0.7))
     facets = boundary(geometry.cells[kept])
-    edges = np.zeros((len(facets), 4))
-    for name, colour in _ELECTRODES.items():
-        edges[among(facets, getattr(geometry, name))] = mpl.colors.to_rgba(colour)
-        axes.plot([], [], color=colour, label=name)
     faces = colours.to_rgba(concentration[facets].mean(axis=1))
-    edges = np.where(edges[:, 3:] > 0, edges, faces)
-    axes.add_collection(
-        Poly3DCollection(
-            points[facets], facecolors=faces, edgecolors=edges, lw=0.4, rasterized=True
-        )
-    )
-    limits = dict(
-        zip(
-            ("xlim", "ylim", "zlim"),
-            zip(points.min(axis=0), points.max(axis=0), strict=True),
-            strict=True,
-        )
-    )
-    axes.set(
-        **limits,
-        box_aspect=np.ptp(points, axis=0),
-        xlabel=POSITION,
-        ylabel="y [mm]",
-        zlabel="z [mm]",
-    )
-    axes.locator_params(nbins=4)
+    surface = Poly3DCollection(points[facets], facecolors=faces, edgecolors=faces, lw=0.3)
+    axes.add_collection(surface).set_rasterized(True)
+    for name, colour in _ELECTRODES.items():
+        rim = points[boundary(getattr(geometry, name))]
+        axes.add_collection(Line3DCollection(rim, color=colour, lw=1.5, label=name, zorder=3))
+    x, y, z = np.transpose([points.min(axis=0), points.max(axis=0)])
+    axes.set(xlim=x, ylim=y, zlim=z, xlabel=POSITION, ylabel="y [mm]", zlabel="z [mm]")
+    axes.set_box_aspect(np.ptp(points, axis=0))
+    axes.locator_params(nbins=3)
     axes.view_init(18, -125)
     return figure

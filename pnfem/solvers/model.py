@@ -251,6 +251,7 @@ class Solution:
                     file.write_function(values.function, model.grid.nodes[node])
         finally:
             mesh.geometry.x[:] = scaled
+        mesh.comm.barrier()
 
 
 class _System:

@@ -16,6 +16,7 @@ from pnfem.solvers.assembly import Problem
 from pnfem.solvers.stepping import SolveFailed
 
 _LARGEST_DIRECT = {2: 100_000, 3: 4_000}  # unknowns
+_LARGEST_REDUNDANT = 2_000
 
 
 class Region:
@@ -49,9 +50,12 @@ class Region:
 
     def solver_options(self, space: dolfinx.fem.FunctionSpace) -> dict[str, object]:
         """A direct solver where that is quicker, and otherwise multigrid, whose cost is linear."""
-        small = space.dofmap.index_map.size_global <= _LARGEST_DIRECT[self._geometry.dimension]
+        unknowns = space.dofmap.index_map.size_global
+        small = unknowns <= _LARGEST_DIRECT[self._geometry.dimension]
         if small and self.mesh.comm.size == 1:
             return {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_ordering_type": "qmd"}
+        if unknowns <= _LARGEST_REDUNDANT:  # each rank factorises the whole matrix
+            return {"ksp_type": "preonly", "pc_type": "redundant"}
         if small and PETSc.Sys.hasExternalPackage("mumps"):
             return {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
         return {"ksp_type": "gmres", "ksp_rtol": 1e-9, "pc_type": "gamg"}
