@@ -17,6 +17,11 @@ lint: $(ENV)/has-lint
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
+	$(RUN) shellcheck .ci/run scripts/* docker/*.sh cluster/*.sbatch
+	awk '/^%/ { code = /post|environment|runscript/; next } code' docker/pnfem.def | $(RUN) shellcheck -s sh -
+	$(RUN) hadolint docker/Dockerfile
+	$(RUN) check-jsonschema --builtin-schema compose-spec docker/compose.yaml
+	$(RUN) check-jsonschema --builtin-schema citation-file-format --default-filetype yaml CITATION.cff
 
 benchmark: $(ENV)/has-benchmark
 	$(MPIRUN) OPENBLAS_NUM_THREADS=1 python benchmarks/run.py

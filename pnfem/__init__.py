@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from pnfem.errors import InputError
     from pnfem.inference.prior import PriorSettings
     from pnfem.io.case_file import read_case
+    from pnfem.io.exports import export
     from pnfem.io.store import read_result
     from pnfem.jobs.fitting import fit
     from pnfem.jobs.sampling import infer
@@ -40,6 +41,7 @@ __all__ = [
     "Profiles",
     "Result",
     "Simulation",
+    "export",
     "fit",
     "infer",
     "planck_nernst",
@@ -54,6 +56,7 @@ _HOMES = {
     "errors": "InputError",
     "inference.prior": "PriorSettings",
     "io.case_file": "read_case",
+    "io.exports": "export",
     "io.store": "read_result",
     "jobs.fitting": "fit",
     "jobs.sampling": "infer",

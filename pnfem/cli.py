@@ -4,6 +4,7 @@ import contextlib
 import gc
 import os
 import sys
+import time
 import traceback
 import warnings
 from pathlib import Path
@@ -102,13 +103,24 @@ def _options(
 
 
 @app.command()
-def init(case: CaseFile = Path("case.toml"), force: Force = False) -> None:
+def init(
+    case: CaseFile = Path("case.toml"),
+    example: Annotated[
+        bool, typer.Option("--example", help="Write a case with simulated profiles, ready to run.")
+    ] = False,
+    force: Force = False,
+) -> None:
     """Write a commented case file to start from."""
     from pnfem.io.template import write_template
 
     if stack.launched_rank() == 0:
-        write_template(case, force=force)
-        print(f"Wrote {case}. Edit it, then run: pnfem check {case}")
+        written = " and ".join(map(str, write_template(case, example=example, force=force)))
+        then = (
+            f"Run: pnfem infer {case} --out results"
+            if example
+            else f"Edit it, then run: pnfem check {case}"
+        )
+        print(f"Wrote {written}. {then}")
 
 
 @app.command()
@@ -243,8 +255,32 @@ def infer(
 def report(results: Results) -> None:
     """Draw the report again from stored results."""
     if stack.launched_rank() == 0:
-        folder = results.parent if results.is_file() else results
-        print(f"Wrote {pnfem.write_report(pnfem.read_result(results), folder)}")
+        print(f"Wrote {pnfem.write_report(pnfem.read_result(results), _folder_of(results))}")
+
+
+@app.command()
+def export(
+    results: Results,
+    to: Annotated[Literal["pybamm", "bpx"], typer.Option(help="The format.")],
+    draws: Annotated[
+        int | None, typer.Option(metavar="N", help="For PyBaMM: posterior draws; by default 100.")
+    ] = None,
+    into: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="For BPX: a cell's file to start from.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="By default, the folder of the results.")
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Write the properties for a cell simulator."""
+    if stack.launched_rank() == 0:
+        result, folder = pnfem.read_result(results), out or _folder_of(results)
+        print(f"Wrote {pnfem.export(result, folder, to=to, draws=draws, into=into, force=force)}")
+
+
+def _folder_of(results: Path) -> Path:
+    return results.parent if results.is_file() else results
 
 
 def _conclude(result: "Result | None", out: Path) -> None:
@@ -281,10 +317,13 @@ def main() -> None:
 
 def _fail(message: str, status: int) -> None:
     """End every rank, with one message. A rank that finds itself alone in failing aborts the rest."""
-    world = getattr(sys.modules.get("mpi4py.MPI"), "COMM_WORLD", None)
+    MPI = sys.modules.get("mpi4py.MPI")
+    world = MPI.COMM_WORLD if MPI and MPI.Is_initialized() else None
     if world is None or world.size == 1:
         if stack.launched_rank() == 0:
             print(message, file=sys.stderr)
+        else:
+            time.sleep(3.0)  # mpirun may kill rank 0, before it has spoken, once another has failed
         sys.exit(status)
     from pnfem import parallel
 

@@ -5,8 +5,18 @@ import importlib.util
 import os
 import platform
 import sys
+from pathlib import Path
 
 import pnfem
+
+# The variables in which each gives the rank and the size. An mpirun in a Slurm job inherits srun's.
+_OPEN_MPI = "Open MPI's mpirun"
+_LAUNCHERS = (
+    (_OPEN_MPI, "OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
+    ("a launcher for MPICH or Intel MPI", "PMI_RANK", "PMI_SIZE"),
+    ("srun", "SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
+    ("a launcher that uses PMIx", "PMIX_RANK", "PMIX_SIZE"),
+)
 
 
 class StackError(ImportError):
@@ -20,7 +30,7 @@ def load() -> None:
     if importlib.util.find_spec("dolfinx_solver") is not None:
         # The MPICH that comes with the wheel can crash while it probes for network hardware.
         os.environ.setdefault("UCX_TLS", "self,sm,tcp")
-    importlib.import_module("mpi4py.MPI")
+    _start_mpi()
     dolfinx = importlib.import_module("dolfinx")
     if tuple(map(int, dolfinx.__version__.split(".")[:2])) < (0, 11):
         raise StackError(f"pnfem needs DOLFINx 0.11, and found {dolfinx.__version__}; {_advice()}")
@@ -38,10 +48,46 @@ def _advice() -> str:
     return f"get it with `pip install dolfinx-solver-real==0.11.0.post0`{python}, or with {conda}"
 
 
+def _launch() -> tuple[str, int, int]:
+    """The launcher that started this process, the rank that it gave it, and the number of ranks."""
+    for launcher, rank, size in () if os.environ.get("PNFEM_ALONE") else _LAUNCHERS:
+        if rank in os.environ and not (launcher == "srun" and "SLURM_PTY_PORT" in os.environ):
+            number = int(os.environ[rank])
+            return launcher, number, int(os.environ.get(size, number + 1))
+    return "", 0, 1
+
+
 def launched_rank() -> int:
     """The rank that mpirun gave this process, without starting MPI; 0 without mpirun."""
-    names = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
-    return next((int(os.environ[name]) for name in names if name in os.environ), 0)
+    return _launch()[1]
+
+
+def _start_mpi() -> None:
+    if "mpi4py.MPI" in sys.modules or _launch()[0] != _OPEN_MPI:
+        importlib.import_module("mpi4py.MPI")
+        return
+    # Started under Open MPI's mpirun, a recent MPICH would abort in words that do not say why.
+    importlib.import_module("mpi4py").rc(initialize=False, finalize=True)
+    MPI = importlib.import_module("mpi4py.MPI")
+    if MPI.get_vendor()[0] != "Open MPI":
+        raise _foreign_launcher()
+    MPI.Init_thread()
+
+
+def check_launcher() -> None:
+    """Refuse to be one of several processes that each believe themselves to be the only one."""
+    if _launch()[2] > 1 and sys.modules["mpi4py.MPI"].COMM_WORLD.size == 1:
+        raise _foreign_launcher()
+
+
+def _foreign_launcher() -> StackError:
+    beside = Path(sys.executable).with_name("mpirun")
+    return StackError(
+        f"this was started by {_launch()[0]}, which mpi4py's {sys.modules['mpi4py.MPI'].get_vendor()[0]} "
+        "does not talk to: each process would be rank 0 of 1, and run the same job. Use the mpirun of "
+        f"that MPI{f' ({beside})' if beside.exists() else ''}, or srun with its --mpi option; for a "
+        "separate job in each process, set PNFEM_ALONE=1"
+    )
 
 
 def versions() -> dict[str, str]:

@@ -1,3 +1,4 @@
+import importlib
 import os
 import shutil
 import subprocess
@@ -7,6 +8,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+os.environ["PYBAMM_DISABLE_TELEMETRY"] = "true"
 # Taken before MPI starts in this process, and adds variables that would confuse another mpirun.
 ENVIRONMENT = os.environ | {
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
@@ -14,6 +16,10 @@ ENVIRONMENT = os.environ | {
     "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
     "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "10",
     "OMPI_MCA_mpi_yield_when_idle": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
 }
 
 import pnfem  # noqa: E402
@@ -43,6 +49,26 @@ def run(*arguments, ranks=None, module=True, cwd=None, env=None, timeout=280):
         capture_output=True,
         text=True,
         timeout=timeout,
+    )
+
+
+def absent(what):
+    """Skip, unless everything is meant to be installed."""
+    if os.environ.get("PNFEM_SKIP_NOTHING"):
+        pytest.fail(what)
+    pytest.skip(f"{what}; .ci/run installs it", allow_module_level=True)
+
+
+def needs(module):
+    try:
+        return importlib.import_module(module)
+    except (ImportError, OSError) as error:
+        absent(f"{module} cannot be imported ({error})")
+
+
+def program(*names):
+    return next(filter(None, map(shutil.which, names)), None) or absent(
+        f"{names[0]} is not on PATH"
     )
 
 

@@ -1,29 +1,48 @@
 """Every demo at its quick size: half in serial and half under mpirun, or all both ways on request."""
 
 import os
+import re
 
 import pytest
-from conftest import ROOT, run
+from conftest import ROOT, needs, run
 
-FIGURES = {
-    "paper_constant": ["constant-joint", "constant-convergence", "constant-regions"],
-    "paper_varying": ["varying-profiles", "varying-densities", "varying-bands"],
-    "paper_experiment": ["experiment-posteriors", "experiment-joint"],
-    "calibration": ["calibration"],
-    "first_inference": ["first-inference/figures/properties"],
+# What each must print, and the figures that it must draw.
+DEMOS = {
+    "paper_constant": ("area", "constant-joint constant-convergence constant-regions"),
+    "paper_varying": (
+        "default method.* hold 100%",
+        "varying-profiles varying-densities varying-bands",
+    ),
+    "calibration": ("hold the truth", "calibration"),
+    "paper_experiment": ("correlation", "experiment-posteriors experiment-joint"),
+    "first_inference": ("it is truly", "first-inference/figures/properties"),
+    "changed_physics": (r"without .* 0\.4[3-9]\d and .*\nwith .* 0\.3\d\d and 0\.4\d\d", ""),
+    "small_electrode": (
+        "1D: the bands hold 0%(.|\n)*axisymmetric: the bands hold 100%",
+        "small-electrode",
+    ),
+    "off_centre_electrode": (
+        r"t\+ = 0\.3\d\d to 0\.4\d\d",
+        "off-centre-electrode/fit/figures/cell",
+    ),
+    "discharge_band": (r"the band is [1-9]\d* mV wide", "discharge-band"),
 }
 RUNS = [
     (name, ranks)
-    for number, name in enumerate(FIGURES)
+    for number, name in enumerate(DEMOS)
     for ranks in (None, 2)
     if os.environ.get("PNFEM_ALL_DEMOS") or (ranks is None) == (number % 2 == 0)
 ]
 
 
 @pytest.mark.parametrize(("name", "ranks"), RUNS)
-def test_a_demo_draws_its_figures(tmp_path, name, ranks):
+def test_a_demo_makes_its_point_and_draws_its_figures(tmp_path, name, ranks):
+    if name.endswith(("electrode", "band")):
+        needs("gmsh" if name.endswith("electrode") else "pybamm")
     done = run(ROOT / "demos" / f"{name}.py", ranks=ranks, module=False, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
+    words, figures = DEMOS[name]
+    assert re.search(words, done.stdout), done.stdout
     assert "nan" not in done.stdout.split()
-    for figure in FIGURES[name]:
+    for figure in figures.split():
         assert (tmp_path / "demo-results" / f"{figure}.png").stat().st_size > 10_000

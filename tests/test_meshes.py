@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from conftest import DATA, EXAMPLE, ROOT, run
+from conftest import DATA, EXAMPLE, ROOT, needs, run
 from exact import C0, DENSITY, LENGTH, TIMES, F, closed_form, table, true_properties
 
 import pnfem
@@ -15,12 +15,8 @@ from pnfem.physics.geometry import simplex_sizes
 from pnfem.physics.series import CosineSeries
 from pnfem.solvers.model import Model, Resolution, Solver
 
-try:
-    import gmsh
-except (ImportError, OSError) as error:
-    pytest.skip(f"Gmsh cannot be loaded: {error}", allow_module_level=True)
 sys.path.append(str(ROOT / "demos"))
-import meshes
+gmsh, meshes = needs("gmsh"), needs("meshes")
 
 PLANAR, ROUND = 'depth = "0.7 mm"', "axisymmetric = true"
 SERIES = CosineSeries(terms=3, interval=(200.0, 2000.0))

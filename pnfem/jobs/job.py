@@ -14,7 +14,7 @@ from mpi4py import MPI
 import scipy.linalg  # noqa: F401 - its BLAS must be loaded for the thread limit to reach it
 from threadpoolctl import threadpool_limits
 
-from pnfem import parallel
+from pnfem import parallel, stack
 from pnfem.case import Case, PaperMethod
 from pnfem.errors import InputError
 from pnfem.io.case_file import read_case
@@ -72,7 +72,9 @@ def run_job(
 
     The ranks that only follow a team's leader return None or, when `simulating`, what it returns.
     """
-    comm = MPI.COMM_WORLD if comm is None else comm
+    if comm is None:
+        stack.check_launcher()
+        comm = MPI.COMM_WORLD
     if not isinstance(case, Case):
         path = case
         case = parallel.from_root(
