@@ -50,7 +50,7 @@ def tube_with_small_electrode(path: Path, growth: float) -> None:
     """
     with meshing(
         path,
-        size=lambda x, r, _: growth * min(0.01 + np.hypot(x - 0.4, r - 0.5), 0.45),
+        size=lambda x, r, _: growth * min(0.004 + np.hypot(x - 0.4, r - 0.5), 0.45),
         anode=lambda x, r, _: x < 1e-6,
         cathode=lambda x, r, _: x > 2 - 1e-6,
     ):

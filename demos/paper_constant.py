@@ -57,6 +57,8 @@ if paper and exact:
     means = np.array(
         [np.mean(run.draws(1000.0), axis=(1, 2)) for run in (*runs, paper, exact) if run]
     ) * [1e10, 1]
+    for n, (D, t) in zip([*sizes, size, "exact"], means, strict=True):
+        print(f"means for N = {n}: D {D:.4f}, t+ {t:.4f}")
     for axes, values, true, label in zip(
         pair, means.T, (1.0, 0.4), (study.DIFFUSIVITY, study.TRANSFERENCE), strict=True
     ):

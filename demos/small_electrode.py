@@ -3,7 +3,7 @@
     mpirun -n 2 python demos/small_electrode.py --full
 
 The anode lies behind a spacer, where the gradient is steep. A 1D fit can only put that down to the
-properties. The quick size fits constants and does not sample; --full infers D(c) and t+(c).
+properties. The quick size fits three terms and does not sample; --full samples with fifty.
 """
 
 from dataclasses import replace
@@ -32,12 +32,12 @@ value = "15 uA"
 """
 # The profiles are simulated on a finer mesh than the one that they are fitted on.
 if world.rank == 0:
-    for name, growth in (("fine", 0.25), ("coarse", 0.5)):
+    for name, growth in (("fine", 0.3), ("coarse", 0.6)):
         meshes.tube_with_small_electrode(folder / f"{name}.msh", growth)
         (folder / f"{name}.toml").write_text(CASE.format(mesh=f"{name}.msh"))
 world.barrier()
 grid = np.linspace(0.0, 3000.0, 301)
-true = (grid, *study.truth(grid, varying=sampling))
+true = (grid, *study.truth(grid))
 simulation = pnfem.Simulation(
     concentration=grid,
     diffusivity=true[1],
@@ -50,7 +50,7 @@ profiles = pnfem.simulate(fine, out=folder, seed=1, force=True)
 
 # The same profiles, analysed in the true shape and as if the electrodes filled the tube.
 shaped = replace(
-    pnfem.read_case(folder / "coarse.toml"), profiles=profiles, terms=50 * sampling, degree=2
+    pnfem.read_case(folder / "coarse.toml"), profiles=profiles, terms=50 if sampling else 3, degree=2
 )
 area = np.pi * 1e-3**2
 tube = pnfem.Cell(length=2e-3, initial_concentration=1000.0, area=area)

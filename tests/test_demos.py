@@ -18,7 +18,7 @@ DEMOS = {
     "first_inference": ("it is truly", "first-inference/figures/properties"),
     "changed_physics": (r"without .* 0\.4[3-9]\d and .*\nwith .* 0\.3\d\d and 0\.4\d\d", ""),
     "small_electrode": (
-        "1D: the bands hold 0%(.|\n)*axisymmetric: the bands hold 100%",
+        r"1D: the bands hold [1-5]?\d%(.|\n)*axisymmetric: the bands hold 100%",
         "small-electrode",
     ),
     "off_centre_electrode": (

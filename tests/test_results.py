@@ -148,7 +148,7 @@ def test_a_failure_while_writing_leaves_the_earlier_results_whole(tmp_path):
             (scratch / "a").write_text("new")
             (scratch / "absent" / "b").write_text("new")
 
-    with pytest.raises(FileNotFoundError):
+    with pytest.raises(OSError, match="what was there is unchanged"):
         write()
     folder.close()
     assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("a", "old")]
