@@ -44,21 +44,27 @@ def in_turn(*tasks: Callable[[], object], rounds: int = 25) -> np.ndarray:
     return np.array([[seconds(task) for task in tasks] for _ in range(rounds)]).T
 
 
+def python(*arguments: object, ranks: int = 1) -> subprocess.CompletedProcess[str]:
+    """Run Python in processes of its own."""
+    launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
+    done = subprocess.run(
+        [*launcher, sys.executable, *map(str, arguments)],
+        env=_ENVIRONMENT,
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+    )
+    if done.returncode not in (0, 3):
+        raise RuntimeError(done.stderr)
+    return done
+
+
 def command(*arguments: object, ranks: int = 1) -> dict[str, Any]:
     """Run a pnfem command; its summary, with the "wall" seconds and the "megabytes" of any rank."""
-    launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
     with tempfile.TemporaryDirectory() as out:
         start = time.perf_counter()
-        done = subprocess.run(
-            [*launcher, sys.executable, "-c", _MAIN, *map(str, arguments), "--out", out, "--quiet"],
-            env=_ENVIRONMENT,
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            text=True,
-        )
+        done = python("-c", _MAIN, *arguments, "--out", out, "--quiet", ranks=ranks)
         wall = time.perf_counter() - start
-        if done.returncode not in (0, 3):
-            raise RuntimeError(done.stderr)
         summary = json.loads(Path(out, "summary.json").read_text())
     peaks = [int(line[5:]) for line in done.stderr.splitlines() if line.startswith("peak ")]
     return summary | {"wall": wall, "megabytes": max(peaks) * 1024 / 1e6}

@@ -1,9 +1,10 @@
 """pnfem beside its peers, on the validation cell with P = 50: `make benchmark`.
 
-Name some of the parts (solves, commands, pints, ranks, scaling, memory) to run those alone.
+Name some of the parts (solves, commands, pints, ranks, scaling, memory, solids) to run those alone.
 """
 
 import functools
+import json
 import os
 import sys
 import time
@@ -13,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import peers
-from measure import command, in_turn, seconds
+from measure import command, in_turn, python, seconds
 
 import pnfem
 from pnfem.inference.chains import generator
@@ -233,8 +234,19 @@ def memory() -> None:
     )
 
 
+def solids() -> None:
+    """A 3D solve on one core, at two sizes."""
+    for size in (0.2, 0.082):
+        found = json.loads(python(Path(__file__).with_name("solid.py"), size).stdout)
+        (first, again), (idle, peak) = found["seconds"], found["megabytes"]
+        show(
+            f"3D, {found['unknowns']} unknowns and {found['steps']} steps",
+            f"{again:.1f} s ({first:.1f} s with the set-up); {idle:.0f} + {peak - idle:.0f} MB",
+        )
+
+
 if __name__ == "__main__":
-    parts: list[Callable[[], None]] = [solves, commands, pints, ranks, scaling, memory]
+    parts: list[Callable[[], None]] = [solves, commands, pints, ranks, scaling, memory, solids]
     print("| figure | measured |\n|---|---|")
     for part in parts:
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:

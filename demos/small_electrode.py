@@ -50,7 +50,10 @@ profiles = pnfem.simulate(fine, out=folder, seed=1, force=True)
 
 # The same profiles, analysed in the true shape and as if the electrodes filled the tube.
 shaped = replace(
-    pnfem.read_case(folder / "coarse.toml"), profiles=profiles, terms=50 if sampling else 3, degree=2
+    pnfem.read_case(folder / "coarse.toml"),
+    profiles=profiles,
+    terms=50 if sampling else 3,
+    degree=2,
 )
 area = np.pi * 1e-3**2
 tube = pnfem.Cell(length=2e-3, initial_concentration=1000.0, area=area)

@@ -12,7 +12,9 @@ PAGES = {page.name: page for page in (ROOT / "README.md", *sorted((ROOT / "docs"
 
 
 def blocks(name):
-    return re.findall(r"^```(sh|python|toml)\n(.*?)^```", PAGES[name].read_text(), re.DOTALL | re.MULTILINE)
+    return re.findall(
+        r"^```(sh|python|toml)\n(.*?)^```", PAGES[name].read_text(), re.DOTALL | re.MULTILINE
+    )
 
 
 @pytest.mark.parametrize("name", [n for n in PAGES if {kind for kind, _ in blocks(n)} - {"toml"}])
@@ -42,5 +44,7 @@ def test_the_links_and_the_paths_of_a_page_exist(name):
         if heading:
             titles = re.findall(r"^#+ (.*)", path.read_text().lower(), re.MULTILINE)
             assert heading in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
-    for path in re.findall(r"\b(?:demos|docker|cluster|tests|pnfem)/[\w/-]+\.\w+", page.read_text()):
+    for path in re.findall(
+        r"\b(?:demos|docker|cluster|tests|pnfem)/[\w/-]+\.\w+", page.read_text()
+    ):
         assert (ROOT / path).exists()

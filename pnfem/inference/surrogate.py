@@ -22,6 +22,10 @@ def _terms(z: NDArray, curved: int) -> NDArray:
     return np.hstack([np.ones((len(z), 1)), z, z[:, i] * z[:, j]])
 
 
+def _blocks(rows: int) -> list[slice]:
+    return [slice(start, start + 32) for start in range(0, rows, 32)]
+
+
 @dataclass(frozen=True, eq=False)
 class QuadraticResidual:
     """data - prediction as a polynomial in z, quadratic along the first `curved` axes.
@@ -44,19 +48,25 @@ class QuadraticResidual:
         z: NDArray,
         predictions: NDArray,
     ) -> Self:
-        """Take the linear part from the mode, and fit the rest to the predictions at rows of z."""
-        solved = np.isfinite(predictions[:, 0])
-        z, predictions = z[solved], predictions[solved]
-        remainder = predictions - mode.prediction - z @ mode.response
+        """Take the linear part from the mode, and fit the rest to the predictions at rows of z.
+
+        The predictions may be the largest array of a run, so they are overwritten, not copied.
+        """
+        solved, remainder = np.isfinite(predictions[:, 0]), predictions
+        for block in _blocks(len(z)):
+            remainder[block] -= mode.prediction + z[block] @ mode.response
+        remainder[~solved] = 0.0
         # Points far from the posterior's curved ridge must not dominate the fit.
-        distance = np.einsum("ij,ij->i", remainder, covariance.solve(remainder))
-        weights = 1 / np.sqrt(1 + distance / (1 + np.median(distance)))[:, None]
+        distance = np.array([covariance.misfit(row) for row in remainder])
+        weights = (solved / np.sqrt(1 + distance / (1 + np.median(distance[solved]))))[:, None]
         products = _terms(z, curved)[:, 1 + z.shape[1] :] * weights
         normal = products.T @ products + np.eye(products.shape[1])
-        curvature = np.linalg.solve(normal, products.T @ (remainder * weights))
 
-        rows = np.vstack([data - mode.prediction, -mode.response, -curvature])
-        values, vectors = np.linalg.eigh(rows @ covariance.solve(rows).T)
+        rows, linear = np.empty((1 + z.shape[1] + len(normal), len(data))), 1 + z.shape[1]
+        rows[0], rows[1:linear] = data - mode.prediction, -mode.response
+        np.matmul(-np.linalg.solve(normal, (products * weights).T), remainder, out=rows[linear:])
+        gram = [covariance.solve(rows[block]) @ rows.T for block in _blocks(len(rows))]
+        values, vectors = np.linalg.eigh(np.vstack(gram))
         kept = vectors[:, values > min(1e-3, values[-1] / 2)][:, -_MOST_PATTERNS:]
         return cls(curved, kept, kept.T @ rows)
 

@@ -63,7 +63,9 @@ def _fit_residual(
     batches = math.ceil(1.2 * curved * (curved + 1) / BATCH)
     z = rng.standard_normal((batches, BATCH, len(mode.whitened)))
     coefficients = target.prior.coefficients(mode.whitened + z @ mode.axes.T)
-    predictions = np.vstack([model.predict(batch) for batch in coefficients])
+    predictions = np.empty((batches * BATCH, len(target.data)))
+    for batch, rows in zip(coefficients, np.split(predictions, batches), strict=True):
+        rows[:] = model.predict(batch)
     if np.isnan(predictions[:, 0]).all():
         raise NoStart
     covariance = target.noise.covariance(mode.sizes)
