@@ -9,7 +9,7 @@ from dataclasses import replace
 import h5py
 import numpy as np
 import pytest
-from conftest import ROOT, run
+from conftest import DATA, ROOT, run
 from typer.testing import CliRunner
 
 import pnfem
@@ -74,6 +74,16 @@ def test_the_page_holds_its_figures_and_keeps_users_text_as_text(posterior, tmp_
     assert page.count("<img") == len(images)
     assert "&lt;/pre&gt;&lt;script&gt;{{ 6 * 7 }}" in page
     assert "D falls (probability" in page
+
+
+def test_the_page_says_when_the_physics_is_the_users_own(posterior, tmp_path):
+    def mine(fields):
+        return pnfem.planck_nernst(fields)
+
+    pnfem.fit(DATA / "constant.toml", weak_form=mine, out=tmp_path)
+    assert "<code>mine</code>" in (own := (tmp_path / "report.html").read_text())
+    assert "no convection" not in own
+    assert "no convection" in (posterior[1] / "report.html").read_text()
 
 
 def test_the_predictive_band_holds_95_percent_of_the_data(posterior):

@@ -132,7 +132,8 @@ def describe(
             ),
             "counts": dict(model.counts),
             "versions": stack.versions(),
-        },
+        }
+        | _own_physics(model.solver.weak_form),
         case_text=case.text,
         series=found.series,
         prior=prior,
@@ -147,6 +148,11 @@ def describe(
             sd=sd.reshape(len(times), -1),
         ),
     )
+
+
+def _own_physics(weak_form: WeakForm) -> dict[str, str]:
+    name = getattr(weak_form, "__name__", type(weak_form).__name__)
+    return {} if weak_form is planck_nernst else {"weak_form": name}
 
 
 def finish(job: Job, result: Result, found: Estimate) -> Result:
