@@ -236,7 +236,7 @@ def memory() -> None:
 
 def solids() -> None:
     """A 3D solve on one core, at two sizes."""
-    for size in (0.2, 0.082):
+    for size in (0.13, 0.056):
         found = json.loads(python(Path(__file__).with_name("solid.py"), size).stdout)
         (first, again), (idle, peak) = found["seconds"], found["megabytes"]
         show(

@@ -17,6 +17,10 @@ AGAINST_THE_CURRENT = (
     "position 0, or at a mesh's anode; change the sign of the current, or measure positions from the "
     "other electrode, with [profiles] origin and direction = -1"
 )
+_ACROSS = (
+    "both electrodes span the same positions, and a profile runs along the mesh's first coordinate, "
+    "x; turn the mesh so that the current flows along x, or give values at points"
+)
 
 
 def refuse(case: Case, message: str) -> NoReturn:
@@ -41,7 +45,10 @@ def check_simulation(case: Case) -> tuple[Simulation, list[str]]:
         x = locations.reshape(len(locations), -1)[:, 0]
         if x.min() < start - 1e-6 * case.cell.length or x.max() > end + 1e-6 * case.cell.length:
             refuse(case, "the simulation's locations lie outside the cell; give them in metres")
-    return simulation, _check_cell_and_current(case, times)
+    notes = _check_cell_and_current(case, times)
+    if (simulation.locations is None or np.ndim(simulation.locations) < 2) and _lies_across(case):
+        notes.append(f"These profiles will be nearly flat: {_ACROSS}.")
+    return simulation, notes
 
 
 def check_measurements(case: Case) -> tuple[Profiles, list[str]]:
@@ -94,7 +101,7 @@ def _check_cell_and_current(case: Case, times: NDArray) -> list[str]:
         refuse(
             case,
             f"a cell {cell.length:g} m long with {cell.initial_concentration:g} mol/m3 of salt "
-            "cannot be real; check the units of [cell] length and initial_concentration",
+            f"cannot be real; check {_size_key(case)} and initial_concentration",
         )
     if not (
         np.isfinite([current.times, current.densities]).all()
@@ -108,12 +115,35 @@ def _check_cell_and_current(case: Case, times: NDArray) -> list[str]:
             f"{duration(times[-1])}; extend the log (with a current of 0, if the cell rested), "
             "leave the later profiles out, or check the units of both times",
         )
+    notes = []
+    if not 5e-6 < cell.length < 0.3:
+        notes.append(f"A cell {cell.length:.3g} m long is unusual: check {_size_key(case)}.")
     if current.times[0] > 0.01 * times[-1] and current.densities[0] != 0:
-        return [
+        notes.append(
             f"The current begins at {duration(current.times[0])}: the cell is taken to be uniform "
             "and at rest until then."
-        ]
-    return []
+        )
+    return notes
+
+
+def _size_key(case: Case) -> str:
+    """The key that a slip in the cell's size would be in."""
+    return "[cell] length" if case.cell.geometry is None else "[cell] mesh_unit"
+
+
+def _lies_across(case: Case) -> bool:
+    if (geometry := case.cell.geometry) is None:
+        return False
+    return bool(np.ptp(geometry.electrode_spans, axis=0).max() < 0.05 * case.cell.length)
+
+
+def _direction(case: Case) -> int:
+    """1 if the anode is at the low end and the cathode at the high one, -1 for the reverse, or 0."""
+    if (geometry := case.cell.geometry) is None:
+        return 1
+    anode, cathode = geometry.electrode_spans
+    gaps = np.array([cathode[0] - anode[1], anode[0] - cathode[1]]) > 0.8 * case.cell.length
+    return int(gaps[0]) - int(gaps[1])
 
 
 def _check_noise(case: Case, profiles: Profiles) -> None:
@@ -142,14 +172,18 @@ def _check_positions(case: Case, profiles: Profiles) -> list[str]:
     span = f"the positions run from {1e3 * low:.6g} to {1e3 * high:.6g} mm"
     start, end = case.cell.span
     _check_locations(case, profiles.location)
+    if profiles.transverse is None and _lies_across(case):
+        refuse(case, _ACROSS)
     if low < start - 1e-6 * length or high > end + 1e-6 * length:
         refuse(
             case,
             f"{span}, outside the cell, which runs from {1e3 * start:g} to {1e3 * end:g} mm; check "
-            "its size and the unit of the positions, and set [profiles] origin, direction and window",
+            f"{_size_key(case)} and the positions' unit, and set [profiles] origin, direction and window",
         )
     if start <= 0 < high < 0.12 * end:
-        return [f"In a cell of {1e3 * length:g} mm, {span}: check their unit."]
+        return [
+            f"In a cell of {1e3 * length:g} mm, {span}: check their unit, and {_size_key(case)}."
+        ]
     return []
 
 
@@ -196,7 +230,8 @@ def _check_slopes(case: Case, profiles: Profiles) -> None:
             "so they say nothing of the properties; check that the right column was read, or "
             "measure with a larger current, for longer, or nearer the electrodes",
         )
-    if scores.max() < -0.5 * scores.min() and case.cell.geometry is None:  # else the fit will tell
+    scores *= _direction(case)  # where there is none, the fit will tell
+    if scores.max() < -0.5 * scores.min():
         refuse(case, AGAINST_THE_CURRENT)
 
 

@@ -36,20 +36,6 @@ Petsc = Annotated[
 ]
 
 
-def _petsc_options(text: str) -> dict[str, object]:
-    options: dict[str, object] = {}
-    for word in text.split():
-        if word[0] == "-" and word[1:2].isalpha():
-            options[word[1:]] = None
-        elif options and options[key := next(reversed(options))] is None:
-            options[key] = word
-        else:
-            raise InputError(
-                f'--petsc: {word!r} follows no option; write, say, "-pc_type lu -ksp_monitor"'
-            )
-    return options
-
-
 def _paper(text: str) -> Any:
     return typer.Option(help=text, rich_help_panel="With --method paper")
 
@@ -147,7 +133,7 @@ def simulate(
         case,
         out=out,
         seed=seed,
-        petsc_options=_petsc_options(petsc),
+        petsc_options=petsc,
         force=force,
         progress=not quiet,
     )
@@ -173,7 +159,7 @@ def fit(
             case,
             out=out,
             method=chosen,
-            petsc_options=_petsc_options(petsc),
+            petsc_options=petsc,
             force=force,
             progress=not quiet,
         ),
@@ -244,7 +230,7 @@ def infer(
         resume=resume,
         checkpoint_every=checkpoint_every,
         method=chosen,
-        petsc_options=_petsc_options(petsc),
+        petsc_options=petsc,
         force=force,
         progress=not quiet,
     )

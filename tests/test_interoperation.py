@@ -97,12 +97,15 @@ def test_the_bpx_package_validates_the_export_alone_and_within_a_cell(posterior,
             "Conductivity [S.m-1]": "1e-3 * x",
             "Diffusivity [m2.s-1]": 1,
             TRANSFERENCE: 0,
+            "Diffusivity activation energy [J.mol-1]": 17100,
         },
         "Separator": {"Thickness [m]": 2e-5, "Porosity": 0.4, "Transport efficiency": 0.3},
     }
     (base := tmp_path / "cell.json").write_text(json.dumps(cell, ensure_ascii=False), "utf-16")
-    with pytest.warns(UserWarning, match="BPX holds only one t"):
-        merged = bpx.parse_bpx_file(pnfem.export(result, tmp_path, to="bpx", into=base, force=True))
+    with pytest.warns(UserWarning, match="BPX holds only one t|reference temperature") as said:
+        path = pnfem.export(posterior[1], tmp_path, to="bpx", into=base, force=True)
+    assert len(said) == 2
+    merged = bpx.parse_bpx_file(path)
     assert merged.header.title == "Zelle für 25 °C"
     assert merged.parameterisation.separator.porosity == 0.4
     assert merged.parameterisation.electrolyte.conductivity == "1e-3 * x"
@@ -132,8 +135,8 @@ def test_a_bad_export_is_refused(posterior, tmp_path, monkeypatch, options, mess
     assert Path("pybamm_electrolyte.py").read_text() == "edited"
 
 
-def test_a_fit_exports_no_draws_and_is_warned_of_if_it_has_not_converged(posterior, tmp_path):
-    result = replace(posterior[0], samples=None, run={"converged": False})
+def test_a_fit_exports_no_draws_and_repeats_its_warnings(posterior, tmp_path):
+    result = replace(posterior[0], samples=None, warnings=("It has not converged.",))
     with pytest.warns(UserWarning, match="not converged"):
         text = pnfem.export(result, tmp_path, to="pybamm").read_text()
     assert "DRAWS = 0" in text

@@ -7,12 +7,14 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+import ufl
 from conftest import DATA, EXAMPLE, ROOT, needs, run
 from exact import C0, DENSITY, LENGTH, TIMES, F, closed_form, table, true_properties
 
 import pnfem
 from pnfem.physics.geometry import simplex_sizes
 from pnfem.physics.series import CosineSeries
+from pnfem.report.terminal import describe_case
 from pnfem.solvers.model import Model, Resolution, Solver
 
 sys.path.append(str(ROOT / "demos"))
@@ -148,7 +150,7 @@ def test_salt_is_conserved_and_the_adjoint_is_exact(tmp_path, dimension):
 def test_multigrid_agrees_with_the_direct_solver_and_bad_options_are_named(tmp_path):
     path, where = small_electrode(tmp_path, 3), ([7200.0] * 3, [0, 1e-3, 2e-3])
     direct = model_of(path, *where, fineness=0.5).solve(THETA)
-    options = {"ksp_type": "gmres", "pc_type": "gamg", "ksp_rtol": 1e-10}
+    options = {"pc_type": "gamg"}
     iterative = model_of(path, *where, solver=Solver(petsc_options=options), fineness=0.5).solve(
         THETA
     )
@@ -158,6 +160,14 @@ def test_multigrid_agrees_with_the_direct_solver_and_bad_options_are_named(tmp_p
     )
     with pytest.raises(pnfem.InputError, match="nonsense"):
         model_of(path, *where, solver=Solver(petsc_options={"pc_type": "nonsense"})).solve(THETA)
+    with pytest.raises(pnfem.InputError, match="does not solve the equations by itself"):
+        model_of(
+            path, *where, solver=Solver(petsc_options=options | {"ksp_type": "preonly"})
+        ).solve(THETA)
+    with pytest.warns(UserWarning, match="-ksp_typ has no effect"):
+        model_of(path, *where, solver=Solver(petsc_options={"ksp_typ": "cg"}), fineness=0.5).solve(
+            THETA
+        )
     with pytest.raises(ArithmeticError):
         model_of(path, *where, solver=Solver(petsc_options=options | {"ksp_max_it": 1})).solve(
             THETA
@@ -186,7 +196,7 @@ def test_a_divided_mesh_gives_the_same_profiles_fields_and_chains(tmp_path):
         "--out",
         tmp_path,
         "--petsc",
-        "-ksp_type gmres -ksp_rtol 1e-12 -pc_type gamg",
+        "-pc_type gamg -ksp_rtol 1e-12",
         ranks=2,
     )
     assert done.returncode == 0, done.stderr
@@ -225,10 +235,13 @@ def test_values_at_points_are_simulated_fitted_and_stored(tmp_path):
         diffusivity=1e-10, transference_number=0.4, times=TIMES[:3], locations=pixels, noise=3.0
     )
     with pytest.warns(UserWarning, match="Refine the mesh"):
-        image = pnfem.simulate(replace(case, simulation=simulation), seed=1)
-    pnfem.fit(replace(case, profiles=image), out=tmp_path)
+        image = pnfem.simulate(replace(case, simulation=simulation), seed=1, out=tmp_path)
+    file = tmp_path / "profiles.csv"
+    file.write_text(file.read_text().replace("second coordinate", "r"))
+    written = pnfem.read_case(write_case(tmp_path, ROUND, '[profiles]\nfile = "profiles.csv"'))
+    pnfem.fit(replace(case, profiles=written.profiles), out=tmp_path)
     result = pnfem.read_result(tmp_path)
-    np.testing.assert_array_equal(result.profiles.location, image.location)
+    np.testing.assert_allclose(result.profiles.location, image.location, rtol=1e-9)
     assert result.diffusivity(C0).lower < 1e-10 < result.diffusivity(C0).upper < 1.1e-10
     shape = result.cell.geometry
     assert simplex_sizes(shape.points[shape.cells]).sum() == pytest.approx(1.8e-6)
@@ -276,6 +289,42 @@ def test_a_position_outside_the_mesh_and_a_missing_depth_are_named(tmp_path):
         )
     with pytest.raises(pnfem.InputError, match="axisymmetric = true or a depth"):
         pnfem.read_case(write_case(tmp_path, ""))
+
+
+def test_a_mesh_that_is_turned_or_reversed_or_in_the_wrong_unit_is_noticed(tmp_path):
+    def check(unit="mm", **electrodes):
+        block(tmp_path, PLANAR, **electrodes)
+        path = write_case(
+            tmp_path, PLANAR, f"[profiles]\nfile = '{EXAMPLE.with_name('profiles.csv')}'"
+        )
+        path.write_text(path.read_text().replace('"mm"', f'"{unit}"'))
+        return "\n".join(describe_case(path))
+
+    assert "cathode from 2 to 2 mm" in check()
+    assert "2 m long is unusual: check [cell] mesh_unit" in check("m")
+    with pytest.raises(pnfem.InputError, match="against the current's sign"):
+        check(anode=lambda x, *_: x > 1.999, cathode=lambda x, *_: x < 0.001)
+    with pytest.raises(pnfem.InputError, match="turn the mesh"):
+        check(anode=lambda x, y, _: y < 0.001, cathode=lambda x, y, _: y > 0.499)
+
+
+def test_a_term_of_ones_own_has_the_radius_or_is_refused(tmp_path):
+    def mean(measure):
+        def decay(fields):
+            return pnfem.planck_nernst(fields) + fields.concentration * fields.test * measure(
+                fields
+            )
+
+        x = LENGTH * (np.arange(200) + 0.5) / 200
+        return (
+            model_of(block(tmp_path, ROUND), np.full(200, 4e3), x, solver=Solver(decay))
+            .solve(THETA)
+            .prediction.mean()
+        )
+
+    assert mean(lambda fields: fields.dx) == pytest.approx(C0 * np.exp(-0.1), rel=1e-4)
+    with pytest.raises(pnfem.InputError, match=r"use fields\.dx"):
+        mean(lambda _: ufl.dx)
 
 
 def test_a_1d_job_never_imports_gmsh():

@@ -170,11 +170,31 @@ def test_a_failure_while_writing_leaves_the_earlier_results_whole(tmp_path):
         ({"ess": 10, "draws": 10}, "give one"),
         ({"chains": 0}, "1 or more"),
         ({"seed": -1}, "0 or more"),
+        ({"draws": 1e2}, "give an integer"),
+        ({"petsc_options": "lu"}, "follows no PETSc option"),
+        ({"weak_form": lambda fields: None}, "must return a UFL form"),
     ],
 )
 def test_bad_options_are_refused(example, options, message):
     with pytest.raises(pnfem.InputError, match=message):
         pnfem.infer(example, **options)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"current": 1e-5}, "current is a float; give a pnfem.Current"),
+        ({"profiles": "profiles.csv"}, "give a pnfem.Profiles"),
+        ({"cell": pnfem.Cell(length="2 mm", initial_concentration=1e3)}, "numbers in SI units"),
+        (
+            {"simulation": pnfem.Simulation(diffusivity=[1, 2], transference_number=0, times=[1])},
+            "one for each",
+        ),
+    ],
+)
+def test_a_scripts_slips_are_named(example, changes, message):
+    with pytest.raises(pnfem.InputError, match=message):
+        pnfem.fit(replace(pnfem.read_case(example), **changes))
 
 
 @pytest.mark.parametrize(

@@ -31,6 +31,10 @@ class Role(NamedTuple):
 
 TIME = Role("time", (units.TIME,), "time, t, times, elapsed time, test time, total time")
 POSITION = Role("position", (units.LENGTH,), "position, x, z, pos, positions, distance, depth")
+TRANSVERSE = (
+    Role("second coordinate", (units.LENGTH,), "second coordinate, y, r, radius", optional=True),
+    Role("third coordinate", (units.LENGTH,), "third coordinate", optional=True),
+)
 CONCENTRATION = Role(
     "concentration", (units.CONCENTRATION,), "concentration, c, conc, salt concentration"
 )
@@ -112,6 +116,7 @@ def read_columns(
     line, headings = _headings(table, roles, chosen)
     place = f"{table.path}, line {line}" if headings else str(table.path)
     found = {}
+    taken: set[int] = set()
     index: int | None
     for order, role in enumerate(roles):
         if role.key in chosen:
@@ -120,8 +125,9 @@ def read_columns(
             index = _recognised_column(place, headings, role, roles)
         else:
             index = _column_in_order(table, order, roles, stated_units)
-        if index is None:
+        if index is None or (role.optional and index in taken):
             continue
+        taken.add(index)
         heading = _with_unit(headings[index], role) if index < len(headings) else None
         factor, kind, unit = resolve_unit(place, role, heading and heading.unit, stated_units)
         found[role.key] = Column(factor * table.column(index), kind, unit)

@@ -11,17 +11,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 import pnfem
+from pnfem import arguments
 from pnfem.errors import InputError
 from pnfem.io.folder import Folder
+from pnfem.io.store import read_result
 from pnfem.io.text import decode, read_bytes
 from pnfem.result import Result
 
 _FILES = {"pybamm": "pybamm_electrolyte.py", "bpx": "electrolyte.bpx.json"}
-_CONDUCTIVITY = "Conductivity [S.m-1]"
+_CONDUCTIVITY, _ACTIVATION = "Conductivity [S.m-1]", "Diffusivity activation energy [J.mol-1]"
 
 
 def export(
-    result: Result,
+    result: Result | str | os.PathLike[str],
     out: str | os.PathLike[str],
     *,
     to: Literal["pybamm", "bpx"],
@@ -29,10 +31,10 @@ def export(
     into: str | os.PathLike[str] | None = None,
     force: bool = False,
 ) -> Path:
-    """Write D(c) and t+(c) for a cell simulator, and warn of what the format cannot hold.
+    """Write D(c) and t+(c) for a cell simulator, with the result's warnings and the format's limits.
 
     Args:
-        result: A result of `infer` or `fit`.
+        result: A result of `infer` or `fit`, or its folder.
         out: The folder to write to.
         to: "pybamm" writes a module whose `parameters(draw=None)` updates PyBaMM's parameter values.
             "bpx" writes a BPX file with the median D(c), and t+ at the initial concentration.
@@ -52,6 +54,8 @@ def export(
         raise InputError("a BPX file holds one curve, and no draws; leave out --draws")
     if to == "pybamm" and into is not None:
         raise InputError("--into names a BPX file to start from; leave it out, or use --to bpx")
+    arguments.check_whole(draws=draws)
+    result = result if isinstance(result, Result) else read_result(result)
     text, notes = (_pybamm(result, draws), []) if to == "pybamm" else _bpx(result, into)
     folder = Folder(out, [_FILES[to]], force=force)
     try:
@@ -59,9 +63,7 @@ def export(
             (scratch / _FILES[to]).write_text(text, encoding="utf-8")
     finally:
         folder.close()
-    if not result.converged:
-        notes.append("This result has not converged, so its properties may be wrong.")
-    for note in notes:
+    for note in (*result.warnings, *notes):
         warnings.warn(note, stacklevel=2)
     return folder.path / _FILES[to]
 
@@ -81,6 +83,8 @@ def _pybamm(result: Result, count: int | None) -> str:
     if result.samples is not None:
         stored = result.samples.coefficients.reshape(-1, result.series.size)
     count = min(100, len(stored)) if count is None else count
+    if count and result.samples is None:
+        raise InputError("a fit has no draws; leave out --draws, or run `pnfem infer`")
     if not 0 <= count <= len(stored):
         raise InputError(
             f"--draws is {count}, and the result has {len(stored)}; ask for 0 to {len(stored)}, or "
@@ -103,11 +107,12 @@ def _bpx(result: Result, into: str | os.PathLike[str] | None) -> tuple[str, list
     c0, c = result.cell.initial_concentration, _grid(result)
     c = np.union1d(c, [0.0, 2 * c[-1]])  # flat ends, for readers that extrapolate
     t = float(result.transference_number(c0).value)
-    spread = result.transference_number(np.linspace(*result.observed_range, 50)).value
-    notes = [
-        f"BPX holds only one t+, so this is {t:.3f}, its value at {c0:.4g} mol/m3. Over the observed "
-        f"range it runs from {spread.min():.3f} to {spread.max():.3f}."
-    ]
+    notes = [f"BPX holds only one t+, so this is {t:.3f}, its value at {c0:.4g} mol/m3."]
+    if result.series.terms:
+        spread = result.transference_number(np.linspace(*result.observed_range, 50)).value
+        notes[0] += (
+            f" Over the observed range it runs from {spread.min():.3f} to {spread.max():.3f}."
+        )
     if into is None:
         notes.append(
             "BPX demands a conductivity, which pnfem does not measure, so it is 0 here. Replace it, "
@@ -124,6 +129,11 @@ def _bpx(result: Result, into: str | os.PathLike[str] | None) -> tuple[str, list
         }
     else:
         document = _read_bpx(Path(into))
+        if document["Parameterisation"]["Electrolyte"].get(_ACTIVATION):
+            notes.append(
+                "The file's activation energy of the diffusivity is kept, so D(c) is taken to hold at "
+                "the file's reference temperature. Check that the experiment was done at it."
+            )
     document["Parameterisation"]["Electrolyte"] |= {
         "Cation transference number": t,
         "Diffusivity [m2.s-1]": {"x": c.tolist(), "y": result.diffusivity(c).value.tolist()},

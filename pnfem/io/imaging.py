@@ -27,6 +27,10 @@ def normalise(
 ) -> Profiles:
     """Scale intensities to concentrations, by the `reference` file's or else by their own."""
     place = f"{name}: [profiles]"
+    if profiles.transverse is not None:
+        raise InputError(
+            f"{place} normalise is for profiles, not for values at points; scale them first"
+        )
     if section.normalise == "mean":
         if cell.geometry is not None:
             raise InputError(

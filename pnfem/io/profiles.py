@@ -17,6 +17,8 @@ from pnfem.limits import MOST_POINTS
 from pnfem.physics.cell import Cell
 from pnfem.physics.profiles import Profiles
 
+_KEYS = "time", "position", "concentration", "sd", *(role.key for role in columns.TRANSVERSE)
+
 
 def read_profiles(case_file: Path, section: ProfilesSection, cell: Cell, log: Log) -> Profiles:
     """The profiles that a case file names, in the cell's coordinates."""
@@ -91,11 +93,19 @@ def _matches(
 def _read_files(
     files: list[tuple[Path, float | None]], section: ProfilesSection, cell: Cell, log: Log
 ) -> Profiles:
-    parts, count = [], 0
+    parts: list[NDArray] = []
+    earlier: list[str] = []
+    count = 0
     for path, time in files:
         found = _read_file(path, time, section, cell)
         log.read(path, found)
-        keys = [key for key in ("time", "position", "concentration", "sd") if key in found]
+        keys = [key for key in _KEYS if key in found]
+        if parts and keys != earlier:
+            raise InputError(
+                f"{path}: only some of the files have standard deviations, or further coordinates; "
+                "give them in all or none"
+            )
+        earlier = keys
         values = np.array([found[key].values for key in keys])
         whole = np.isfinite(values).all(axis=0)
         if not whole.all():
@@ -103,10 +113,6 @@ def _read_files(
                 f"{path.name}: {np.sum(~whole)} points with empty or NaN cells were left out."
             )
         parts.append(values[:, whole])
-        if len(values) != len(parts[0]):
-            raise InputError(
-                f"{path}: only some of the files have standard deviations; give them in all or none"
-            )
         if (count := count + int(whole.sum())) > MOST_POINTS:
             raise InputError(
                 f"{path}: the limit is {MOST_POINTS:,} points in all; average neighbouring ones"
@@ -115,7 +121,9 @@ def _read_files(
     distinct = np.unique(points, axis=1) if count else points
     if repeats := count - distinct.shape[1]:
         log.notes.append(f"{repeats} points repeat others exactly, and were left out.")
-    return Profiles(*distinct)
+    named = dict(zip(keys, distinct, strict=True))
+    across = [named.pop(role.key) for role in columns.TRANSVERSE if role.key in named]
+    return Profiles(**named, transverse=np.transpose(across) if across else None)
 
 
 def _read_file(
@@ -127,9 +135,16 @@ def _read_file(
         if section.normalise
         else (columns.CONCENTRATION, columns.SD)
     )
+    # Without a mesh, a column such as y is only an extra one.
+    across = [
+        role if cell.geometry else role._replace(names=role.key) for role in columns.TRANSVERSE
+    ]
     if time is not None:
         found = columns.read_columns(
-            table, (columns.POSITION, value, sd), section.units, section.columns
+            table,
+            (columns.POSITION, value, sd, *across),
+            section.units,
+            section.columns,
         )
         found["time"] = Column(np.full(len(table.rows), time), units.TIME, "")
     elif section.layout != "long" and (
@@ -137,7 +152,7 @@ def _read_file(
     ):
         return matrix
     else:
-        roles = (columns.TIME, columns.POSITION, value, sd)
+        roles = (columns.TIME, columns.POSITION, value, sd, *across)
         found = columns.read_columns(table, roles, section.units, section.columns)
     if "sd" in found and (faulty := found["sd"].values <= 0).any():
         raise InputError(

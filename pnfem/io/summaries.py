@@ -26,13 +26,8 @@ def write_profiles(profiles: Profiles, folder: Path) -> None:
         "concentration [mol/m3]": profiles.concentration,
     }
     if profiles.transverse is not None:
-        columns |= dict(
-            zip(
-                ("second coordinate [m]", "third coordinate [m]"),
-                profiles.location.T[1:],
-                strict=False,
-            )
-        )
+        for name, values in zip(("second", "third"), profiles.location.T[1:], strict=False):
+            columns[f"{name} coordinate [m]"] = values
     write_csv(folder / PROFILES, columns)
 
 

@@ -30,7 +30,7 @@ def fit(
     method: Method = "default",
     force: bool = False,
     weak_form: WeakForm = planck_nernst,
-    petsc_options: Mapping[str, object] | None = None,
+    petsc_options: Mapping[str, object] | str | None = None,
     comm: MPI.Comm | None = None,
     progress: bool = False,
 ) -> Result | None:
@@ -43,7 +43,7 @@ def fit(
             Nelder-Mead and then Sobolev gradients on the misfit alone, and gives no limits.
         force: Whether to replace results that are in the folder.
         weak_form: The physics.
-        petsc_options: Options for the linear solver, without the dash, such as {"pc_type": "lu"}.
+        petsc_options: Options for the linear solver, as "-pc_type lu" or {"pc_type": "lu"}.
         comm: The ranks that make this call together; by default all. They divide a mesh.
         progress: Whether to say what is going on.
 

@@ -14,7 +14,7 @@ from mpi4py import MPI
 import scipy.linalg  # noqa: F401 - its BLAS must be loaded for the thread limit to reach it
 from threadpoolctl import threadpool_limits
 
-from pnfem import parallel, stack
+from pnfem import arguments, parallel, stack
 from pnfem.case import Case, PaperMethod
 from pnfem.errors import InputError
 from pnfem.io.case_file import read_case
@@ -64,7 +64,7 @@ def run_job(
     resume: bool = False,
     ranks_per_mesh: int | None,
     weak_form: WeakForm,
-    petsc_options: Mapping[str, object] | None,
+    petsc_options: Mapping[str, object] | str | None,
     comm: MPI.Comm | None,
     progress: bool,
 ) -> T | None:
@@ -80,7 +80,8 @@ def run_job(
         case = parallel.from_root(
             comm, lambda: read_case(path, profiles=not simulating, simulation=simulating)
         )
-    size = _team_size(comm, case, ranks_per_mesh)
+    arguments.check_types(case)
+    options, size = arguments.petsc_options(petsc_options), _team_size(comm, case, ranks_per_mesh)
     with contextlib.ExitStack() as cleanup:
         folder = (
             None
@@ -96,7 +97,7 @@ def run_job(
             members, leaders = comm.Split(comm.rank // size), comm.Split(comm.rank % size)
             cleanup.callback(members.Free)
             cleanup.callback(leaders.Free)
-        team, solver = Team(members), Solver(weak_form, dict(petsc_options or {}), members)
+        team, solver = Team(members), Solver(weak_form, options, members)
         if members.rank > 0:
             with handling_signals(signal.SIG_IGN):  # the leader decides when to stop
                 outcome = team.follow(solver)
@@ -116,6 +117,7 @@ def run_job(
 def _team_size(comm: MPI.Comm, case: Case, ranks: int | None) -> int:
     if ranks is None:
         return 1 if case.cell.geometry is None else comm.size
+    arguments.check_whole(ranks_per_chain=ranks)
     if ranks < 1 or comm.size % ranks:
         raise InputError(
             f"--ranks-per-chain is {ranks}; it must divide the number of ranks, {comm.size}"
@@ -141,6 +143,7 @@ def handling_signals(handler: Any) -> Iterator[None]:
 
 def choose_seed(comm: MPI.Comm, seed: int | None) -> int:
     """The seed that was given, or else a new one that all ranks share."""
+    arguments.check_whole(seed=seed)
     if seed is not None and seed < 0:
         raise InputError(f"the seed is {seed}; it must be 0 or more")
     return int(comm.bcast(int.from_bytes(os.urandom(4)) if seed is None else seed))
@@ -152,6 +155,7 @@ def choose_method(method: Method) -> PaperMethod | None:
         if method not in ("default", "paper"):
             raise InputError(f"there is no method {method!r}; choose 'default' or 'paper'")
         return PaperMethod() if method == "paper" else None
+    arguments.check_whole(iterations=method.iterations, refits=method.refits)
     demands = {
         "smoothing": (method.smoothing is None or method.smoothing >= 0, "0 or more"),
         "tolerance": (method.tolerance >= 0, "0 or more"),

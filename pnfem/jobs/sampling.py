@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from pnfem import checks, parallel
+from pnfem import arguments, checks, parallel
 from pnfem.case import Case, PaperMethod
 from pnfem.errors import InputError
 from pnfem.inference.chains import Plan, run_chains
@@ -39,7 +39,7 @@ def infer(
     method: Method = "default",
     force: bool = False,
     weak_form: WeakForm = planck_nernst,
-    petsc_options: Mapping[str, object] | None = None,
+    petsc_options: Mapping[str, object] | str | None = None,
     comm: MPI.Comm | None = None,
     progress: bool = False,
 ) -> Result | None:
@@ -60,7 +60,7 @@ def infer(
         method: "default", or "paper" or a `PaperMethod` for that paper's Algorithms 1 and 2.
         force: Whether to replace results that are in the folder.
         weak_form: The physics.
-        petsc_options: Options for the linear solver, without the dash, such as {"pc_type": "lu"}.
+        petsc_options: Options for the linear solver, as "-pc_type lu" or {"pc_type": "lu"}.
         comm: The ranks that make this call together; by default all.
         progress: Whether to say what is going on.
 
@@ -113,6 +113,7 @@ def infer(
 def _check_options(
     out: PathLike | None, resume: bool, chains: int | None, ess: int | None, draws: int | None
 ) -> None:
+    arguments.check_whole(chains=chains, ess=ess, draws=draws)
     if resume and out is None:
         raise InputError("there is no folder to resume from; give out=")
     if ess is not None and draws is not None:

@@ -35,7 +35,7 @@ def simulate(
     seed: int | None = None,
     force: bool = False,
     weak_form: WeakForm = planck_nernst,
-    petsc_options: Mapping[str, object] | None = None,
+    petsc_options: Mapping[str, object] | str | None = None,
     comm: MPI.Comm | None = None,
     progress: bool = False,
 ) -> Profiles:
@@ -47,7 +47,7 @@ def simulate(
         seed: The seed of the added noise.
         force: Whether to replace results that are in the folder.
         weak_form: The physics.
-        petsc_options: Options for the linear solver, without the dash, such as {"pc_type": "lu"}.
+        petsc_options: Options for the linear solver, as "-pc_type lu" or {"pc_type": "lu"}.
         comm: The ranks that make this call together; by default all. They divide a mesh.
         progress: Whether to say what is going on.
 
@@ -95,7 +95,8 @@ def _simulate(job: Job, seed: int) -> Profiles:
             checks.refuse(
                 case,
                 f"the salt is depleted at an electrode after {checks.duration(when)}, and the "
-                "model does not hold beyond that; lower the current, or stop it sooner",
+                "model does not hold beyond that; lower the current, or stop it sooner, unless the cell is "
+                f"not meant to be {1e3 * case.cell.length:.4g} mm long",
             )
     except SolveFailed as error:
         checks.refuse(case, f"it cannot be solved ({error}); check the units of every quantity")

@@ -41,6 +41,12 @@ class Geometry:
         width = 2 * np.pi * corners[..., 1].mean(axis=1) if self.axisymmetric else self.depth
         return float(np.sum(width * simplex_sizes(corners)))
 
+    @property
+    def electrode_spans(self) -> NDArray:
+        """The lowest and the highest position [m] of the anode and, in a second row, of the cathode."""
+        positions = (self.points[facets, 0] for facets in (self.anode, self.cathode))
+        return np.array([[x.min(), x.max()] for x in positions])
+
 
 def simplex_sizes(corners: NDArray) -> NDArray:
     """The lengths, areas or volumes of simplices, given as (simplex, corner, coordinate)."""

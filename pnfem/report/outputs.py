@@ -30,10 +30,11 @@ def write_all(result: Result, folder: Path) -> None:
     write_page(result, folder)
 
 
-def write_report(result: Result, out: str | os.PathLike[str]) -> Path:
-    """Write report.html and its figures to the folder `out`, and return the page's path."""
+def write_report(result: Result | str | os.PathLike[str], out: str | os.PathLike[str]) -> Path:
+    """Write the page and figures of a result, or of a stored one, to `out`; return the page's path."""
     from pnfem.report.page import write_page
 
+    result = result if isinstance(result, Result) else store.read_result(result)
     folder = Folder(out, REPORT_FILES, force=True)
     try:
         with folder.staging() as scratch:

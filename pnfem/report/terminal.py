@@ -24,6 +24,10 @@ def describe_case(path: Path) -> Iterator[str]:
         kind = "3D" if shape.dimension == 3 else "axisymmetric" if shape.axisymmetric else "planar"
         start, end = (f"{1e3 * x:.5g}" for x in cell.span)
         yield f"          {kind} mesh of {len(shape.cells)} cells, from {start} to {end} mm"
+        for name, (low, high) in zip(
+            ("anode", "cathode"), 1e3 * shape.electrode_spans, strict=True
+        ):
+            yield f"          {name} from {low:.5g} to {high:.5g} mm"
     yield from _describe_current(case)
     if (profiles := case.profiles) is not None and len(profiles):
         x, c, times = 1e3 * profiles.position, profiles.concentration, profiles.times

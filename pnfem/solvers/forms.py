@@ -11,6 +11,7 @@ import dolfinx
 import ufl
 from ufl.core.expr import Expr
 
+from pnfem.errors import InputError
 from pnfem.physics.series import Link
 from pnfem.physics.transport import Fields, WeakForm, WeightedMeasure, conduction, properties
 from pnfem.solvers import jit
@@ -89,7 +90,17 @@ class Forms:
             length_scale=self.scales[1],
             time_scale=self.scales[2],
         )
-        return self._weak_form(fields)
+        form = self._weak_form(fields)
+        if not isinstance(form, ufl.Form) or len(form.arguments()) != 1:
+            raise InputError(
+                "weak_form must return a UFL form with fields.test in each term; correct it"
+            )
+        weighted = isinstance(self._dx, WeightedMeasure)
+        if weighted and not all(term.metadata() for term in form.integrals_by_type("cell")):
+            raise InputError(
+                "ufl.dx lacks an axisymmetric cell's radius; in weak_form, use fields.dx"
+            )
+        return form
 
     @functools.cached_property
     def laplacian(self) -> ufl.Form:

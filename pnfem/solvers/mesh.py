@@ -47,7 +47,7 @@ class Interval:
 
     def solver_options(self, space: dolfinx.fem.FunctionSpace) -> dict[str, object]:
         """LU in the minimum-degree ordering, which takes cells' interiors first and leaves no fill."""
-        return {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_ordering_type": "qmd"}
+        return {"pc_type": "lu", "pc_factor_mat_ordering_type": "qmd"}
 
     def sampling(
         self, space: dolfinx.fem.FunctionSpace, positions: NDArray

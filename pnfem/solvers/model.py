@@ -24,7 +24,8 @@ from pnfem.solvers.assembly import Problem
 from pnfem.solvers.forms import derive_forms
 from pnfem.solvers.mesh import Interval, graded_vertices
 from pnfem.solvers.region import Region
-from pnfem.solvers.stepping import Settings, SolveFailed, Step, Stepper
+from pnfem.solvers.settings import Settings
+from pnfem.solvers.stepping import SolveFailed, Step, Stepper
 from pnfem.solvers.time_grid import TimeGrid, time_grid
 
 
@@ -99,16 +100,7 @@ class Model:
 
     def replace(self, **changes: Any) -> "Model":
         """A model with some of the arguments changed."""
-        names = (
-            "cell",
-            "current",
-            "series",
-            "time",
-            "position",
-            "resolution",
-            "solver",
-            "stops",
-        )
+        names = "cell", "current", "series", "time", "position", "resolution", "solver", "stops"
         model = Model(**({name: getattr(self, name) for name in names} | changes))
         model.counts = self.counts
         return model
@@ -161,9 +153,7 @@ class Model:
         return predictions
 
     def _predict(self, coefficients: NDArray, floor: float) -> NDArray:
-        if (
-            len(coefficients) > 1 and self.cell.geometry is not None
-        ):  # each is large enough by itself
+        if len(coefficients) > 1 and self.cell.geometry:  # each is large enough by itself
             return np.vstack([self._predict(row[None], floor) for row in coefficients])
         system = self._system(len(coefficients))
         lowest = np.ones(system.problem.owned)
@@ -277,10 +267,11 @@ class _System:
         self.problem.interval[:] = np.divide(series.interval, cell.initial_concentration)
         self.problem.scales[:] = cell.initial_concentration, cell.length, cell.time_scale
         self.dofs = self.domain.dofs(self.problem.space)
-        options = self.domain.solver_options(self.problem.space) | solver.petsc_options
-        self._settings = Settings(self.domain.mesh.comm, options)
+        default = self.domain.solver_options(self.problem.space)
+        self._settings = Settings(self.domain.mesh.comm, default, solver.petsc_options)
         if isinstance(self.domain, Region):
-            self.domain.solve_potential(self.problem, self._settings.linear_solver())
+            with self._settings.answering():
+                self.domain.solve_potential(self.problem, self._settings.linear_solver())
         nodes = (model.grid.nodes - model.grid.nodes[0]) / cell.time_scale
         grid = TimeGrid(nodes, model.grid.parabolas / cell.current_scale)
         self._stepper = Stepper(self.problem, grid, self._settings)

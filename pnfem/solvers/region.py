@@ -15,8 +15,7 @@ from pnfem.solvers import observation
 from pnfem.solvers.assembly import Problem
 from pnfem.solvers.stepping import SolveFailed
 
-_LARGEST_DIRECT = {2: 100_000, 3: 4_000}  # unknowns
-_LARGEST_REDUNDANT = 2_000
+_LARGEST_SIMPLE, _LARGEST_MUMPS = 1_500, {2: 100_000, 3: 10_000}  # unknowns
 
 
 class Region:
@@ -50,15 +49,18 @@ class Region:
 
     def solver_options(self, space: dolfinx.fem.FunctionSpace) -> dict[str, object]:
         """A direct solver where that is quicker, and otherwise multigrid, whose cost is linear."""
-        unknowns = space.dofmap.index_map.size_global
-        small = unknowns <= _LARGEST_DIRECT[self._geometry.dimension]
-        if small and self.mesh.comm.size == 1:
-            return {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_ordering_type": "qmd"}
-        if unknowns <= _LARGEST_REDUNDANT:  # each rank factorises the whole matrix
-            return {"ksp_type": "preonly", "pc_type": "redundant"}
-        if small and PETSc.Sys.hasExternalPackage("mumps"):
-            return {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
-        return {"ksp_type": "gmres", "ksp_rtol": 1e-9, "pc_type": "gamg"}
+        unknowns, serial = space.dofmap.index_map.size_global, self.mesh.comm.size == 1
+        if unknowns <= _LARGEST_SIMPLE:  # in parallel, each rank factorises the whole matrix
+            return (
+                {"pc_type": "lu", "pc_factor_mat_ordering_type": "qmd"}
+                if serial
+                else {"pc_type": "redundant"}
+            )
+        if unknowns <= _LARGEST_MUMPS[self._geometry.dimension] and PETSc.Sys.hasExternalPackage(
+            "mumps"
+        ):
+            return {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
+        return {"pc_type": "gamg"}
 
     def solve_potential(self, problem: Problem, ksp: PETSc.KSP) -> None:
         """Set the potential whose gradient is minus the current density, per unit at the anode.

@@ -58,13 +58,14 @@ def refine(
             raise SolveFailed("the solution is not finite")
         return values
 
-    geometry = model.cell.geometry
+    geometry, tested = model.cell.geometry, None
     while True:
         r, coarse = model.resolution, predictions(model)
         finer = (
             replace(r, cells=2 * r.cells) if geometry is None else replace(r, degree=r.degree + 1)
         )
-        in_space = predictions(model.replace(resolution=finer)) - coarse
+        if geometry is None or tested != r.degree:  # on a mesh this is dear, and time hardly enters
+            in_space, tested = predictions(model.replace(resolution=finer)) - coarse, r.degree
         in_time = (
             predictions(model.replace(resolution=replace(r, fineness=3 * r.fineness))) - coarse
         )

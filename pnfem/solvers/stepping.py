@@ -1,29 +1,16 @@
 """Integration by PETSc TS on a fixed time grid."""
 
-import itertools
-import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from mpi4py import MPI
 from petsc4py import PETSc
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pnfem.errors import InputError
 from pnfem.solvers.assembly import Assembler, Problem
+from pnfem.solvers.settings import Settings
 from pnfem.solvers.time_grid import TimeGrid
-
-_prefixes = (f"pnfem_{n}_" for n in itertools.count())
-
-# The tangent and the adjoint are those of this scheme, so it is not the user's to change.
-_SCHEME = {
-    "ts_type": "rosw",
-    "ts_rosw_type": "ra34pw2",
-    "ts_adapt_type": "none",
-    "snes_type": "ksponly",
-}
 
 
 class SolveFailed(ArithmeticError):
@@ -54,7 +41,7 @@ class Stepper:
     in the current, and having no iteration, it gives a smooth function of the coefficients.
     """
 
-    def __init__(self, problem: Problem, grid: TimeGrid, settings: "Settings") -> None:
+    def __init__(self, problem: Problem, grid: TimeGrid, settings: Settings) -> None:
         self.problem, self._grid, self._settings = problem, grid, settings
         self._solution = problem.assembler("jacobian").storage.createVecRight()
         self._callbacks = _Callbacks(problem)
@@ -91,7 +78,8 @@ class Stepper:
             step = callbacks.step = Step(size, parabola)
             ts.setTime(0.0)  # so that a short step late in the run loses no digits
             ts.setTimeStep(size)
-            ts.step()
+            with self._settings.answering():
+                ts.step()
             if ts.getConvergedReason() < 0:
                 self._ts = self._create_ts()  # a TS that failed mid-step keeps its stale Jacobian
                 raise SolveFailed("a time step failed")
@@ -99,6 +87,7 @@ class Stepper:
                 step.states.append(self._solution.array_r.copy())
                 record.append(step)
             yield self._solution.array_r
+        self._settings.warn_of_unused()
 
 
 class _Callbacks:
@@ -133,34 +122,3 @@ class _Callbacks:
         # SNES has just asked for the residual at the same point.
         self._problem.shift[()] = shift
         self._jacobian.matrix()
-
-
-class Settings:
-    """PETSc options under a prefix of their own, in the global database for as long as this lives.
-
-    They have to stay there, since a preconditioner reads some of them only when it is first used.
-    """
-
-    def __init__(self, comm: MPI.Comm, options: Mapping[str, object]) -> None:
-        self.comm, self._prefix = comm, next(_prefixes)
-        database = PETSc.Options(self._prefix)
-        for key, value in {**options, **_SCHEME}.items():
-            database[key] = value
-            weakref.finalize(self, database.delValue, key).atexit = False
-
-    def apply(self, solver: PETSc.TS | PETSc.KSP) -> None:
-        """Set the options on a solver."""
-        solver.setOptionsPrefix(self._prefix)
-        try:
-            solver.setFromOptions()
-        except PETSc.Error as error:
-            reason = str(error).strip().splitlines()[-1].partition("] ")[2]
-            raise InputError(
-                f"PETSc does not accept its options ({reason}); correct them"
-            ) from None
-
-    def linear_solver(self) -> PETSc.KSP:
-        """A new linear solver, set up like a time stepper's own."""
-        ksp = PETSc.KSP().create(self.comm)
-        self.apply(ksp)
-        return ksp
