@@ -164,10 +164,14 @@ def test_multigrid_agrees_with_the_direct_solver_and_bad_options_are_named(tmp_p
         model_of(
             path, *where, solver=Solver(petsc_options=options | {"ksp_type": "preonly"})
         ).solve(THETA)
-    with pytest.warns(UserWarning, match="-ksp_typ has no effect"):
-        model_of(path, *where, solver=Solver(petsc_options={"ksp_typ": "cg"}), fineness=0.5).solve(
-            THETA
-        )
+    with pytest.warns(UserWarning, match="-ksp_typ has no effect") as said:
+        model_of(
+            path,
+            *where,
+            solver=Solver(petsc_options={"ksp_typ": "cg", "pc_type": "lu"}),
+            fineness=0.5,
+        ).solve(THETA)
+    assert len(said) == 1
     with pytest.raises(ArithmeticError):
         model_of(path, *where, solver=Solver(petsc_options=options | {"ksp_max_it": 1})).solve(
             THETA

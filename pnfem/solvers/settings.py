@@ -86,5 +86,5 @@ class Settings:
         """After a solve, say once which of the user's options had no effect."""
         while self._unchecked:
             key = self._unchecked.pop()
-            if key in _SCHEME or not PETSc.Options(self._prefix).used(key):
+            if key in _SCHEME or not PETSc.Options().used(self._prefix + key):
                 warnings.warn(f"The PETSc option -{key} has no effect; check it.", stacklevel=1)
