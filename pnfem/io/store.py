@@ -74,13 +74,8 @@ def write_result(result: Result, folder: Path) -> None:
         _put(group, "time", ("point",), profiles.time, "s")
         _put(group, "position", ("point",), profiles.position, "m")
         if profiles.transverse is not None:
-            _put(
-                group,
-                "transverse",
-                ("point", "coordinate"),
-                profiles.transverse.reshape(len(profiles), -1),
-                "m",
-            )
+            across = profiles.location[:, 1:]
+            _put(group, "transverse", ("point", "coordinate"), across, "m")
         if profiles.sd is not None:
             _put(group, "sd", ("point",), profiles.sd, "mol/m3")
         _put(group, "current_time", ("row",), result.current.times, "s")

@@ -97,9 +97,8 @@ def estimate(
                 break
             model, noise_before = finer, mode.sizes["white_sd"]
             target, mode, best = descend(model, best, mode.sizes)
-            if (
-                mode.sizes["white_sd"] > 0.9 * noise_before
-            ):  # else the grid's error passed for noise
+            # If the noise has shrunk, the grid's error had passed for noise.
+            if mode.sizes["white_sd"] > 0.9 * noise_before:
                 break
         lowest = float(model.solve(best).lowest.min())
     except SolveFailed as failure:
@@ -165,9 +164,8 @@ def _resolve(model: Model, target: Target, mode: Mode, degree: int | None) -> tu
     """
     covariance = target.noise.covariance(mode.sizes)
     sensitivity = covariance.solve(mode.response)
-    z = np.random.default_rng(0).standard_normal(
-        (8 if model.cell.geometry is None else 2, len(mode.whitened))
-    )
+    count = 2 if model.cell.geometry else 8
+    z = np.random.default_rng(0).standard_normal((count, len(mode.whitened)))
     z[0] = 0.0
     points = target.prior.coefficients(mode.whitened + z @ mode.axes.T)
 

@@ -103,9 +103,8 @@ def describe(
         mean, sd = solution.prediction, np.linalg.norm(solution.jacobian() @ axes, axis=1)
     else:
         chains, count = draws.shape[:2]
-        picks = np.linspace(0, count - 1, BATCH * (4 if case.cell.geometry is None else 1)).astype(
-            int
-        )
+        wanted = BATCH if case.cell.geometry else 4 * BATCH
+        picks = np.linspace(0, count - 1, wanted).astype(int)
         batches = np.split(draws[np.arange(len(picks)) % chains, picks], len(picks) // BATCH)
         predictions = np.vstack([across.predict(batch) for batch in batches])
         mean, sd = np.nanmean(predictions, axis=0), np.nanstd(predictions, axis=0)

@@ -64,7 +64,6 @@ def boundary(cells: NDArray) -> NDArray:
 
 def among(facets: NDArray, others: NDArray) -> NDArray:
     """Whether each facet is one of the others, in whatever order they list their vertices."""
-    numbers = np.unique(np.sort(np.vstack([facets, others]), axis=1), axis=0, return_inverse=True)[
-        1
-    ]
-    return np.isin(numbers.ravel()[: len(facets)], numbers.ravel()[len(facets) :])
+    both = np.sort(np.vstack([facets, others]), axis=1)
+    numbers = np.unique(both, axis=0, return_inverse=True)[1].ravel()
+    return np.isin(numbers[: len(facets)], numbers[len(facets) :])

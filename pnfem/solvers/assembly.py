@@ -133,9 +133,8 @@ class Problem:
     def set_coefficients(self, cells: NDArray, coefficients: NDArray) -> None:
         """Give each row of `cells` the same row of `coefficients`."""
         by_cell = self._coefficients.array.reshape(-1, coefficients.shape[1])
-        by_cell[self._coefficients.function.function_space.dofmap.list[cells, 0]] = coefficients[
-            :, None
-        ]
+        rows = self._coefficients.function.function_space.dofmap.list[cells, 0]
+        by_cell[rows] = coefficients[:, None]
         self._stale = set(self._assemblers)
 
     def assembler(self, name: str) -> Assembler:

@@ -45,10 +45,9 @@ class Forms:
         # would give the same form another signature, and another compilation, in each process.
         coefficient = _numbered(ufl.Coefficient)
         constant = _numbered(functools.partial(ufl.Constant, mesh))
-        # In 1D, Gauss points in eights fill the processor's vector registers.
-        exactness = (
-            16 * (degree // 8 + 1) - 1 if self._dimension == 1 else 2 * degree + axisymmetric
-        )
+        exactness = 2 * degree + axisymmetric
+        if self._dimension == 1:  # Gauss points in eights fill the processor's vector registers
+            exactness = 16 * (degree // 8 + 1) - 1
         self._dx = ufl.dx(mesh, degree=exactness)
         if axisymmetric:
             self._dx = WeightedMeasure(ufl.SpatialCoordinate(mesh)[1], self._dx)
@@ -77,14 +76,14 @@ class Forms:
 
     def _F(self, concentration: Expr, rate: Expr, current: Expr) -> ufl.Form:
         D, t = properties(concentration, self.coefficients, self.interval, self._link)
+        direction = ufl.as_vector([1]) if self._dimension == 1 else -ufl.grad(self.potential)
         fields = Fields(
             concentration=concentration,
             rate=rate,
             test=ufl.TestFunction(self.space),
             diffusivity=D,
             transference_number=t,
-            current_density=current
-            * (ufl.as_vector([1]) if self._dimension == 1 else -ufl.grad(self.potential)),
+            current_density=current * direction,
             dx=self._dx,
             concentration_scale=self.scales[0],
             length_scale=self.scales[1],

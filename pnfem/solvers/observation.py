@@ -34,10 +34,8 @@ def cross_sections(
     dimension, comm = corners.shape[2], space.mesh.comm
     order = np.argsort(corners[..., 0], axis=1)
     x = np.take_along_axis(corners[..., 0], order, axis=1)
-    low, high = (
-        min(comm.allgather(x.min(initial=np.inf))),
-        max(comm.allgather(x.max(initial=-np.inf))),
-    )
+    low = min(comm.allgather(x.min(initial=np.inf)))
+    high = max(comm.allgather(x.max(initial=-np.inf)))
     facet = basix.CellType.interval if dimension == 2 else basix.CellType.triangle
     points, weights = basix.make_quadrature(facet, space.element.basix_element.degree + 1)
     points = np.column_stack([1 - points.sum(axis=1), points])
@@ -50,9 +48,8 @@ def cross_sections(
                 cells = crossing[before == count]
                 unit = np.eye(dimension + 1)[order[cells]]
                 for a, b in (np.transpose(edges) for edges in simplices if len(cells)):
-                    along = ((plane - x[cells][:, a]) / (x[cells][:, b] - x[cells][:, a]))[
-                        ..., None
-                    ]
+                    start, end = x[cells][:, a, None], x[cells][:, b, None]
+                    along = (plane - start) / (end - start)
                     cut = (1 - along) * unit[:, a] + along * unit[:, b]
                     weight = np.outer(simplex_sizes(cut @ corners[cells]), weights)
                     if axisymmetric:
@@ -94,10 +91,8 @@ def _averages(
     for row, cells, barycentric, weights in samples:
         if len(cells):
             reference = np.ascontiguousarray(barycentric.reshape(weights.size, -1)[:, 1:])
-            basis = space.element.basix_element.tabulate(0, reference)[0].reshape(
-                *weights.shape, -1
-            )
-            entries = np.einsum("cq,cqk->ck", weights, basis)
+            basis = space.element.basix_element.tabulate(0, reference)[0]
+            entries = np.einsum("cq,cqk->ck", weights, basis.reshape(*weights.shape, -1))
             in_rows = np.broadcast_to(np.reshape(row, (-1, 1)), entries.shape)
             parts.append((entries.ravel(), in_rows.ravel(), space.dofmap.list[cells].ravel()))
     values, rows, local = map(np.concatenate, zip(*parts, strict=True))

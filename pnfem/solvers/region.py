@@ -42,10 +42,10 @@ class Region:
         """This rank's part of the matrix from `dofs` to cross-section means, or to rows of points."""
         distinct, which = np.unique(positions, axis=0, return_inverse=True)
         if positions.ndim == 1:
-            return observation.cross_sections(space, distinct, self._geometry.axisymmetric)[
-                which.ravel()
-            ]
-        return observation.at_points(space, distinct)[which.ravel()]
+            matrix = observation.cross_sections(space, distinct, self._geometry.axisymmetric)
+        else:
+            matrix = observation.at_points(space, distinct)
+        return matrix[which.ravel()]
 
     def solver_options(self, space: dolfinx.fem.FunctionSpace) -> dict[str, object]:
         """A direct solver where that is quicker, and otherwise multigrid, whose cost is linear."""
@@ -83,15 +83,9 @@ class Region:
         if ksp.getConvergedReason() < 0:
             raise SolveFailed("the solve for the potential failed")
         stiffness.mult(potential, load)
-        # The forms' measure leaves out the depth, or the 2π.
-        left_out = (
-            2 * np.pi
-            if geometry.axisymmetric
-            else geometry.depth / self._length
-            if geometry.dimension == 2
-            else 1.0
-        )
-        area = geometry.anode_area / self._length**2 / left_out
+        area = geometry.anode_area / self._length**2
+        if geometry.dimension == 2:  # the forms' measure leaves out the 2π, or the depth
+            area /= 2 * np.pi if geometry.axisymmetric else geometry.depth / self._length
         problem.potential.assign(potential.array_r * area / potential.dot(load))
 
     def _electrode(self, problem: Problem, facets: NDArray) -> NDArray:
