@@ -275,6 +275,29 @@ def test_a_faulty_mesh_is_named(tmp_path, options, edit, message):
         pnfem.read_case(path)
 
 
+@pytest.mark.parametrize("form", ["binary", "version 2.2, curved", "utf-16", "utf-8-sig"])
+def test_a_mesh_however_it_is_saved(tmp_path, form):
+    path, mesh = block(tmp_path, ROUND), tmp_path / "cell.msh"
+    expected = pnfem.read_case(path).cell
+    if form.startswith("utf"):
+        mesh.write_text(mesh.read_text(), form, newline="\r")
+    else:
+        gmsh.initialize(readConfigFiles=False, interruptible=False)
+        gmsh.open(str(mesh))
+        gmsh.model.mesh.setOrder(1 if form == "binary" else 2)
+        gmsh.option.setNumber(
+            *(("Mesh.Binary", 1) if form == "binary" else ("Mesh.MshFileVersion", 2.2))
+        )
+        gmsh.write(str(mesh))
+        gmsh.finalize()
+    found = pnfem.read_case(path).cell
+    assert found.area / expected.area == pytest.approx(1)
+    assert found.geometry.cells.shape == expected.geometry.cells.shape
+    np.testing.assert_allclose(
+        np.sort(found.geometry.points, 0), np.sort(expected.geometry.points, 0)
+    )
+
+
 def test_a_position_outside_the_mesh_and_a_missing_depth_are_named(tmp_path):
     block(
         tmp_path,

@@ -15,7 +15,7 @@ from pnfem import arguments
 from pnfem.errors import InputError
 from pnfem.io.folder import Folder
 from pnfem.io.store import read_result
-from pnfem.io.text import decode, read_bytes
+from pnfem.io.text import read_bytes
 from pnfem.result import Result
 
 _FILES = {"pybamm": "pybamm_electrolyte.py", "bpx": "electrolyte.bpx.json"}
@@ -143,7 +143,11 @@ def _bpx(result: Result, into: str | os.PathLike[str] | None) -> tuple[str, list
 
 def _read_bpx(path: Path) -> dict[str, Any]:
     try:
-        document = json.loads(decode(read_bytes(path), path))
+        document = json.loads(read_bytes(path))
+    except UnicodeDecodeError:
+        raise InputError(
+            f"{path}: this is not Unicode, as JSON must be; save it as UTF-8"
+        ) from None
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}: this is not JSON ({error.msg}); give a BPX file"

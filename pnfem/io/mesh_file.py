@@ -1,6 +1,7 @@
 """Read a Gmsh mesh. One rank does, since Gmsh's reader is not made for MPI."""
 
 import contextlib
+import re
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,7 +12,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from pnfem.errors import InputError
-from pnfem.io.text import read_bytes
+from pnfem.io.text import decode, read_bytes
 from pnfem.physics.geometry import Geometry, among, boundary, simplex_sizes
 from pnfem.stack import StackError
 
@@ -84,7 +85,11 @@ def read_mesh(path: Path, scale: float, *, axisymmetric: bool, depth: float | No
 
 @contextlib.contextmanager
 def _opened(path: Path) -> Iterator[Any]:
-    raw = read_bytes(path).removeprefix(b"\xef\xbb\xbf").lstrip()
+    raw = read_bytes(path)
+    if not re.match(rb"\s*\$MeshFormat\s+\S+ 1 ", raw):  # not binary, so perhaps saved by an editor
+        with contextlib.suppress(InputError):
+            raw = re.sub(r"\r\n?", "\n", decode(raw, path)).encode()
+    raw = raw.lstrip()
     damaged = f"{path}: this is not a Gmsh .msh file, or it is damaged"
     # Gmsh would run anything else as a script, and would also run a .opt file beside the mesh.
     if not raw.startswith(b"$MeshFormat") or b"$EndElements" not in raw:
