@@ -9,6 +9,7 @@ import os
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -136,13 +137,14 @@ def commands() -> None:
     demo = [command("infer", EXAMPLE, "--seed", 1, ranks=2)["wall"] for _ in range(3)]
     show("`make demo`'s inference", f"{np.median(demo):.1f} s")
     if (xray := REAL_DATA / "peo-litfsi-xray" / "case.toml").exists():
-        runs = [command("infer", xray, "--seed", seed, ranks=2) for seed in range(5)]
-        yields = [run["diagnostics"]["ess"] / run["counts"]["solves"] for run in runs]
-        wall = np.median([run["wall"] for run in runs])
-        show(
-            "X-ray case, two ranks",
-            f"{wall:.1f} s; {np.round(yields, 2)} effective draws per solve",
-        )
+        for ess in (1000, 4000):
+            runs = [command("infer", xray, "--ess", ess, "--seed", n, ranks=2) for n in range(5)]
+            yields = [run["diagnostics"]["ess"] / run["counts"]["solves"] for run in runs]
+            wall = np.median([run["wall"] for run in runs])
+            show(
+                f"X-ray case, `--ess {ess}`, two ranks",
+                f"{wall:.1f} s; {np.round(yields, 2)} effective draws per solve",
+            )
 
 
 def pints(iterations: int = 60_000) -> None:
@@ -178,12 +180,17 @@ def pints(iterations: int = 60_000) -> None:
 
 
 def ranks() -> None:
-    """The same two chains on one rank and on two."""
-    arguments = "infer", EXAMPLE, "--seed", 1, "--chains", 2, "--draws", 8000
-    times = np.array(
-        [[command(*arguments, ranks=n)["sampling_seconds"] for n in (1, 2)] for _ in range(3)]
-    )
-    show("sampling on two ranks", f"{ratio(*times.T)} × one rank")
+    """The same two chains on one rank and on two; and two separate jobs at once, which is the limit."""
+
+    def sample(chains: int, ranks: int = 1) -> float:
+        arguments = "infer", EXAMPLE, "--seed", 1, "--chains", chains, "--draws", 8000
+        return command(*arguments, ranks=ranks)["sampling_seconds"]
+
+    with ThreadPoolExecutor(2) as pool:
+        rounds = [[sample(2), sample(2, 2), max(pool.map(sample, (1, 1)))] for _ in range(4)]
+    one, two, separate = np.transpose(rounds)
+    show("sampling on two ranks", f"{ratio(one, two)} × one rank")
+    show("two separate jobs at once", f"{ratio(one, separate)} × one rank")
 
 
 def scaling() -> None:
