@@ -31,11 +31,28 @@ def load() -> None:
         # The MPICH that comes with the wheel can crash while it probes for network hardware.
         os.environ.setdefault("UCX_TLS", "self,sm,tcp")
     _start_mpi()
+    load_hdf5()
     dolfinx = importlib.import_module("dolfinx")
     if tuple(map(int, dolfinx.__version__.split(".")[:2])) < (0, 11):
         raise StackError(f"pnfem needs DOLFINx 0.11, and found {dolfinx.__version__}; {_advice()}")
     if dolfinx.default_scalar_type.__name__ != "float64" or not dolfinx.has_petsc4py:
         raise StackError(f"pnfem needs DOLFINx with real, double-precision PETSc; {_advice()}")
+
+
+def load_hdf5() -> None:
+    """Import h5py, which has to come before `dolfinx.fem.petsc`.
+
+    Where Numba is installed, that module makes the symbols of PETSc's library global, and with them
+    those of DOLFINx's HDF5. An h5py that is loaded later calls that HDF5 in place of its own.
+    """
+    try:
+        importlib.import_module("h5py")
+    except (ValueError, RuntimeError):
+        if "dolfinx.fem.petsc" not in sys.modules:
+            raise
+        raise StackError(
+            "h5py cannot be loaded after DOLFINx's HDF5; put `import h5py` first in your script"
+        ) from None
 
 
 def _advice() -> str:

@@ -137,3 +137,32 @@ def test_the_batch_script_saves_requeues_and_resumes(tmp_path):
     assert "Finding the mode" not in done.stderr
     assert not set(done.stderr) & {"\r", "\x1b"}
     assert (tmp_path / "requests").read_text() == "requeue 7\n"
+
+
+FIT = "pnfem.fit(sys.argv[1], out='out'); print(pnfem.read_result('out').converged)"
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        f"{FIT}; import dolfinx.fem.petsc; pnfem.read_result('out')",
+        f"import h5py; from mpi4py import MPI; import dolfinx.fem.petsc; {FIT}",
+    ],
+    ids=["pnfem first", "h5py first"],
+)
+def test_a_job_runs_where_numba_is_installed(tmp_path, script):
+    needs("numba")
+    words = "-c", f"import sys, pnfem; {script}", DATA / "constant.toml"
+    done = run(*words, module=False, cwd=tmp_path)
+    assert done.stdout == "True\n", done.stderr
+
+
+@pytest.mark.parametrize(
+    "call", [f"fit('{DATA / 'constant.toml'}')", f"read_result('{DATA / 'format-1'}')"]
+)
+def test_a_script_that_imports_dolfinx_first_works_or_is_told_the_mend(call):
+    needs("numba")
+    script = f"from mpi4py import MPI; import dolfinx.fem.petsc, pnfem; pnfem.{call}"
+    done = run("-c", script, module=False)
+    assert done.returncode == 0 or "put `import h5py` first" in done.stderr.splitlines()[-1]
+    assert "datatype" not in done.stderr

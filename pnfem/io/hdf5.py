@@ -6,15 +6,21 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import h5netcdf
+from pnfem import stack
+
+stack.load_hdf5()
+
+from h5netcdf import File, Group  # noqa: E402
+
+__all__ = ["File", "Group", "create"]
 
 
 @contextlib.contextmanager
-def create(path: Path) -> Iterator[h5netcdf.File]:
+def create(path: Path) -> Iterator[File]:
     """A new netCDF-4 file. A failure to write is raised once the library has closed it."""
     with path.open("wb+", buffering=0) as disk:
         stream = _Stream(disk)
-        with h5netcdf.File(stream, "w") as file:
+        with File(stream, "w") as file:
             yield file
     if stream.failure is not None:
         raise stream.failure

@@ -6,7 +6,6 @@ import os
 from pathlib import Path
 from typing import Any
 
-import h5netcdf
 import numpy as np
 from numpy.typing import NDArray
 
@@ -94,7 +93,7 @@ def write_result(result: Result, folder: Path) -> None:
         _put(group, "sd", ("time", "position"), best.sd, "mol/m3")
 
 
-def _write_draws(file: h5netcdf.File, result: Result, samples: Draws) -> None:
+def _write_draws(file: hdf5.File, result: Result, samples: Draws) -> None:
     chains, draws = samples.accepted.shape
     posterior, statistics = file.create_group("posterior"), file.create_group("sample_stats")
     for group in (posterior, statistics):
@@ -127,7 +126,7 @@ def _write_draws(file: h5netcdf.File, result: Result, samples: Draws) -> None:
 
 
 def _put(
-    group: h5netcdf.Group, name: str, dimensions: tuple[str, ...], values: NDArray, units: str = ""
+    group: hdf5.Group, name: str, dimensions: tuple[str, ...], values: NDArray, units: str = ""
 ) -> None:
     for dimension, size in zip(dimensions, values.shape, strict=True):
         if dimension not in group.dimensions:
@@ -151,7 +150,7 @@ def read_result(path: str | os.PathLike[str]) -> Result:
             "`pnfem fit` wrote"
         )
     try:
-        with h5netcdf.File(found, "r") as file:
+        with hdf5.File(found, "r") as file:
             version = int(file.attrs["format_version"])
             if version <= FORMAT_VERSION:
                 return _read(file)
@@ -163,7 +162,7 @@ def read_result(path: str | os.PathLike[str]) -> Result:
     raise InputError(f"{found}: its format, version {version}, is newer than this pnfem; upgrade")
 
 
-def _read(file: h5netcdf.File) -> Result:
+def _read(file: hdf5.File) -> Result:
     def get(group: str, *names: str) -> list[NDArray]:
         return [file[group][name][...] for name in names]
 

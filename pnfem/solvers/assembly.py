@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from petsc4py import PETSc
 
 import dolfinx
-import dolfinx.fem.petsc
 import numpy as np
 import ufl
 from numpy.typing import NDArray
@@ -86,7 +85,8 @@ class Assembler:
     @functools.cached_property
     def storage(self) -> PETSc.Mat:
         """The matrix that `matrix` fills."""
-        return dolfinx.fem.petsc.create_matrix(self.form)
+        # `dolfinx.fem.petsc` is not imported for this one call: it loads Numba, where there is one.
+        return dolfinx.cpp.fem.petsc.create_matrix(self.form._cpp_object, None)
 
     def matrix(self) -> PETSc.Mat:
         """A bilinear form, in a matrix that the next call overwrites."""
