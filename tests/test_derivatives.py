@@ -14,12 +14,10 @@ CURRENT = pnfem.Current([0, 2e4, 2e4, 4e4, 4e4, 8e4], DENSITY * np.array([1, 0.7
 
 
 def with_solvent_motion_and_porosity(fields):
-    """Another physics, which is nonlinear in the rate too."""
+    """Another physics, with a factor on the rate."""
     c = fields.concentration
     t_plus = 1 - (1 - fields.transference_number) * (1 - 0.1 * c)
-    return pnfem.planck_nernst(
-        replace(fields, transference_number=t_plus, rate=(1 + 0.2 * c) * fields.rate)
-    )
+    return pnfem.planck_nernst(replace(fields, transference_number=t_plus, rate=0.8 * fields.rate))
 
 
 def problem(terms, link="log", weak_form=pnfem.planck_nernst):

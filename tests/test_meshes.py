@@ -354,6 +354,17 @@ def test_a_term_of_ones_own_has_the_radius_or_is_refused(tmp_path):
         mean(lambda _: ufl.dx)
 
 
+def test_infer_takes_a_weak_form_that_makes_sense_only_in_2d(tmp_path):
+    def anisotropic(fields):
+        across = fields.diffusivity * fields.concentration.dx(1) * fields.test.dx(1)
+        return pnfem.planck_nernst(fields) + across * fields.dx
+
+    case = replace(pnfem.read_case(block(tmp_path, PLANAR, 0.5)), terms=0, degree=2)
+    case = replace(case, profiles=pnfem.Profiles(*table("constant-noise25.csv")[:, :300:3]))
+    result = pnfem.infer(case, weak_form=anisotropic, seed=1, draws=8, out=tmp_path / "out")
+    assert result.diffusivity(C0).value / 1e-10 == pytest.approx(1, abs=0.3)
+
+
 def test_a_1d_job_never_imports_gmsh():
     script = "import sys, pnfem; pnfem.fit(sys.argv[1]); sys.exit('gmsh' in sys.modules)"
     assert run("-c", script, DATA / "constant.toml", module=False).returncode == 0

@@ -21,7 +21,7 @@ from pnfem.io.folder import CHECKPOINT, writing_to
 from pnfem.jobs.job import Job, handling_signals
 from pnfem.physics.profiles import Profiles
 from pnfem.physics.transport import WeakForm
-from pnfem.solvers.forms import derive_forms
+from pnfem.solvers.forms import Forms
 
 T = TypeVar("T")
 
@@ -146,6 +146,10 @@ def identify(
             state.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
         return state.hexdigest()
 
+    geometry = case.cell.geometry
+    cell_type = "interval" if geometry is None else geometry.cell_type
+    axisymmetric = geometry is not None and geometry.axisymmetric
+    forms = Forms(weak_form, cell_type, 1, 0, "log", axisymmetric)
     return {
         "the cell": digest(
             case.cell.length,
@@ -157,6 +161,6 @@ def identify(
         "the model, the prior or the noise": digest(
             case.terms, case.link, case.interval, case.degree, case.prior, case.noise
         ),
-        "the weak form": derive_forms(weak_form, "interval", 1, 0, "log").residual.signature(),
+        "the weak form": forms.residual.signature(),
         "the method": digest(method),
     }

@@ -33,6 +33,11 @@ class Geometry:
         return self.points.shape[1]
 
     @property
+    def cell_type(self) -> str:
+        """What UFL calls the mesh's cells."""
+        return "triangle" if self.dimension == 2 else "tetrahedron"
+
+    @property
     def anode_area(self) -> float:
         """The area that a current density refers to [m²]."""
         corners = self.points[self.anode]

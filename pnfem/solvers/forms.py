@@ -13,7 +13,14 @@ from ufl.core.expr import Expr
 
 from pnfem.errors import InputError
 from pnfem.physics.series import Link
-from pnfem.physics.transport import Fields, WeakForm, WeightedMeasure, conduction, properties
+from pnfem.physics.transport import (
+    Fields,
+    WeakForm,
+    WeightedMeasure,
+    conduction,
+    planck_nernst,
+    properties,
+)
 from pnfem.solvers import jit
 
 
@@ -109,7 +116,15 @@ class Forms:
     @functools.cached_property
     def residual(self) -> ufl.Form:
         """F."""
-        return self._F(self.concentration, self.rate, self.current)
+        form = self._F(self.concentration, self.rate, self.current)
+        mass = ufl.algorithms.expand_derivatives(ufl.derivative(form, self.rate))
+        if {self.concentration, self.rate} & set(mass.coefficients()):
+            raise InputError(
+                "in weak_form, fields.rate must appear linearly, with a factor that does not depend "
+                "on the concentration, or the time steps lose their order; divide the equation by "
+                "that factor, with fields.test / factor as the test function"
+            )
+        return form
 
     @functools.cached_property
     def jacobian(self) -> ufl.Form:
@@ -163,4 +178,10 @@ def _numbered(create: Callable[..., Expr]) -> Callable[..., Expr]:
     return lambda *arguments: create(*arguments, count=next(numbers))
 
 
-derive_forms = functools.lru_cache(maxsize=32)(Forms)
+@functools.lru_cache(maxsize=32)
+def default_forms(cell: str, degree: int, terms: int, link: Link, axisymmetric: bool) -> Forms:
+    """The forms of `planck_nernst`, which all jobs of a process can share.
+
+    No other weak form may be cached beyond its job: it could read a variable that changes.
+    """
+    return Forms(planck_nernst, cell, degree, terms, link, axisymmetric)

@@ -21,7 +21,7 @@ from pnfem.physics.series import CosineSeries
 from pnfem.physics.transport import WeakForm, planck_nernst
 from pnfem.solvers import sweeps
 from pnfem.solvers.assembly import Problem
-from pnfem.solvers.forms import derive_forms
+from pnfem.solvers.forms import Forms, default_forms
 from pnfem.solvers.mesh import Interval, graded_vertices
 from pnfem.solvers.region import Region
 from pnfem.solvers.settings import Settings
@@ -53,6 +53,15 @@ class Solver:
     weak_form: WeakForm = planck_nernst
     petsc_options: dict[str, object] = field(default_factory=dict)
     comm: MPI.Comm = field(default_factory=lambda: MPI.COMM_SELF)
+    _forms: dict[tuple, Forms] = field(default_factory=dict)
+
+    def forms(self, *key: Any) -> Forms:
+        """The `Forms` of the weak form, for the rest of their arguments."""
+        if self.weak_form is planck_nernst:
+            return default_forms(*key)
+        if key not in self._forms:
+            self._forms[key] = Forms(self.weak_form, *key)
+        return self._forms[key]
 
     def model(self, *arguments: Any, **options: Any) -> "Model":
         """A `Model` with this solver."""
@@ -255,8 +264,7 @@ class _System:
         else:
             self.domain = Region(solver.comm, cell.geometry, cell.length)
         axisymmetric = cell.geometry is not None and cell.geometry.axisymmetric
-        forms = derive_forms(
-            solver.weak_form,
+        forms = solver.forms(
             self.domain.cell_type,
             resolution.degree,
             series.terms,

@@ -23,7 +23,7 @@ class Region:
 
     def __init__(self, comm: MPI.Comm, geometry: Geometry, length: float) -> None:
         self._geometry, self._length = geometry, length
-        self.cell_type = "triangle" if geometry.dimension == 2 else "tetrahedron"
+        self.cell_type = geometry.cell_type
         element = basix.ufl.element("Lagrange", self.cell_type, 1, shape=(geometry.dimension,))
         mine = slice(None if comm.rank == 0 else 0)
         self.mesh = dolfinx.mesh.create_mesh(
