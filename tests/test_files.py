@@ -281,6 +281,29 @@ def test_an_mri_image_as_it_comes(tmp_path, how):
     assert_same(read(tmp_path, files, keys).profiles, expected)
 
 
+@pytest.mark.parametrize(
+    ("keys", "rest", "refused"),
+    [
+        ("", 0.0, True),
+        ('reference = "20 h"', 0.0, True),
+        ('time_offset = "-119 min"', 0.0, True),
+        ('time_offset = "-2 h"', 0.0, False),
+        ('time_offset = "-3 h"', 0.01, False),
+    ],
+)
+def test_a_reference_from_after_the_current_began_is_refused(example, keys, rest, refused):
+    """The first profile is at 2 h. A potentiostat's rest is not exactly zero."""
+    log = f"time [h],current [uA]\n-2,{rest}\n0,{rest}\n0,10\n20,10\n"
+    example.with_name("log.csv").write_text(log)
+    content = example.read_text().replace('value = "10 uA"', 'file = "log.csv"')
+    example.write_text(f'{content}normalise = "reference"\n{keys}')
+    if refused:
+        with pytest.raises(pnfem.InputError, match="after the current began.*reference_file"):
+            pnfem.read_case(example)
+    else:
+        assert len(pnfem.read_case(example).profiles.times) == 9
+
+
 def test_a_pattern_needs_shared_positions(example):
     case = replace(pnfem.read_case(example), noise=pnfem.NoiseSettings(pattern=True))
     jitter = np.random.default_rng(0).uniform(0, 5e-6, 1000)

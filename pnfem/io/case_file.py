@@ -44,10 +44,11 @@ def read_case(
     file = schema.validate(content, str(path))
     cell = _cell(path, file.cell)
     log = columns.Log()
+    current = _current(path, file.current, cell, log)
     return Case(
         cell=cell,
-        current=_current(path, file.current, cell, log),
-        profiles=read_profiles(path, file.profiles, cell, log)
+        current=current,
+        profiles=read_profiles(path, file.profiles, cell, current, log)
         if profiles and file.profiles
         else None,
         **file.model.model_dump(),

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from pnfem.errors import InputError
 from pnfem.io.schema import ProfilesSection
 from pnfem.physics.cell import Cell
+from pnfem.physics.current import Current
 from pnfem.physics.profiles import Profiles
 
 
@@ -23,7 +24,12 @@ def place_in_cell(profiles: Profiles, section: ProfilesSection, cell: Cell) -> P
 
 
 def normalise(
-    profiles: Profiles, reference: Profiles | None, section: ProfilesSection, cell: Cell, name: str
+    profiles: Profiles,
+    reference: Profiles | None,
+    section: ProfilesSection,
+    cell: Cell,
+    current: Current,
+    name: str,
 ) -> Profiles:
     """Scale intensities to concentrations, by the `reference` file's or else by their own."""
     place = f"{name}: [profiles]"
@@ -50,6 +56,7 @@ def normalise(
             time = profiles.times[0]
             if section.reference is not None:
                 time = section.reference + section.time_offset
+            _check_uniform(time, profiles.times, current, place)
             own = np.isclose(profiles.time, time, rtol=1e-9, atol=1e-6)
             reference = profiles.select(own)
         if len(reference) == 0:
@@ -72,6 +79,18 @@ def normalise(
     factor: NDArray = cell.initial_concentration / scale
     sd = None if profiles.sd is None else profiles.sd * factor
     return replace(profiles, concentration=profiles.concentration * factor, sd=sd)
+
+
+def _check_uniform(time: float, times: NDArray, current: Current, place: str) -> None:
+    """Refuse a reference at a `time` [s] when the current had done 1% of what it does by `times`."""
+    some = times[:: len(times) // 20 + 1]
+    signal = max(abs(current.polarisation(t)) for t in (*some, times[-1]))
+    if abs(current.polarisation(time)) > 0.01 * signal:
+        raise InputError(
+            f"{place} the reference profile, at {time:.6g} s on the current's clock, is from after "
+            "the current began, so dividing by it would take away part of the signal; name an "
+            'earlier one with reference or reference_file, check time_offset, or use normalise = "mean"'
+        )
 
 
 def _mean(profiles: Profiles, rows: slice) -> float:

@@ -15,12 +15,15 @@ from pnfem.io.schema import ProfilesSection
 from pnfem.io.tables import read_table
 from pnfem.limits import MOST_POINTS
 from pnfem.physics.cell import Cell
+from pnfem.physics.current import Current
 from pnfem.physics.profiles import Profiles
 
 _KEYS = "time", "position", "concentration", "sd", *(role.key for role in columns.TRANSVERSE)
 
 
-def read_profiles(case_file: Path, section: ProfilesSection, cell: Cell, log: Log) -> Profiles:
+def read_profiles(
+    case_file: Path, section: ProfilesSection, cell: Cell, current: Current, log: Log
+) -> Profiles:
     """The profiles that a case file names, in the cell's coordinates."""
     measured = _read_files(_files(case_file, section, log), section, cell, log)
     profiles = imaging.place_in_cell(measured, section, cell)
@@ -34,7 +37,7 @@ def read_profiles(case_file: Path, section: ProfilesSection, cell: Cell, log: Lo
     if section.reference_file is not None:
         files: list[tuple[Path, float | None]] = [(case_file.parent / section.reference_file, 0.0)]
         reference = imaging.place_in_cell(_read_files(files, section, cell, log), section, cell)
-    return imaging.normalise(profiles, reference, section, cell, str(case_file))
+    return imaging.normalise(profiles, reference, section, cell, current, str(case_file))
 
 
 def _files(case_file: Path, section: ProfilesSection, log: Log) -> list[tuple[Path, float | None]]:

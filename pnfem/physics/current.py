@@ -49,6 +49,16 @@ class Current:
         row = np.searchsorted(t, time, side="right") - 1
         return at_rows[row] + (time - t[row]) * (i[row] + self(time)) / 2
 
+    def polarisation(self, time: float) -> float:
+        """∫ i(s)/√(time - s) ds [A/m² √s], up to `time` [s].
+
+        While the diffusion layers are thin, the change of concentration at an electrode is in
+        proportion to this.
+        """
+        past = self.until(time)
+        means = (past.densities[:-1] + past.densities[1:]) / 2
+        return float(-2 * means @ np.diff(np.sqrt(time - past.times)))
+
     def until(self, end: float) -> Self:
         """The rows before `end` [s], and one at `end` with the value just before it."""
         count = np.searchsorted(self.times, end)
