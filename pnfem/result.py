@@ -1,22 +1,19 @@
 """What `fit` and `infer` find. It needs no solver to be read, summarised or drawn."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pnfem.inference.prior import Prior
+from pnfem.inference.prior import Z95, Prior
 from pnfem.inference.sampler import Draws
 from pnfem.physics.cell import Cell
 from pnfem.physics.current import Current
 from pnfem.physics.profiles import Profiles
 from pnfem.physics.series import CosineSeries
-
-Z95 = 1.959964
-"""The half-width of a Gaussian's central 95%, in standard deviations."""
 
 
 class Band(NamedTuple):
@@ -50,6 +47,10 @@ class BestFit:
     mean: NDArray
     sd: NDArray
     field: NDArray | None = None
+
+    def half_width(self, rows: NDArray) -> NDArray:
+        """For each row r, the half-width of the Laplace approximation's central 95% of r · θ."""
+        return Z95 * np.sqrt(np.sum(rows @ self.covariance * rows, axis=-1))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -123,8 +124,7 @@ class Result:
 
     def prior_bands(self, concentration: ArrayLike) -> tuple[Band, Band]:
         """The prior's bands for D [m²/s] and t+."""
-        covariance = self.prior.factor @ self.prior.factor.T
-        return _gaussian_bands(self.series, self.prior.mean, covariance, concentration)
+        return _symmetric_bands(self.series, self.prior.mean, self.prior.half_width, concentration)
 
     @functools.cached_property
     def _bands_on_grid(self) -> tuple[Band, Band]:
@@ -133,7 +133,7 @@ class Result:
     def _bands(self, concentration: ArrayLike) -> tuple[Band, Band]:
         if self.samples is None:
             best = self.best
-            return _gaussian_bands(self.series, best.coefficients, best.covariance, concentration)
+            return _symmetric_bands(self.series, best.coefficients, best.half_width, concentration)
         each = curves(self.series, self.samples.coefficients, np.ravel(concentration))
         limits = np.array([_quantiles(values) for values in each]).reshape(-1, 2, 3)
         D, t = (
@@ -166,12 +166,17 @@ def _quantiles(values: NDArray) -> NDArray:
     return np.quantile(values, [0.025, 0.5, 0.975])
 
 
-def _gaussian_bands(
-    series: CosineSeries, mean: NDArray, covariance: NDArray, concentration: ArrayLike
+def _symmetric_bands(
+    series: CosineSeries,
+    mean: NDArray,
+    half_width: Callable[[NDArray], NDArray],
+    concentration: ArrayLike,
 ) -> tuple[Band, Band]:
     basis, values = series.basis(concentration), []
     for part in np.split(np.arange(series.size), 2):
-        sd = np.sqrt(np.sum(basis @ covariance[np.ix_(part, part)] * basis, axis=-1))
-        values.append(basis @ mean[part] + np.array([-Z95 * sd, np.zeros_like(sd), Z95 * sd]))
+        rows = np.zeros((*basis.shape[:-1], series.size))
+        rows[..., part] = basis
+        half = half_width(rows)
+        values.append(basis @ mean[part] + np.array([-half, np.zeros_like(half), half]))
     D, t = series.unlink(*values)
     return Band(*D), Band(*(t[::-1] if series.link == "log" else t))

@@ -158,7 +158,7 @@ def test_a_job_runs_where_numba_is_installed(tmp_path, script):
 
 
 @pytest.mark.parametrize(
-    "call", [f"fit('{DATA / 'constant.toml'}')", f"read_result('{DATA / 'format-1'}')"]
+    "call", [f"fit('{DATA / 'constant.toml'}')", f"read_result('{DATA / 'format-1' / 'drift'}')"]
 )
 def test_a_script_that_imports_dolfinx_first_works_or_is_told_the_mend(call):
     needs("numba")

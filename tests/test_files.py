@@ -298,7 +298,7 @@ def test_a_reference_from_after_the_current_began_is_refused(example, keys, rest
     content = example.read_text().replace('value = "10 uA"', 'file = "log.csv"')
     example.write_text(f'{content}normalise = "reference"\n{keys}')
     if refused:
-        with pytest.raises(pnfem.InputError, match="after the current began.*reference_file"):
+        with pytest.raises(pnfem.InputError, match=r"after the current began.*reference_file"):
             pnfem.read_case(example)
     else:
         assert len(pnfem.read_case(example).profiles.times) == 9

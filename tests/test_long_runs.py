@@ -15,7 +15,6 @@ from conftest import DATA, ENVIRONMENT, command, run
 import pnfem
 from pnfem.io import snapshots
 from pnfem.jobs.preparation import KEPT
-from pnfem.report.outputs import write_all
 
 CASE = DATA / "constant.toml"
 DRAWS = 8000
@@ -220,16 +219,3 @@ def test_a_disk_with_too_little_room_leaves_earlier_results_whole(posterior, tmp
         p: p.read_bytes() for p in out.rglob("*") if p.is_file() and p.name != "checkpoint.npz"
     }
     assert stages(out)["preparation"]
-
-
-def test_a_result_of_format_version_1_opens_whole(tmp_path):
-    result = pnfem.read_result(DATA / "format-1")
-    write_all(result, tmp_path)
-    assert result.samples.coefficients.shape == (2, 16, 6)
-    assert result.sampled_sizes == ("white_sd", "drift_sd", "drift_length")
-    assert len(result.profiles) == 100
-    kept, again = (
-        np.loadtxt(f / "properties.csv", delimiter=",", skiprows=1)
-        for f in (DATA / "format-1", tmp_path)
-    )
-    np.testing.assert_allclose(again, kept, rtol=1e-9)

@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 
 from pnfem.physics.series import CosineSeries
 
+Z95 = 1.959964
+"""The half-width of a Gaussian's central 95%, in standard deviations."""
+
 
 @dataclass(frozen=True, eq=False)
 class Prior:
@@ -44,6 +47,10 @@ class Prior:
         """∂θ/∂ξ at one ξ."""
         return self.factor
 
+    def half_width(self, rows: NDArray) -> NDArray:
+        """For each row r, the half-width of the central 95% of r · θ."""
+        return Z95 * np.linalg.norm(rows @ self.factor, axis=-1)
+
     def log_density_at(self, coefficients: NDArray) -> float:
         """The logarithm of the density of one θ, up to a constant."""
         return float(self.log_density(self.whiten(coefficients)))
@@ -67,6 +74,12 @@ class UniformPrior(Prior):
 
     def derivative(self, whitened: NDArray) -> NDArray:
         return self.factor * np.sqrt(6 / np.pi) * np.exp(-0.5 * whitened**2)
+
+    def half_width(self, rows: NDArray) -> NDArray:
+        # A sum of uniform numbers has no handy quantiles. They are taken from a Latin hypercube.
+        levels = np.sqrt(3) * np.linspace(-1, 1, 20_001)
+        draws = np.random.default_rng(0).permuted(np.tile(levels, (len(self.mean), 1)), axis=1)
+        return np.quantile(np.abs(rows @ self.factor @ draws), 0.95, axis=-1)
 
     def log_density_at(self, coefficients: NDArray) -> float:
         return 0.0 if np.isfinite(self.whiten(coefficients)).all() else -np.inf

@@ -2,6 +2,7 @@
 
 import json
 import os
+import textwrap
 import warnings
 from importlib import resources
 from pathlib import Path
@@ -20,6 +21,7 @@ from pnfem.result import Result
 
 _FILES = {"pybamm": "pybamm_electrolyte.py", "bpx": "electrolyte.bpx.json"}
 _CONDUCTIVITY, _ACTIVATION = "Conductivity [S.m-1]", "Diffusivity activation energy [J.mol-1]"
+_UNCONVERGED = "NOT CONVERGED: the run that this comes from had not converged. Do not rely on it."
 
 
 def export(
@@ -94,11 +96,15 @@ def _pybamm(result: Result, count: int | None) -> str:
     for coefficients in stored[np.linspace(0, len(stored) - 1, count).astype(int)]:
         table.extend(result.series.evaluate(coefficients, c))
     source = resources.files("pnfem.io").joinpath("pybamm.py.jinja").read_text()
-    return jinja2.Template(source, keep_trailing_newline=True).render(
+    return jinja2.Template(source, keep_trailing_newline=True, trim_blocks=True).render(
         version=pnfem.__version__,
         centre="best fit" if result.samples is None else "median",
         observed="{:.4g} to {:.4g}".format(*result.observed_range),
         draws=count,
+        alarm="" if result.converged else _UNCONVERGED,
+        remarks=[
+            line for text in result.warnings for line in textwrap.wrap(f"Warning: {text}", 98)
+        ],
         table=(" ".join(f"{value:.10g}" for value in row) for row in table),
     )
 
@@ -134,6 +140,9 @@ def _bpx(result: Result, into: str | os.PathLike[str] | None) -> tuple[str, list
                 "The file's activation energy of the diffusivity is kept, so D(c) is taken to hold at "
                 "the file's reference temperature. Check that the experiment was done at it."
             )
+    if not result.converged:
+        header = document.setdefault("Header", {})
+        header["Description"] = f"{_UNCONVERGED} {header.get('Description', '')}".strip()
     document["Parameterisation"]["Electrolyte"] |= {
         "Cation transference number": t,
         "Diffusivity [m2.s-1]": {"x": c.tolist(), "y": result.diffusivity(c).value.tolist()},

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 import pnfem
 from pnfem.errors import InputError
-from pnfem.inference.prior import Prior
+from pnfem.inference.prior import Prior, UniformPrior
 from pnfem.inference.sampler import Draws
 from pnfem.io import hdf5
 from pnfem.physics.cell import Cell
@@ -52,7 +52,7 @@ def write_result(result: Result, folder: Path) -> None:
             versions=json.dumps(result.run["versions"]),
             cell=json.dumps(vars(result.cell) | {"geometry": None}),
             series=json.dumps(dataclasses.asdict(result.series)),
-            run=json.dumps(result.run),
+            run=json.dumps(strict(result.run), allow_nan=False),
             warnings=json.dumps(result.warnings),
         )
         if result.samples is not None:
@@ -82,6 +82,7 @@ def write_result(result: Result, folder: Path) -> None:
         group.attrs["current_end"] = result.current.end
         group = file.create_group("best_fit")
         group.attrs["noise"] = json.dumps(best.noise)
+        group.attrs["prior"] = "uniform" if isinstance(result.prior, UniformPrior) else "gaussian"
         _put(group, "coefficients", ("coefficient",), best.coefficients)
         _put(group, "covariance", ("coefficient", "other"), best.covariance)
         _put(group, "prior_mean", ("coefficient",), result.prior.mean)
@@ -200,7 +201,10 @@ def _read(file: hdf5.File) -> Result:
             axisymmetric=bool(kind["axisymmetric"]),
             depth=float(kind["depth"]),
         )
-    series = attribute("series")
+    series, run = attribute("series"), attribute("run")
+    diagnostics = run.get("diagnostics", {})
+    diagnostics.update({key: np.inf for key, value in diagnostics.items() if value is None})
+    uniform = samples is not None and run["method_options"].get("prior") == "uniform"
     times, densities = get("constant_data", "current_time", "current_density")
     time, position = get("constant_data", "time", "position")
     (concentration,) = get("observed_data", "concentration")
@@ -215,10 +219,10 @@ def _read(file: hdf5.File) -> Result:
             optional("constant_data", "transverse"),
         ),
         warnings=tuple(attribute("warnings")),
-        run=attribute("run"),
+        run=run,
         case_text=str(file.attrs["case"]),
         series=CosineSeries(**series | {"interval": tuple(series["interval"])}),
-        prior=Prior(*get("best_fit", "prior_mean", "prior_factor")),
+        prior=(UniformPrior if uniform else Prior)(*get("best_fit", "prior_mean", "prior_factor")),
         best=BestFit(
             **best,
             field=optional("geometry", "concentration"),
@@ -228,3 +232,14 @@ def _read(file: hdf5.File) -> Result:
         sampled_sizes=tuple(sizes),
         refits=optional("refits", "coefficients"),
     )
+
+
+def strict(value: Any) -> Any:
+    """The value with null for NaN and infinity, which JSON lacks."""
+    if isinstance(value, dict):
+        return {key: strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    if isinstance(value, float | np.ndarray):
+        return float(value) if np.isfinite(value) else None
+    return value

@@ -5,12 +5,11 @@ import json
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pnfem.io.store import FORMAT_VERSION, SIZE_UNITS
+from pnfem.io.store import FORMAT_VERSION, SIZE_UNITS, strict
 from pnfem.physics.profiles import Profiles
 from pnfem.physics.series import solvent_frame
 from pnfem.result import Band, Result
@@ -90,14 +89,5 @@ def write_summary(result: Result, folder: Path) -> None:
         **result.run,
         "warnings": result.warnings,
     }
-    text = json.dumps(_strict(summary), indent=2, allow_nan=False)
+    text = json.dumps(strict(summary), indent=2, allow_nan=False)
     (folder / SUMMARY).write_text(text + "\n", encoding="utf-8")
-
-
-def _strict(value: Any) -> Any:
-    """The value with null for NaN and infinity, which JSON lacks."""
-    if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, float | np.ndarray):
-        return float(value) if np.isfinite(value) else None
-    return value

@@ -40,9 +40,10 @@ class CosineSeries:
 
     def evaluate(self, coefficients: NDArray, concentration: ArrayLike) -> tuple[NDArray, NDArray]:
         """D [m²/s] and t+, with shape (*coefficients.shape[:-1], *concentration.shape)."""
-        basis = self.basis(concentration).T
+        basis = self.basis(np.ravel(concentration) if np.ndim(concentration) else concentration).T
+        shape = (*coefficients.shape[:-1], *np.shape(concentration))
         first, second = np.split(coefficients, 2, axis=-1)
-        return self.unlink(first @ basis, second @ basis)
+        return self.unlink((first @ basis).reshape(shape), (second @ basis).reshape(shape))
 
     def unlink(self, first: NDArray, second: NDArray) -> tuple[NDArray, NDArray]:
         """D [m²/s] and t+, from the values of their series."""

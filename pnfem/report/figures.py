@@ -15,8 +15,9 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
+from pnfem.inference.prior import Z95
 from pnfem.report import wording
-from pnfem.result import Z95, Band, Result
+from pnfem.result import Band, Result
 
 STYLE = {
     "font.size": 9,
