@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from scipy.integrate import odeint
 from scipy.interpolate import CubicSpline
 
-from pnfem.physics.cell import FARADAY
-from pnfem.physics.series import CosineSeries
+from pnfem.problem.cell import FARADAY
+from pnfem.problem.series import CosineSeries
 
 Solver = Callable[[NDArray], NDArray]
 

@@ -18,14 +18,14 @@ import peers
 from measure import command, in_turn, python, seconds
 
 import pnfem
+from pnfem.estimation.estimate import estimate
 from pnfem.inference.chains import generator
 from pnfem.inference.diagnostics import diagnose
 from pnfem.inference.sampler import BATCH
 from pnfem.inference.tuning import tune
-from pnfem.jobs.estimate import estimate
-from pnfem.physics.series import CosineSeries
-from pnfem.progress import Progress
-from pnfem.result import curves, reporting_grid
+from pnfem.problem.series import CosineSeries
+from pnfem.results.result import curves, reporting_grid
+from pnfem.runtime.progress import Progress
 from pnfem.solvers.model import Resolution, Solver
 
 ROOT = Path(__file__).resolve().parents[1]

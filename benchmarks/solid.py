@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 import pnfem
-from pnfem.io.mesh_file import read_mesh
-from pnfem.physics.series import CosineSeries
+from pnfem.problem.series import CosineSeries
+from pnfem.readers.mesh_file import read_mesh
 from pnfem.solvers.model import Model, Resolution
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "demos"))

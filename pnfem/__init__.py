@@ -13,21 +13,21 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from pnfem.case import Case, NoiseSettings, PaperMethod, Simulation
     from pnfem.errors import InputError
     from pnfem.inference.prior import PriorSettings
-    from pnfem.io.case_file import read_case
-    from pnfem.io.exports import export
-    from pnfem.io.store import read_result
     from pnfem.jobs.fitting import fit
     from pnfem.jobs.sampling import infer
     from pnfem.jobs.simulation import simulate
-    from pnfem.physics.cell import Cell
-    from pnfem.physics.current import Current
-    from pnfem.physics.profiles import Profiles
     from pnfem.physics.transport import Fields, planck_nernst
+    from pnfem.problem.case import Case, NoiseSettings, PaperMethod, Simulation
+    from pnfem.problem.cell import Cell
+    from pnfem.problem.current import Current
+    from pnfem.problem.profiles import Profiles
+    from pnfem.readers.case_file import read_case
     from pnfem.report.outputs import write_report
-    from pnfem.result import Result
+    from pnfem.results.exports import export
+    from pnfem.results.result import Result
+    from pnfem.results.store import read_result
 
 __all__ = [
     "Case",
@@ -52,21 +52,21 @@ __all__ = [
 ]
 
 _HOMES = {
-    "case": "Case NoiseSettings PaperMethod Simulation",
+    "problem.case": "Case NoiseSettings PaperMethod Simulation",
     "errors": "InputError",
     "inference.prior": "PriorSettings",
-    "io.case_file": "read_case",
-    "io.exports": "export",
-    "io.store": "read_result",
+    "readers.case_file": "read_case",
+    "results.exports": "export",
+    "results.store": "read_result",
     "jobs.fitting": "fit",
     "jobs.sampling": "infer",
     "jobs.simulation": "simulate",
-    "physics.cell": "Cell",
-    "physics.current": "Current",
-    "physics.profiles": "Profiles",
+    "problem.cell": "Cell",
+    "problem.current": "Current",
+    "problem.profiles": "Profiles",
     "physics.transport": "Fields planck_nernst",
     "report.outputs": "write_report",
-    "result": "Result",
+    "results.result": "Result",
 }
 
 

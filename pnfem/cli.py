@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 import pnfem
-from pnfem import stack
 from pnfem.errors import InputError, Interrupted
+from pnfem.runtime import stack
 
 if TYPE_CHECKING:
-    from pnfem.result import Result
+    from pnfem.results.result import Result
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
 
@@ -52,7 +52,7 @@ Iterations = Annotated[int | None, _paper("The most iterations of a descent; by 
 
 
 def _method(name: str, **options: Any) -> "Literal['default'] | pnfem.PaperMethod":
-    from pnfem.io import units
+    from pnfem.readers import units
 
     given = {key: value for key, value in options.items() if value is not None}
     if name == "default":
@@ -97,7 +97,7 @@ def init(
     force: Force = False,
 ) -> None:
     """Write a commented case file to start from."""
-    from pnfem.io.template import write_template
+    from pnfem.readers.template import write_template
 
     if stack.launched_rank() == 0:
         written = " and ".join(map(str, write_template(case, example=example, force=force)))
@@ -311,7 +311,7 @@ def _fail(message: str, status: int) -> None:
         else:
             time.sleep(3.0)  # mpirun may kill rank 0, before it has spoken, once another has failed
         sys.exit(status)
-    from pnfem import parallel
+    from pnfem.runtime import parallel
 
     together = parallel.all_arrive(world, timeout=3.0)
     if world.rank == 0 or not together:

@@ -23,7 +23,7 @@ ENVIRONMENT = os.environ | {
 }
 
 import pnfem  # noqa: E402
-from pnfem import stack  # noqa: E402
+from pnfem.runtime import stack  # noqa: E402
 
 stack.load()
 settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)

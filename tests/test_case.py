@@ -8,8 +8,8 @@ from conftest import EXAMPLE, real_data
 from exact import AREA, C0, CELL, DENSITY, closed_form, table
 
 import pnfem
-from pnfem.checks import check_measurements
-from pnfem.io import units
+from pnfem.problem.checks import check_measurements
+from pnfem.readers import units
 from pnfem.report.terminal import describe_case
 
 

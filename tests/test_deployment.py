@@ -54,7 +54,7 @@ def test_the_containers_steps_install_beside_an_existing_dolfinx_and_run_the_dem
     assert done.returncode == 0, done.stderr
     assert json.loads((work / "demo-results" / "summary.json").read_text())["ranks"] == 2
     assert pnfem.export(pnfem.read_result(work / "demo-results"), work, to="pybamm").exists()
-    assert (site / "pnfem" / "io" / "pybamm.py.jinja").exists()
+    assert (site / "pnfem" / "results" / "pybamm.py.jinja").exists()
 
 
 def test_compose_has_a_service_for_each_demo_and_the_citation_has_our_version():
@@ -77,7 +77,8 @@ def test_with_no_suitable_python_make_says_what_to_install(tmp_path):
 def test_without_dolfinx_the_message_says_how_to_get_it(tmp_path, platform, advice):
     script = f"""
 import sys, types
-from pnfem import cli, stack
+from pnfem import cli
+from pnfem.runtime import stack
 sys.modules["dolfinx"] = None
 stack.sys = types.SimpleNamespace(**vars(sys) | {{"platform": {platform!r}}})
 cli.main()"""

@@ -6,7 +6,7 @@ import pytest
 from exact import C0, CELL, DENSITY, LENGTH, TIMES, true_properties
 
 import pnfem
-from pnfem.physics.series import CosineSeries
+from pnfem.problem.series import CosineSeries
 from pnfem.solvers.assembly import Assembler
 from pnfem.solvers.model import Model, Resolution, Solver
 

@@ -6,7 +6,7 @@ import pytest
 from exact import C0, CELL, CURRENT, DENSITY, LENGTH, TIMES, F, closed_form, table, true_properties
 
 import pnfem
-from pnfem.physics.series import CosineSeries
+from pnfem.problem.series import CosineSeries
 from pnfem.solvers.mesh import graded_vertices
 from pnfem.solvers.model import Model, Resolution
 from pnfem.solvers.time_grid import time_grid

@@ -16,7 +16,7 @@ from pnfem.inference.noise import Noise, Size
 from pnfem.inference.prior import Prior
 from pnfem.inference.target import Target
 from pnfem.inference.tuning import tune
-from pnfem.progress import Progress
+from pnfem.runtime.progress import Progress
 
 UNKNOWN = {"white_sd": Size(0.3, 1.0), "drift_sd": Size(0.3, 1.0), "drift_length": Size(0.2, 1.0)}
 

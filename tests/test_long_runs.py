@@ -13,8 +13,8 @@ import pytest
 from conftest import DATA, ENVIRONMENT, command, run
 
 import pnfem
-from pnfem.io import snapshots
 from pnfem.jobs.preparation import KEPT
+from pnfem.runtime import snapshots
 
 CASE = DATA / "constant.toml"
 DRAWS = 8000

@@ -12,8 +12,8 @@ from conftest import DATA, EXAMPLE, ROOT, needs, run
 from exact import C0, DENSITY, LENGTH, TIMES, F, closed_form, table, true_properties
 
 import pnfem
-from pnfem.physics.geometry import simplex_sizes
-from pnfem.physics.series import CosineSeries
+from pnfem.problem.geometry import simplex_sizes
+from pnfem.problem.series import CosineSeries
 from pnfem.report.terminal import describe_case
 from pnfem.solvers.model import Model, Resolution, Solver
 

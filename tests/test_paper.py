@@ -12,14 +12,14 @@ from scipy.optimize import least_squares
 from test_inference import Toy
 
 import pnfem
-from pnfem.inference import walk
 from pnfem.inference.chains import generator
-from pnfem.inference.descent import integral_weights, sobolev_filter
 from pnfem.inference.mode import find_mode
 from pnfem.inference.noise import Noise, Size
 from pnfem.inference.prior import Prior, UniformPrior
 from pnfem.inference.target import Target
 from pnfem.inference.tuning import tune
+from pnfem.paper import walk
+from pnfem.paper.descent import integral_weights, sobolev_filter
 
 KNOWN = pnfem.NoiseSettings(model="white", sd=25.0)
 EXACT = pnfem.Case(

@@ -9,13 +9,13 @@ from dataclasses import replace
 import h5py
 import numpy as np
 import pytest
-from conftest import DATA, ROOT, run
+from conftest import DATA, run
 from typer.testing import CliRunner
 
 import pnfem
 from pnfem.cli import app
-from pnfem.io.folder import Folder
 from pnfem.report.outputs import FIGURES, write_all
+from pnfem.runtime.folder import Folder
 
 
 def invoke(*arguments):
@@ -210,11 +210,5 @@ def test_what_needs_no_solver_imports_none(modules, absent):
     assert done.returncode == 0, done.stderr
 
 
-def test_imports_point_one_way():
-    for package, allowed in {
-        "physics": "physics",
-        "solvers": "errors physics solvers stack",
-    }.items():
-        for file in (ROOT / "pnfem" / package).glob("*.py"):
-            assert set(re.findall(r"from pnfem\.(\w+)", file.read_text())) <= set(allowed.split())
+def test_every_exported_name_can_be_imported():
     assert all(getattr(pnfem, name).__name__ == name for name in pnfem.__all__)

@@ -11,11 +11,11 @@ from mpi4py import MPI
 import numpy as np
 from numpy.typing import NDArray
 
-from pnfem import parallel
 from pnfem.inference.diagnostics import Diagnostics
 from pnfem.inference.sampler import Draws
 from pnfem.inference.target import Model
-from pnfem.progress import Progress
+from pnfem.runtime import parallel
+from pnfem.runtime.progress import Progress
 
 _SECONDS_BETWEEN_MEETINGS = 0.5
 _LEAST_DRAWS = 256

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.inference.covariance import Covariance, Markov, WithPattern, WithPatternOnOneGrid
-from pnfem.physics.profiles import Profiles
+from pnfem.problem.profiles import Profiles
 
 
 class Size(NamedTuple):

@@ -7,7 +7,7 @@ import scipy.linalg
 import scipy.special
 from numpy.typing import NDArray
 
-from pnfem.physics.series import CosineSeries
+from pnfem.problem.series import CosineSeries
 
 Z95 = 1.959964
 """The half-width of a Gaussian's central 95%, in standard deviations."""

@@ -1,5 +1,5 @@
 """The jobs that users ask for, each from a case to its stored result."""
 
-from pnfem import stack
+from pnfem.runtime import stack
 
 stack.load()

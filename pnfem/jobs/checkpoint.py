@@ -13,14 +13,13 @@ from mpi4py import MPI
 
 import numpy as np
 
-from pnfem import parallel
-from pnfem.case import Case, PaperMethod
 from pnfem.errors import InputError, Interrupted
-from pnfem.io import snapshots
-from pnfem.io.folder import CHECKPOINT, writing_to
 from pnfem.jobs.job import Job, handling_signals
-from pnfem.physics.profiles import Profiles
 from pnfem.physics.transport import WeakForm
+from pnfem.problem.case import Case, PaperMethod
+from pnfem.problem.profiles import Profiles
+from pnfem.runtime import parallel, snapshots
+from pnfem.runtime.folder import CHECKPOINT, writing_to
 from pnfem.solvers.forms import Forms
 
 T = TypeVar("T")

@@ -8,18 +8,19 @@ from mpi4py import MPI
 import numpy as np
 from numpy.typing import NDArray
 
-from pnfem import checks, parallel, stack
-from pnfem.case import Case, PaperMethod
+from pnfem.estimation.estimate import Estimate, estimate
+from pnfem.estimation.warnings import cautions
 from pnfem.inference.sampler import BATCH
-from pnfem.io.folder import CHECKPOINT
-from pnfem.jobs import paper
-from pnfem.jobs.cautions import cautions
-from pnfem.jobs.estimate import Estimate, estimate
 from pnfem.jobs.job import Job, Method, PathLike, choose_method, run_job
-from pnfem.physics.profiles import Profiles
+from pnfem.paper import stages as paper
 from pnfem.physics.transport import WeakForm, planck_nernst
+from pnfem.problem import checks
+from pnfem.problem.case import Case, PaperMethod
+from pnfem.problem.profiles import Profiles
 from pnfem.report.outputs import RESULT_FILES, write_all
-from pnfem.result import BestFit, Result
+from pnfem.results.result import BestFit, Result
+from pnfem.runtime import parallel, stack
+from pnfem.runtime.folder import CHECKPOINT
 from pnfem.solvers.model import Model
 
 

@@ -14,13 +14,14 @@ from mpi4py import MPI
 import scipy.linalg  # noqa: F401 - its BLAS must be loaded for the thread limit to reach it
 from threadpoolctl import threadpool_limits
 
-from pnfem import arguments, parallel, stack
-from pnfem.case import Case, PaperMethod
 from pnfem.errors import InputError
-from pnfem.io.case_file import read_case
-from pnfem.io.folder import Folder
+from pnfem.jobs import arguments
 from pnfem.physics.transport import WeakForm
-from pnfem.progress import Progress
+from pnfem.problem.case import Case, PaperMethod
+from pnfem.readers.case_file import read_case
+from pnfem.runtime import parallel, stack
+from pnfem.runtime.folder import Folder
+from pnfem.runtime.progress import Progress
 from pnfem.solvers.model import Solver
 from pnfem.solvers.team import Team
 

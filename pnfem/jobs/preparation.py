@@ -6,11 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from pnfem import parallel
-from pnfem.case import Case, PaperMethod
-from pnfem.inference import walk
+from pnfem.estimation.estimate import Estimate, estimate
 from pnfem.inference.chains import Bookmark, Plan, Sampler, generator
-from pnfem.inference.descent import Descent
 from pnfem.inference.mode import Mode
 from pnfem.inference.prior import Prior, UniformPrior
 from pnfem.inference.proposal import Candidates, Envelope, NoiseProposal, Proposal
@@ -18,12 +15,15 @@ from pnfem.inference.sampler import ChainState, Draws
 from pnfem.inference.surrogate import Surrogate
 from pnfem.inference.target import Target
 from pnfem.inference.tuning import Tuning, tune
-from pnfem.jobs import paper
 from pnfem.jobs.checkpoint import Checkpoint
-from pnfem.jobs.estimate import Estimate, estimate
 from pnfem.jobs.job import Job
-from pnfem.physics.profiles import Profiles
-from pnfem.physics.series import CosineSeries
+from pnfem.paper import stages as paper
+from pnfem.paper import walk
+from pnfem.paper.descent import Descent
+from pnfem.problem.case import Case, PaperMethod
+from pnfem.problem.profiles import Profiles
+from pnfem.problem.series import CosineSeries
+from pnfem.runtime import parallel
 from pnfem.solvers.model import Resolution
 
 _TUNING, _CHAINS, _REFITS = range(3)  # the random streams that the seed is split into

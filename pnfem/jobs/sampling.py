@@ -8,21 +8,23 @@ from mpi4py import MPI
 
 import numpy as np
 
-from pnfem import arguments, checks, parallel
-from pnfem.case import Case, PaperMethod
 from pnfem.errors import InputError
 from pnfem.inference.chains import Plan, run_chains
 from pnfem.inference.diagnostics import Diagnostics, diagnose
 from pnfem.inference.sampler import Draws, NoStart
+from pnfem.jobs import arguments
 from pnfem.jobs.checkpoint import Checkpoint, identify
 from pnfem.jobs.fitting import describe, finish
 from pnfem.jobs.job import Job, Method, PathLike, choose_method, choose_seed, run_job
 from pnfem.jobs.preparation import KEPT, prepare
-from pnfem.physics.profiles import Profiles
-from pnfem.physics.series import CosineSeries
 from pnfem.physics.transport import WeakForm, planck_nernst
+from pnfem.problem import checks
+from pnfem.problem.case import Case, PaperMethod
+from pnfem.problem.profiles import Profiles
+from pnfem.problem.series import CosineSeries
 from pnfem.report.outputs import RESULT_FILES
-from pnfem.result import Result, curves, reporting_grid
+from pnfem.results.result import Result, curves, reporting_grid
+from pnfem.runtime import parallel
 
 
 def infer(

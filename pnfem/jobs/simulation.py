@@ -11,14 +11,15 @@ from mpi4py import MPI
 import numpy as np
 from numpy.typing import NDArray
 
-from pnfem import checks, parallel
-from pnfem.case import Case, Simulation
 from pnfem.inference.chains import generator
-from pnfem.io.summaries import PROFILES, write_profiles
 from pnfem.jobs.job import Job, PathLike, choose_seed, run_job
-from pnfem.physics.profiles import Profiles
-from pnfem.physics.series import CosineSeries, Link
 from pnfem.physics.transport import WeakForm, planck_nernst
+from pnfem.problem import checks
+from pnfem.problem.case import Case, Simulation
+from pnfem.problem.profiles import Profiles
+from pnfem.problem.series import CosineSeries, Link
+from pnfem.results.summaries import PROFILES, write_profiles
+from pnfem.runtime import parallel
 from pnfem.solvers.model import Model, Solution, Solver
 from pnfem.solvers.resolution import first_guess, refine
 from pnfem.solvers.stepping import SolveFailed

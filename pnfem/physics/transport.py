@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import ufl
 from ufl.core.expr import Expr
 
-from pnfem.physics.cell import REFERENCE_DIFFUSIVITY
-from pnfem.physics.series import Link
+from pnfem.problem.cell import REFERENCE_DIFFUSIVITY
+from pnfem.problem.series import Link
 
 
 @dataclass(frozen=True)

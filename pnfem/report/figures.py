@@ -17,7 +17,7 @@ from scipy.ndimage import gaussian_filter
 
 from pnfem.inference.prior import Z95
 from pnfem.report import wording
-from pnfem.result import Band, Result
+from pnfem.results.result import Band, Result
 
 STYLE = {
     "font.size": 9,

@@ -12,7 +12,7 @@ from matplotlib.tri import Triangulation
 from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 from numpy.typing import NDArray
 
-from pnfem.physics.geometry import Geometry, boundary
+from pnfem.problem.geometry import Geometry, boundary
 from pnfem.report.figures import CONCENTRATION, POSITION, new_figure
 
 _ELECTRODES = {"anode": "#d62728", "cathode": "k"}

@@ -3,9 +3,9 @@
 import os
 from pathlib import Path
 
-from pnfem.io import store, summaries
-from pnfem.io.folder import CHECKPOINT, Folder
-from pnfem.result import Result
+from pnfem.results import store, summaries
+from pnfem.results.result import Result
+from pnfem.runtime.folder import CHECKPOINT, Folder
 
 PAGE = "report.html"
 FIGURES = ("properties", "prior", "cell", "fit", "residuals", "joint", "traces")

@@ -7,10 +7,10 @@ from pathlib import Path
 import jinja2
 import matplotlib.style
 
-from pnfem.io.summaries import solvent_frame_band
 from pnfem.report import figures, wording
 from pnfem.report.outputs import FIGURES, PAGE
-from pnfem.result import Result
+from pnfem.results.result import Result
+from pnfem.results.summaries import solvent_frame_band
 
 
 def write_page(result: Result, folder: Path) -> None:

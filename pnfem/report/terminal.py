@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from pnfem import checks
-from pnfem.case import Case
-from pnfem.io.case_file import read_case
+from pnfem.problem import checks
+from pnfem.problem.case import Case
+from pnfem.readers.case_file import read_case
 from pnfem.report import wording
-from pnfem.result import Result
+from pnfem.results.result import Result
 
 
 def describe_case(path: Path) -> Iterator[str]:

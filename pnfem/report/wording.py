@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from pnfem.io.summaries import solvent_frame_band
-from pnfem.result import Band, Result
+from pnfem.results.result import Band, Result
+from pnfem.results.summaries import solvent_frame_band
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 SIZES = {

@@ -12,7 +12,6 @@ import ufl
 from ufl.core.expr import Expr
 
 from pnfem.errors import InputError
-from pnfem.physics.series import Link
 from pnfem.physics.transport import (
     Fields,
     WeakForm,
@@ -21,6 +20,7 @@ from pnfem.physics.transport import (
     planck_nernst,
     properties,
 )
+from pnfem.problem.series import Link
 from pnfem.solvers import jit
 
 

@@ -20,7 +20,7 @@ import ffcx
 import numpy as np
 import ufl
 
-from pnfem.stack import StackError
+from pnfem.runtime.stack import StackError
 
 # Kernels are vectorised over quadrature points only if sums may be reordered. GCC also has to
 # unroll the loops over basis functions whole, and not turn the series' clamp into branches.

@@ -15,10 +15,10 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
-from pnfem.physics.cell import Cell
-from pnfem.physics.current import Current
-from pnfem.physics.series import CosineSeries
 from pnfem.physics.transport import WeakForm, planck_nernst
+from pnfem.problem.cell import Cell
+from pnfem.problem.current import Current
+from pnfem.problem.series import CosineSeries
 from pnfem.solvers import sweeps
 from pnfem.solvers.assembly import Problem
 from pnfem.solvers.forms import Forms, default_forms

@@ -10,8 +10,8 @@ import scipy.sparse
 import ufl
 from numpy.typing import NDArray
 
-from pnfem.physics.geometry import Geometry, among
-from pnfem.solvers import observation
+from pnfem.problem.geometry import Geometry, among
+from pnfem.solvers import sections as observation
 from pnfem.solvers.assembly import Problem
 from pnfem.solvers.stepping import SolveFailed
 

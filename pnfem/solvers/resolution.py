@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from pnfem.physics.cell import Cell
-from pnfem.physics.current import Current
+from pnfem.problem.cell import Cell
+from pnfem.problem.current import Current
 from pnfem.solvers.model import Model, Resolution
 from pnfem.solvers.stepping import SolveFailed
 from pnfem.solvers.time_grid import jumps, wait

@@ -12,8 +12,8 @@ from typing import Any, TypeVar, cast
 
 from mpi4py import MPI
 
-from pnfem import parallel
 from pnfem.errors import InputError
+from pnfem.runtime import parallel
 from pnfem.solvers.model import Model, Solution
 
 T = TypeVar("T")

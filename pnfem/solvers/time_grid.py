@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from pnfem.physics.current import Current
+from pnfem.problem.current import Current
 
 _STEPS_PER_CLOCK_UNIT = 7.7
 _CHARGE_TOLERANCE = 2e-4

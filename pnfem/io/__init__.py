@@ -1,1 +1,0 @@
-"""Reading case files and tables, and writing results. Units are converted here and nowhere else."""

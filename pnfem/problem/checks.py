@@ -1,0 +1,248 @@
+"""What can be found wrong with a case without solving anything."""
+
+from typing import NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pnfem.errors import InputError
+from pnfem.problem.case import Case, Simulation
+from pnfem.problem.limits import MOST_PATTERN_POSITIONS, MOST_POINTS, MOST_PROFILES, MOST_TERMS
+from pnfem.problem.profiles import Profiles
+
+_SIGNIFICANT = 4.0  # standard errors
+
+AGAINST_THE_CURRENT = (
+    "the profiles slope against the current's sign: a positive current makes salt accumulate at "
+    "position 0, or at a mesh's anode; change the sign of the current, or measure positions from the "
+    "other electrode, with [profiles] origin and direction = -1"
+)
+_ACROSS = (
+    "both electrodes span the same positions, and a profile runs along the mesh's first coordinate, "
+    "x; turn the mesh so that the current flows along x, or give values at points"
+)
+
+
+def refuse(case: Case, message: str) -> NoReturn:
+    """Raise an `InputError` about the case."""
+    raise InputError(f"{case.name}: {message}")
+
+
+def check_simulation(case: Case) -> tuple[Simulation, list[str]]:
+    """What is to be simulated, and warnings; raises `InputError` if it cannot be."""
+    if (simulation := case.simulation) is None:
+        refuse(case, "[simulate] is missing; add it, with the properties and the times")
+    times = np.unique(simulation.times)
+    if not (
+        np.all(np.asarray(simulation.diffusivity) > 0) and simulation.points > 0 and len(times)
+    ):
+        refuse(case, "[simulate] needs a positive diffusivity, a point and a time; give them")
+    if times[0] < min(0.0, case.current.times[0]):
+        refuse(case, f"[simulate] times has {times[0]:g} s, before the experiment; remove it")
+    if simulation.locations is not None:
+        locations, (start, end) = np.asarray(simulation.locations), case.cell.span
+        _check_locations(case, locations)
+        x = locations.reshape(len(locations), -1)[:, 0]
+        if x.min() < start - 1e-6 * case.cell.length or x.max() > end + 1e-6 * case.cell.length:
+            refuse(case, "the simulation's locations lie outside the cell; give them in metres")
+    notes = _check_cell_and_current(case, times)
+    if (simulation.locations is None or np.ndim(simulation.locations) < 2) and _lies_across(case):
+        notes.append(f"These profiles will be nearly flat: {_ACROSS}.")
+    return simulation, notes
+
+
+def check_measurements(case: Case) -> tuple[Profiles, list[str]]:
+    """The profiles, and warnings; raises `InputError` if properties cannot be fitted to them."""
+    if (profiles := case.profiles) is None:
+        refuse(case, '[profiles] is missing; add it, with file = "profiles.csv"')
+    whole = np.isfinite(
+        [profiles.time, profiles.position, profiles.concentration, profiles.relative_sd()]
+    ).all(axis=0)
+    warnings = (
+        [] if whole.all() else [f"{np.sum(~whole)} points that are not finite were left out."]
+    )
+    profiles = profiles.select(whole)
+    if len(profiles) < 5:
+        refuse(case, f"the profiles have {len(profiles)} points with values; at least 5 are needed")
+    if len(profiles) > MOST_POINTS or len(profiles.times) > MOST_PROFILES:
+        refuse(
+            case,
+            f"there are {len(profiles):,} points at {len(profiles.times):,} times, and the limits "
+            f"are {MOST_POINTS:,} and {MOST_PROFILES:,}; average neighbouring ones",
+        )
+    if not 0 <= case.terms <= MOST_TERMS:
+        refuse(case, f"[model] terms is {case.terms}; it must be from 0 to {MOST_TERMS}")
+    c0 = case.cell.initial_concentration
+    if case.interval and not case.interval[0] < c0 < case.interval[1]:
+        refuse(case, "[model] interval must run from below the initial concentration to above it")
+    _check_noise(case, profiles)
+    warnings += _check_cell_and_current(case, profiles.times)
+    warnings += _check_positions(case, profiles) + _check_mean(case, profiles)
+    if not case.current.until(profiles.times[-1]).densities.any():
+        refuse(
+            case,
+            f"no current passes before the last profile, at {duration(profiles.times[-1])}; check "
+            "[current], and that it has the same clock as the profiles",
+        )
+    _check_slopes(case, profiles)
+    return profiles, [*case.notes, *warnings]
+
+
+def duration(seconds: float) -> str:
+    """A time in seconds and, if it is long, in hours too."""
+    return (
+        f"{seconds:.6g} s ({seconds / 3600:.3g} h)" if abs(seconds) >= 3600 else f"{seconds:.4g} s"
+    )
+
+
+def _check_cell_and_current(case: Case, times: NDArray) -> list[str]:
+    cell, current = case.cell, case.current
+    if not (1e-9 < cell.length < 10 and 1e-9 < cell.initial_concentration < 1e6):
+        refuse(
+            case,
+            f"a cell {cell.length:g} m long with {cell.initial_concentration:g} mol/m3 of salt "
+            f"cannot be real; check {_size_key(case)} and initial_concentration",
+        )
+    if not (
+        np.isfinite([current.times, current.densities]).all()
+        and min(np.diff(current.times), default=0) >= 0
+    ):
+        refuse(case, "the current needs finite values at times that never fall; sort its rows")
+    if times[-1] > current.end + 1e-9 * abs(current.end):
+        refuse(
+            case,
+            f"the current log ends at {duration(current.end)}, before the last profile at "
+            f"{duration(times[-1])}; extend the log (with a current of 0, if the cell rested), "
+            "leave the later profiles out, or check the units of both times",
+        )
+    notes = []
+    if not 5e-6 < cell.length < 0.3:
+        notes.append(f"A cell {cell.length:.3g} m long is unusual: check {_size_key(case)}.")
+    if current.times[0] > 0.01 * times[-1] and current.densities[0] != 0:
+        notes.append(
+            f"The current begins at {duration(current.times[0])}: the cell is taken to be uniform "
+            "and at rest until then."
+        )
+    return notes
+
+
+def _size_key(case: Case) -> str:
+    """The key that a slip in the cell's size would be in."""
+    return "[cell] length" if case.cell.geometry is None else "[cell] mesh_unit"
+
+
+def _lies_across(case: Case) -> bool:
+    if (geometry := case.cell.geometry) is None:
+        return False
+    return bool(np.ptp(geometry.electrode_spans, axis=0).max() < 0.05 * case.cell.length)
+
+
+def _direction(case: Case) -> int:
+    """1 if the anode is at the low end and the cathode at the high one, -1 for the reverse, or 0."""
+    if (geometry := case.cell.geometry) is None:
+        return 1
+    anode, cathode = geometry.electrode_spans
+    gaps = np.array([cathode[0] - anode[1], anode[0] - cathode[1]]) > 0.8 * case.cell.length
+    return int(gaps[0]) - int(gaps[1])
+
+
+def _check_noise(case: Case, profiles: Profiles) -> None:
+    if profiles.sd is not None and profiles.sd.min() <= 0:
+        refuse(case, "a point's standard deviation is not positive; correct it, or leave it out")
+    if profiles.sd is not None and case.noise.sd:
+        refuse(case, "both [noise] sd and the profiles give the white noise; remove one")
+    if case.noise.pattern:
+        pixels = profiles.pixels().max() + 1
+        if pixels > 0.6 * len(profiles):
+            refuse(
+                case,
+                "[noise] pattern needs profiles at the same positions, as an image's pixels are, but "
+                f"these {len(profiles)} points have {pixels} positions; remove it",
+            )
+        if pixels > MOST_PATTERN_POSITIONS and not (profiles.on_one_grid() and profiles.sd is None):
+            refuse(
+                case,
+                f"with missing points or their own sd, [noise] pattern is limited to "
+                f"{MOST_PATTERN_POSITIONS:,} positions, and there are {pixels:,}; average neighbours",
+            )
+
+
+def _check_positions(case: Case, profiles: Profiles) -> list[str]:
+    low, high, length = profiles.position.min(), profiles.position.max(), case.cell.length
+    span = f"the positions run from {1e3 * low:.6g} to {1e3 * high:.6g} mm"
+    start, end = case.cell.span
+    _check_locations(case, profiles.location)
+    if profiles.transverse is None and _lies_across(case):
+        refuse(case, _ACROSS)
+    if low < start - 1e-6 * length or high > end + 1e-6 * length:
+        refuse(
+            case,
+            f"{span}, outside the cell, which runs from {1e3 * start:g} to {1e3 * end:g} mm; check "
+            f"{_size_key(case)} and the positions' unit, and set [profiles] origin, direction and window",
+        )
+    if start <= 0 < high < 0.12 * end:
+        return [
+            f"In a cell of {1e3 * length:g} mm, {span}: check their unit, and {_size_key(case)}."
+        ]
+    return []
+
+
+def _check_locations(case: Case, locations: NDArray) -> None:
+    geometry = case.cell.geometry
+    if locations.ndim > 1 and (geometry is None or locations.shape[1] != geometry.dimension):
+        refuse(case, "values at points need a mesh, and as many coordinates as it has; give them")
+    if locations.ndim > 1 and case.noise.pattern:
+        refuse(case, "[noise] pattern is for profiles, not for values at points; remove it")
+
+
+def _check_mean(case: Case, profiles: Profiles) -> list[str]:
+    mean, c0 = profiles.concentration.mean(), case.cell.initial_concentration
+    finding = f"the profiles' mean concentration is {mean:.4g} mol/m3, but initially it is {c0:.4g}"
+    if not 1 / 8 < mean / c0 < 5:
+        refuse(
+            case,
+            f"{finding}: this is likely a slip of units; check [cell] initial_concentration and "
+            "the unit of the profiles",
+        )
+    whole = np.ptp(profiles.position) > 0.8 * case.cell.length and case.cell.geometry is None
+    if abs(mean / c0 - 1) > (0.1 if whole else 0.4):
+        return [f"Salt is conserved, yet {finding}: check the units and the calibration."]
+    return []
+
+
+def _check_slopes(case: Case, profiles: Profiles) -> None:
+    """A profile's slope follows the recent current. How recent is unknown, so many spans are tried."""
+    x, c = profiles.position, profiles.concentration
+    inside = profiles.time[2:] == profiles.time[:-2]
+    if not inside.any() or profiles.transverse is not None:
+        return
+    scatter = np.median(np.abs(np.diff(c, 2))[inside]) / 1.65
+    scatter = max(scatter, 1e-6 * case.cell.initial_concentration)
+    centred = [(x[rows] - x[rows].mean(), c[rows] - c[rows].mean()) for rows in profiles.slices()]
+    fall = np.array([-dx @ dc for dx, dc in centred])
+    leverage = np.array([dx @ dx for dx, _ in centred])
+    charge = _recent_charge(case, profiles.times)
+    scores = fall @ charge / (scatter * np.sqrt(leverage @ charge**2) + 1e-300)
+    if np.abs(scores).max() < _SIGNIFICANT:
+        refuse(
+            case,
+            f"the profiles have no gradient to speak of beside their noise of {scatter:.3g} mol/m3, "
+            "so they say nothing of the properties; check that the right column was read, or "
+            "measure with a larger current, for longer, or nearer the electrodes",
+        )
+    scores *= _direction(case)  # where there is none, the fit will tell
+    if scores.max() < -0.5 * scores.min():
+        refuse(case, AGAINST_THE_CURRENT)
+
+
+def _recent_charge(case: Case, times: NDArray) -> NDArray:
+    """The charge passed before each of the times, forgotten at several exponential rates."""
+    start = case.current.times[0]
+    nodes = np.union1d(times, np.linspace(start, times[-1], 500))
+    lives = (times[-1] - start) * np.logspace(-2.5, 1, 12)
+    decay = np.diff(nodes)[:, None] / lives
+    gained = np.diff(case.current.charge(nodes))[:, None] * -np.expm1(-decay) / decay
+    recent = np.zeros((len(nodes), len(lives)))
+    for n, kept in enumerate(np.exp(-decay)):
+        recent[n + 1] = kept * recent[n] + gained[n]
+    return recent[np.searchsorted(nodes, times)]

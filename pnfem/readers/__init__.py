@@ -1,0 +1,1 @@
+"""Case files, units, tables and meshes: the only place where units are converted."""

@@ -1,0 +1,141 @@
+"""Read a case file, and the files that it names."""
+
+import math
+import os
+import tomllib
+from pathlib import Path
+
+import numpy as np
+
+from pnfem.errors import InputError
+from pnfem.inference.prior import PriorSettings
+from pnfem.problem.case import Case, NoiseSettings, Simulation
+from pnfem.problem.cell import Cell
+from pnfem.problem.current import Current
+from pnfem.readers import columns, schema, units
+from pnfem.readers.mesh_file import read_mesh
+from pnfem.readers.profiles import read_profiles
+from pnfem.readers.tables import read_table
+from pnfem.readers.text import decode, read_bytes
+
+
+def read_case(
+    path: str | os.PathLike[str], *, profiles: bool = True, simulation: bool = True
+) -> Case:
+    """Read a case file.
+
+    Args:
+        path: The file.
+        profiles: Whether to read the file that [profiles] names; `simulate` does not need it.
+        simulation: Whether to read [simulate]; `fit` and `infer` do not need it.
+
+    Raises:
+        InputError: If it, or a file that it names, cannot be used.
+    """
+    path = Path(path)
+    text = decode(read_bytes(path), path)
+    try:
+        content = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f'{path}: this is not valid TOML: {error}; a quantity goes in straight quotes, like "2 mm",'
+            " and a path has forward slashes"
+        ) from None
+    file = schema.validate(content, str(path))
+    cell = _cell(path, file.cell)
+    log = columns.Log()
+    current = _current(path, file.current, cell, log)
+    return Case(
+        cell=cell,
+        current=current,
+        profiles=read_profiles(path, file.profiles, cell, current, log)
+        if profiles and file.profiles
+        else None,
+        **file.model.model_dump(),
+        prior=PriorSettings(**file.prior.model_dump(exclude_none=True)),
+        noise=NoiseSettings(**file.noise.model_dump(exclude_none=True)),
+        simulation=_simulation(path, file.simulate) if simulation and file.simulate else None,
+        name=str(path),
+        text=text,
+        sources=tuple(log.sources),
+        notes=tuple(log.notes),
+    )
+
+
+def _cell(path: Path, section: schema.CellSection) -> Cell:
+    salt = section.model_dump(include={"initial_concentration", "salt_molar_volume"})
+    if section.length is not None:
+        area = section.area or (section.diameter and math.pi * section.diameter**2 / 4)
+        return Cell(length=section.length, area=area, **salt)
+    assert section.mesh is not None
+    assert section.mesh_unit is not None
+    shape = read_mesh(
+        path.parent / section.mesh,
+        section.mesh_unit,
+        axisymmetric=bool(section.axisymmetric),
+        depth=section.depth,
+    )
+    return Cell(
+        length=float(np.ptp(shape.points[:, 0])), area=shape.anode_area, geometry=shape, **salt
+    )
+
+
+def _current(path: Path, section: schema.CurrentSection, cell: Cell, log: columns.Log) -> Current:
+    def area(kind: units.Kind) -> float:
+        if kind == units.CURRENT_DENSITY:
+            return 1.0
+        if cell.area is None:
+            raise InputError(
+                f"{path}: [cell] needs a diameter or an area to turn the current into a current "
+                "density; add one, or give the current in mA/cm2"
+            )
+        return cell.area
+
+    if section.file is None:
+        steps = section.steps or [(0.0, section.value)]
+        return Current.steps([t for t, _ in steps], [i / area(kind) for _, (i, kind) in steps])
+
+    table = read_table(path.parent / section.file, section.sheet)
+    found = columns.read_columns(
+        table, (columns.TIME, columns.CURRENT), section.units, section.columns
+    )
+    log.read(table.path, found)
+    time, current = found["time"], found["current"]
+    whole = np.isfinite(time.values) & np.isfinite(current.values)
+    if whole.sum() < 2:
+        raise InputError(f"{table.path}: a log needs two rows or more; or use [current] value")
+    if not whole.all():
+        log.notes.append(
+            f"{table.path.name}: {np.sum(~whole)} rows with empty cells were left out."
+        )
+    times, densities = time.values[whole], current.values[whole] / area(current.kind)
+    if times[0] > times[-1] and (np.diff(times) <= 0).all():
+        times, densities = times[::-1], densities[::-1]
+    if (np.diff(times) < 0).any() and len(np.unique(times)) < len(times):
+        line = np.array([line for line, _ in table.rows])[whole][np.argmax(np.diff(times) < 0) + 1]
+        raise InputError(
+            f"{table.path}, line {line}: the time goes back and repeats, as when a clock restarts "
+            "at each step; export the total time, in order"
+        )
+    order = np.argsort(times, kind="stable")
+    return Current(times[order], densities[order], end=float(times.max()))
+
+
+def _simulation(path: Path, section: schema.SimulateSection) -> Simulation:
+    settings = section.model_dump(exclude={"properties"})
+    settings["times"] = np.unique(section.times)
+    if section.properties is not None:
+        table = read_table(path.parent / section.properties)
+        roles = (columns.CONCENTRATION, columns.DIFFUSIVITY, columns.TRANSFERENCE)
+        found = columns.read_columns(table, roles, {}, {})
+        c, D, t = (found[role.key].values for role in roles)
+        order = np.argsort(c, kind="stable")
+        faulty = ~(np.isfinite(c + t) & (D > 0))
+        faulty[order[1:]] |= np.diff(c[order]) == 0
+        if faulty.any():
+            raise InputError(
+                f"{table.path}, line {table.rows[np.argmax(faulty)][0]}: each row needs a "
+                "concentration of its own, a positive diffusivity and a transference number"
+            )
+        settings |= {role.key: found[role.key].values[order] for role in roles}
+    return Simulation(**settings)

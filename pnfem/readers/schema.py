@@ -1,0 +1,232 @@
+"""The keys of a case file, with their units and limits."""
+
+import difflib
+import typing
+from typing import Annotated, Any, Literal, Self
+
+import pydantic
+from pydantic import BeforeValidator, Field, model_validator
+
+from pnfem.errors import InputError
+from pnfem.problem.limits import MOST_POINTS, MOST_PROFILES, MOST_TERMS
+from pnfem.readers import units
+
+
+def _si(kind: units.Kind) -> BeforeValidator:
+    return BeforeValidator(lambda text: units.quantity(text, kind)[0])
+
+
+Time = Annotated[float, _si(units.TIME)]
+Distance = Annotated[float, _si(units.LENGTH)]
+Length = Annotated[Distance, Field(gt=0)]
+Area = Annotated[float, _si(units.AREA), Field(gt=0)]
+Concentration = Annotated[float, _si(units.CONCENTRATION), Field(gt=0)]
+ConcentrationOrZero = Annotated[float, _si(units.CONCENTRATION), Field(ge=0)]
+Diffusivity = Annotated[float, _si(units.DIFFUSIVITY), Field(gt=0)]
+MolarVolume = Annotated[float, _si(units.MOLAR_VOLUME), Field(gt=0)]
+AnyCurrent = Annotated[
+    Any, BeforeValidator(lambda text: units.quantity(text, units.CURRENT, units.CURRENT_DENSITY))
+]
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Positive = Annotated[Number, Field(gt=0, le=100)]
+Spread = Annotated[Number, Field(ge=0, le=100)]
+Count = Annotated[int, Field(strict=True)]
+Choice = Annotated[Any, BeforeValidator(lambda value: value if type(value) is int else str(value))]
+
+
+class Section(pydantic.BaseModel):
+    """A table of the case file."""
+
+    model_config = pydantic.ConfigDict(extra="forbid")
+
+    def given(self, *keys: str) -> list[str]:
+        """Those of the keys that have a value."""
+        return [key for key in keys if getattr(self, key) is not None]
+
+
+class CellSection(Section):
+    length: Length | None = None
+    mesh: str | None = None
+    mesh_unit: (
+        Annotated[float, BeforeValidator(lambda text: units.to_si(str(text), units.LENGTH)[0])]
+        | None
+    ) = None
+    axisymmetric: Annotated[bool, Field(strict=True)] | None = None
+    depth: Length | None = None
+    diameter: Length | None = None
+    area: Area | None = None
+    initial_concentration: Concentration
+    salt_molar_volume: MolarVolume | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.mesh is None and self.length is None:
+            raise ValueError("length is missing; add it, or a mesh")
+        if self.mesh is None and (stray := self.given("mesh_unit", "axisymmetric", "depth")):
+            raise ValueError(f"{stray[0]} belongs with a mesh; add one, or remove it")
+        if self.mesh is not None and (stray := self.given("length", "diameter", "area")):
+            raise ValueError(f"the mesh sets the {stray[0]}; remove one of the two")
+        if self.mesh is not None and self.mesh_unit is None:
+            raise ValueError(
+                'mesh_unit is missing; give the unit of the mesh\'s coordinates, such as "mm"'
+            )
+        if self.axisymmetric and self.depth:
+            raise ValueError("an axisymmetric cell has no depth; remove one of the two")
+        if len(self.given("diameter", "area")) > 1:
+            raise ValueError("both diameter and area are given; keep one")
+        if (self.salt_molar_volume or 0) * self.initial_concentration >= 1:
+            raise ValueError(
+                "at this salt_molar_volume the salt would more than fill the cell; check its unit"
+            )
+        return self
+
+
+class CurrentSection(Section):
+    value: AnyCurrent = None
+    steps: Annotated[list[tuple[Time, AnyCurrent]], Field(min_length=1)] | None = None
+    file: str | None = None
+    sheet: str | None = None
+    units: dict[Literal["time", "current"], str] = {}
+    columns: dict[Literal["time", "current"], Choice] = {}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if len(given := self.given("value", "steps", "file")) != 1:
+            has = " and ".join(given) or "none of them"
+            raise ValueError(f"give exactly one of value, steps and file; it has {has}")
+        times = [time for time, _ in self.steps or ()]
+        if times != sorted(set(times)):
+            raise ValueError("the times of the steps do not rise; give each step's starting time")
+        return self
+
+
+class ProfilesSection(Section):
+    file: Annotated[
+        list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v), Field(min_length=1)
+    ]
+    times: list[Time] | None = None
+    layout: Literal["long", "matrix", "transposed"] | None = None
+    sheet: str | None = None
+    units: dict[Literal["time", "position", "concentration", "sd"], str] = {}
+    columns: dict[Literal["time", "position", "concentration", "sd"], Choice] = {}
+    origin: Distance = 0.0
+    direction: Literal[1, -1] = 1
+    window: tuple[Distance, Distance] | None = None
+    time_offset: Time = 0.0
+    normalise: Literal["reference", "reference mean", "mean"] | None = None
+    reference: Time | None = None
+    reference_file: str | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.times is not None and len(self.times) != len(self.file):
+            raise ValueError(
+                f"there are {len(self.times)} times for {len(self.file)} files; give one for each"
+            )
+        if self.window and not self.window[0] < self.window[1]:
+            raise ValueError("the window ends before it begins; give the lower position first")
+        references = self.given("reference", "reference_file")
+        if len(references) > 1:
+            raise ValueError("both reference and reference_file are given; keep one")
+        if references and self.normalise in (None, "mean"):
+            raise ValueError(f'{references[0]} needs normalise = "reference" or "reference mean"')
+        return self
+
+
+class ModelSection(Section):
+    terms: Annotated[Count, Field(ge=0, le=MOST_TERMS)] = 50
+    link: Literal["log", "identity"] = "log"
+    interval: tuple[ConcentrationOrZero, Concentration] | None = None
+    degree: Annotated[Count, Field(ge=1, le=4)] | None = None
+
+
+class PriorSection(Section):
+    diffusivity: Diffusivity | None = None
+    diffusivity_spread: Positive | None = None
+    diffusivity_variation: Positive | None = None
+    transference_number: Annotated[Number, Field(lt=1)] | None = None
+    transference_number_spread: Positive | None = None
+    transference_number_variation: Positive | None = None
+
+
+class NoiseSection(Section):
+    model: Literal["correlated", "white"] | None = None
+    sd: Concentration | None = None
+    white_sd: Concentration | None = None
+    white_sd_spread: Spread | None = None
+    drift_sd: Concentration | None = None
+    drift_sd_spread: Spread | None = None
+    drift_length: Length | None = None
+    drift_length_spread: Spread | None = None
+    pattern: Annotated[bool, Field(strict=True)] | None = None
+    pattern_sd: Concentration | None = None
+    pattern_sd_spread: Spread | None = None
+
+
+class SimulateSection(Section):
+    diffusivity: Diffusivity | None = None
+    transference_number: Number | None = None
+    properties: str | None = None
+    times: Annotated[list[Time], Field(min_length=1, max_length=MOST_PROFILES)]
+    points: Annotated[Count, Field(ge=1)] = 100
+    noise: ConcentrationOrZero = 0.0
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        given = self.given("diffusivity", "transference_number", "properties")
+        if given not in (["diffusivity", "transference_number"], ["properties"]):
+            raise ValueError(
+                "give either both diffusivity and transference_number, or properties; it has "
+                + (" and ".join(given) or "none of them")
+            )
+        if self.points * len(self.times) > MOST_POINTS:
+            raise ValueError(f"the limit is {MOST_POINTS:,} points in all; ask for fewer")
+        return self
+
+
+class CaseFile(Section):
+    cell: CellSection
+    current: CurrentSection
+    profiles: ProfilesSection | None = None
+    model: ModelSection = ModelSection()
+    prior: PriorSection = PriorSection()
+    noise: NoiseSection = NoiseSection()
+    simulate: SimulateSection | None = None
+
+
+def validate(content: dict[str, Any], name: str) -> CaseFile:
+    """Check the content of the case file `name`, and report all its faults at once."""
+    try:
+        return CaseFile.model_validate(content)
+    except pydantic.ValidationError as error:
+        faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        raise InputError("\n".join(f"{name}: {_explain(fault)}" for fault in faults[:10])) from None
+
+
+def _explain(fault: Any) -> str:
+    section, *keys = (part for part in fault["loc"] if part != "[key]")
+    place = " ".join([f"[{section}]", *(f"item {k + 1}" if type(k) is int else k for k in keys)])
+    if fault["type"] == "extra_forbidden":
+        return f"{place} is not a known {'key' if keys else 'table'}; {_suggest(section, *keys)}"
+    if fault["type"] == "missing":
+        return f"{place} is missing; add it (`pnfem init` writes an example)"
+    if fault["type"] == "value_error":
+        return f"{place}: {fault['ctx']['error']}"
+    if fault["type"] == "model_type":
+        return f"{place} must be a table; write its keys under a line that reads {place}"
+    should = fault["msg"].replace("Input should", "it must").replace(" should", " must")
+    return f"{place}: {repr(fault['input'])[:60]} cannot be used; {should[0].lower()}{should[1:]}"
+
+
+def _suggest(section: str, key: str | None = None) -> str:
+    """The nearest known table or key, or the table that the key belongs in."""
+    known = {
+        name: list((typing.get_args(field.annotation) or (field.annotation,))[0].model_fields)
+        for name, field in CaseFile.model_fields.items()
+    }
+    word, choices = (key, known[section]) if key else (section, list(known))
+    if homes := [name for name, keys in known.items() if word in keys]:
+        return f"move it under [{homes[0]}]"
+    if nearest := difflib.get_close_matches(word.lower(), choices, n=1, cutoff=0.5):
+        return f"did you mean {nearest[0]!r}?"
+    return f"the known ones are {', '.join(choices)}"

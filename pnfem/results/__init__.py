@@ -1,0 +1,1 @@
+"""The result, the record of its run, its stored form, and its exports."""

@@ -1,0 +1,1 @@
+"""What every job runs on: the MPI stack, collective errors, folders, checkpoints and progress."""
