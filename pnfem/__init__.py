@@ -14,15 +14,17 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from pnfem.errors import InputError
-    from pnfem.inference.prior import PriorSettings
     from pnfem.jobs.fitting import fit
     from pnfem.jobs.sampling import infer
     from pnfem.jobs.simulation import simulate
+    from pnfem.paper.options import PaperMethod
     from pnfem.physics.transport import Fields, planck_nernst
-    from pnfem.problem.case import Case, NoiseSettings, PaperMethod, Simulation
+    from pnfem.problem.case import Case
     from pnfem.problem.cell import Cell
     from pnfem.problem.current import Current
     from pnfem.problem.profiles import Profiles
+    from pnfem.problem.settings import NoiseSettings, PriorSettings
+    from pnfem.problem.simulation import Simulation
     from pnfem.readers.case_file import read_case
     from pnfem.report.outputs import write_report
     from pnfem.results.exports import export
@@ -52,29 +54,32 @@ __all__ = [
 ]
 
 _HOMES = {
-    "problem.case": "Case NoiseSettings PaperMethod Simulation",
-    "errors": "InputError",
-    "inference.prior": "PriorSettings",
-    "readers.case_file": "read_case",
-    "results.exports": "export",
-    "results.store": "read_result",
-    "jobs.fitting": "fit",
-    "jobs.sampling": "infer",
-    "jobs.simulation": "simulate",
-    "problem.cell": "Cell",
-    "problem.current": "Current",
-    "problem.profiles": "Profiles",
-    "physics.transport": "Fields planck_nernst",
-    "report.outputs": "write_report",
-    "results.result": "Result",
+    "Case": "problem.case",
+    "Cell": "problem.cell",
+    "Current": "problem.current",
+    "Fields": "physics.transport",
+    "InputError": "errors",
+    "NoiseSettings": "problem.settings",
+    "PaperMethod": "paper.options",
+    "PriorSettings": "problem.settings",
+    "Profiles": "problem.profiles",
+    "Result": "results.result",
+    "Simulation": "problem.simulation",
+    "export": "results.exports",
+    "fit": "jobs.fitting",
+    "infer": "jobs.sampling",
+    "planck_nernst": "physics.transport",
+    "read_case": "readers.case_file",
+    "read_result": "results.store",
+    "simulate": "jobs.simulation",
+    "write_report": "report.outputs",
 }
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names.split():
-            return getattr(importlib.import_module(f"pnfem.{module}"), name)
-    raise AttributeError(f"module 'pnfem' has no attribute {name!r}")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'pnfem' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"pnfem.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -66,7 +66,10 @@ def _method(name: str, **options: Any) -> "Literal['default'] | pnfem.PaperMetho
             given["smoothing"] = units.quantity(given["smoothing"], units.CONCENTRATION)[0]
         except InputError as error:
             raise InputError(f"--smoothing: {error}") from None
-    return pnfem.PaperMethod(**given)
+    try:
+        return pnfem.PaperMethod(**given)
+    except InputError as error:
+        raise InputError(f"--{error}") from None
 
 
 def _print_versions(wanted: bool) -> None:

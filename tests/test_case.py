@@ -135,3 +135,52 @@ def test_check_reads_the_xray_case():
     text = "\n".join(describe_case(real_data("peo-litfsi-xray") / "case.toml"))
     for fact in ("220 points in 9 profiles", "0.1288 to 0.90459 mA/cm2", "time in min"):
         assert fact in text
+
+
+SIMULATION = pnfem.Simulation(diffusivity=1e-10, transference_number=0.4, times=[1.0])
+CASE = pnfem.Case(cell=CELL, current=pnfem.Current.constant(DENSITY))
+
+
+@pytest.mark.parametrize(
+    ("valid", "key", "value", "message"),
+    [
+        (CASE.noise, "model", "Correlated", "'correlated' or 'white'"),
+        (CASE.noise, "pattern", "no", "True or False"),
+        (CASE.noise, "sd", -25.0, "greater than 0"),
+        (CASE.noise, "drift_sd_spread", -1, "0 or more"),
+        (CASE.noise, "drift_length", np.nan, "finite"),
+        (CASE.prior, "transference_number", 1.0, "less than 1"),
+        (CASE.prior, "diffusivity_variation", 0, "greater than 0"),
+        (CASE.prior, "diffusivity_spread", None, "a number"),
+        (CASE, "link", "Log", "'log' or 'identity'"),
+        (CASE, "terms", 2.5, "give an integer"),
+        (CASE, "terms", 501, "less than or equal to 500"),
+        (CASE, "degree", 0, "1 or more"),
+        (CASE, "interval", (2000.0, 100.0), "greater than 2000"),
+        (CASE, "interval", 2000.0, "a pair"),
+        (CASE, "current", 1e-5, "is a float; give a pnfem.Current"),
+        (CASE, "profiles", "profiles.csv", "give a pnfem.Profiles"),
+        (CELL, "length", "2 mm", "numbers in SI units"),
+        (CELL, "area", -1e-6, "greater than 0"),
+        (CELL, "salt_molar_volume", 138.4, "more than fill the cell"),
+        (CASE.current, "densities", [1.0, 2.0], "one for each time"),
+        (CASE.current, "times", [np.nan], "finite values"),
+        (CASE.current, "densities", ["10 uA"], "numbers in SI units"),
+        (SIMULATION, "diffusivity", [1e-10, 2e-10], "one for each"),
+        (SIMULATION, "diffusivity", 0.0, "greater than 0"),
+        (SIMULATION, "concentration", [2.0, 1.0], "must rise"),
+        (SIMULATION, "times", [], "one or more"),
+        (SIMULATION, "noise", -1.0, "0 or more"),
+        (pnfem.PaperMethod(), "prior", "Uniform", "'refits' or 'uniform'"),
+        (pnfem.PaperMethod(), "refits", 2, "3 or more"),
+    ],
+)
+def test_a_scripts_values_obey_the_case_files_rules(valid, key, value, message):
+    with pytest.raises(pnfem.InputError, match=f"^{key}.*{message}"):
+        replace(valid, **{key: value})
+
+
+def test_numpys_numbers_serve_as_pythons_do():
+    prior = pnfem.PriorSettings(diffusivity=np.array(1e-10), diffusivity_spread=np.float32(2))
+    case = replace(CASE, prior=prior, terms=np.int64(3), interval=np.array([100, 2000]))
+    assert (case.terms, case.prior.diffusivity) == (3, 1e-10)

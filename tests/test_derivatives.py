@@ -6,6 +6,7 @@ import pytest
 from exact import C0, CELL, DENSITY, LENGTH, TIMES, true_properties
 
 import pnfem
+from pnfem.inference.prior import series_prior
 from pnfem.problem.series import CosineSeries
 from pnfem.solvers.assembly import Assembler
 from pnfem.solvers.model import Model, Resolution, Solver
@@ -29,7 +30,9 @@ def problem(terms, link="log", weak_form=pnfem.planck_nernst):
         CELL, CURRENT, series, time, position, resolution=Resolution(), solver=Solver(weak_form)
     )
     c = np.linspace(200, 2000, 300)
-    direction = pnfem.PriorSettings().prior(series, 1e-10).factor @ rng.standard_normal(series.size)
+    direction = series_prior(pnfem.PriorSettings(), series, 1e-10).factor @ rng.standard_normal(
+        series.size
+    )
     return model, series.project(c, *true_properties(c)), direction
 
 

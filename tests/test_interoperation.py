@@ -117,7 +117,7 @@ def test_the_bpx_package_validates_the_export_alone_and_within_a_cell(posterior,
     [
         ({"to": "comsol"}, "choose 'pybamm' or 'bpx'"),
         ({"to": "pybamm", "draws": 10**6}, r"the result has \d+"),
-        ({"to": "pybamm", "draws": -1}, "ask for 0 to"),
+        ({"to": "pybamm", "draws": -1}, "0 or more"),
         ({"to": "pybamm", "into": "list.json"}, "use --to bpx"),
         ({"to": "pybamm"}, "already holds results.*--force"),
         ({"to": "bpx", "draws": 3}, "no draws"),

@@ -181,23 +181,6 @@ def test_bad_options_are_refused(example, options, message):
 
 
 @pytest.mark.parametrize(
-    ("changes", "message"),
-    [
-        ({"current": 1e-5}, "current is a float; give a pnfem.Current"),
-        ({"profiles": "profiles.csv"}, "give a pnfem.Profiles"),
-        ({"cell": pnfem.Cell(length="2 mm", initial_concentration=1e3)}, "numbers in SI units"),
-        (
-            {"simulation": pnfem.Simulation(diffusivity=[1, 2], transference_number=0, times=[1])},
-            "one for each",
-        ),
-    ],
-)
-def test_a_scripts_slips_are_named(example, changes, message):
-    with pytest.raises(pnfem.InputError, match=message):
-        pnfem.fit(replace(pnfem.read_case(example), **changes))
-
-
-@pytest.mark.parametrize(
     ("modules", "absent"),
     [
         ("pnfem.cli", "numpy"),

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from pnfem.inference.mode import Mode, find_mode
 from pnfem.inference.noise import Noise, Size
-from pnfem.inference.prior import Prior
+from pnfem.inference.prior import Prior, series_prior
 from pnfem.inference.target import Target
 from pnfem.problem import checks
 from pnfem.problem.case import Case
@@ -71,7 +71,9 @@ def estimate(
     def descend(
         model: Model, start: NDArray, sizes: dict[str, float]
     ) -> tuple[Target, Mode, NDArray]:
-        target = Target(profiles.concentration, case.prior.prior(model.series, rough), noise)
+        target = Target(
+            profiles.concentration, series_prior(case.prior, model.series, rough), noise
+        )
         mode = find_mode(model, target, start, sizes)
         return target, mode, target.prior.coefficients(mode.whitened)
 

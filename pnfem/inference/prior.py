@@ -8,6 +8,7 @@ import scipy.special
 from numpy.typing import NDArray
 
 from pnfem.problem.series import CosineSeries
+from pnfem.problem.settings import PriorSettings
 
 Z95 = 1.959964
 """The half-width of a Gaussian's central 95%, in standard deviations."""
@@ -85,35 +86,19 @@ class UniformPrior(Prior):
         return 0.0 if np.isfinite(self.whiten(coefficients)).all() else -np.inf
 
 
-@dataclass(frozen=True, kw_only=True)
-class PriorSettings:
-    """Independent Gaussians on the coefficients of log D and log(1 - t+).
-
-    A *spread* is the standard deviation of the constant term; a *variation* a gives term k the
-    standard deviation a/k². With the identity link they are fractions of the central D and 1 - t+.
-
-    Attributes:
-        diffusivity: The central D [m²/s]; by default a rough estimate from the data.
-        transference_number: The central t+.
-    """
-
-    diffusivity: float | None = None
-    diffusivity_spread: float = 2.0
-    diffusivity_variation: float = 0.5
-    transference_number: float = 0.4
-    transference_number_spread: float = 0.8
-    transference_number_variation: float = 0.25
-
-    def prior(self, series: CosineSeries, rough_diffusivity: float) -> Prior:
-        """The prior on the coefficients of `series`."""
-        D, t = self.diffusivity or rough_diffusivity, self.transference_number
-        decay = 1 / np.arange(1, series.terms + 1) ** 2
-        sd = np.array(
+def series_prior(settings: PriorSettings, series: CosineSeries, rough_diffusivity: float) -> Prior:
+    """The prior on the coefficients of `series`."""
+    D, t = settings.diffusivity or rough_diffusivity, settings.transference_number
+    decay = 1 / np.arange(1, series.terms + 1) ** 2
+    sd = np.array(
+        [
+            [settings.diffusivity_spread, *(settings.diffusivity_variation * decay)],
             [
-                [self.diffusivity_spread, *(self.diffusivity_variation * decay)],
-                [self.transference_number_spread, *(self.transference_number_variation * decay)],
-            ]
-        )
-        if series.link == "identity":
-            sd *= [[D], [1 - t]]
-        return Prior(series.constant(D, t), np.diag(sd.ravel()))
+                settings.transference_number_spread,
+                *(settings.transference_number_variation * decay),
+            ],
+        ]
+    )
+    if series.link == "identity":
+        sd *= [[D], [1 - t]]
+    return Prior(series.constant(D, t), np.diag(sd.ravel()))

@@ -15,8 +15,9 @@ import numpy as np
 
 from pnfem.errors import InputError, Interrupted
 from pnfem.jobs.job import Job, handling_signals
+from pnfem.paper.options import PaperMethod
 from pnfem.physics.transport import WeakForm
-from pnfem.problem.case import Case, PaperMethod
+from pnfem.problem.case import Case
 from pnfem.problem.profiles import Profiles
 from pnfem.runtime import parallel, snapshots
 from pnfem.runtime.folder import CHECKPOINT, writing_to

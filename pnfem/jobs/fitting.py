@@ -13,9 +13,10 @@ from pnfem.estimation.warnings import cautions
 from pnfem.inference.sampler import BATCH
 from pnfem.jobs.job import Job, Method, PathLike, choose_method, run_job
 from pnfem.paper import stages as paper
+from pnfem.paper.options import PaperMethod
 from pnfem.physics.transport import WeakForm, planck_nernst
 from pnfem.problem import checks
-from pnfem.problem.case import Case, PaperMethod
+from pnfem.problem.case import Case
 from pnfem.problem.profiles import Profiles
 from pnfem.report.outputs import RESULT_FILES, write_all
 from pnfem.results.result import BestFit, Result

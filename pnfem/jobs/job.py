@@ -16,8 +16,10 @@ from threadpoolctl import threadpool_limits
 
 from pnfem.errors import InputError
 from pnfem.jobs import arguments
+from pnfem.paper.options import PaperMethod
 from pnfem.physics.transport import WeakForm
-from pnfem.problem.case import Case, PaperMethod
+from pnfem.problem import rules
+from pnfem.problem.case import Case
 from pnfem.readers.case_file import read_case
 from pnfem.runtime import parallel, stack
 from pnfem.runtime.folder import Folder
@@ -81,7 +83,6 @@ def run_job(
         case = parallel.from_root(
             comm, lambda: read_case(path, profiles=not simulating, simulation=simulating)
         )
-    arguments.check_types(case)
     options, size = arguments.petsc_options(petsc_options), _team_size(comm, case, ranks_per_mesh)
     with contextlib.ExitStack() as cleanup:
         folder = (
@@ -118,8 +119,8 @@ def run_job(
 def _team_size(comm: MPI.Comm, case: Case, ranks: int | None) -> int:
     if ranks is None:
         return 1 if case.cell.geometry is None else comm.size
-    arguments.check_whole(ranks_per_chain=ranks)
-    if ranks < 1 or comm.size % ranks:
+    rules.integer("--ranks-per-chain", ranks, at_least=1)
+    if comm.size % ranks:
         raise InputError(
             f"--ranks-per-chain is {ranks}; it must divide the number of ranks, {comm.size}"
         )
@@ -144,9 +145,7 @@ def handling_signals(handler: Any) -> Iterator[None]:
 
 def choose_seed(comm: MPI.Comm, seed: int | None) -> int:
     """The seed that was given, or else a new one that all ranks share."""
-    arguments.check_whole(seed=seed)
-    if seed is not None and seed < 0:
-        raise InputError(f"the seed is {seed}; it must be 0 or more")
+    rules.integer("--seed", seed, at_least=0, optional=True)
     return int(comm.bcast(int.from_bytes(os.urandom(4)) if seed is None else seed))
 
 
@@ -156,19 +155,4 @@ def choose_method(method: Method) -> PaperMethod | None:
         if method not in ("default", "paper"):
             raise InputError(f"there is no method {method!r}; choose 'default' or 'paper'")
         return PaperMethod() if method == "paper" else None
-    arguments.check_whole(iterations=method.iterations, refits=method.refits)
-    demands = {
-        "smoothing": (method.smoothing is None or method.smoothing >= 0, "0 or more"),
-        "tolerance": (method.tolerance >= 0, "0 or more"),
-        "iterations": (method.iterations >= 1, "1 or more"),
-        "refits": (method.refits >= 3, "3 or more"),
-        "prior": (method.prior in ("refits", "uniform"), "refits or uniform"),
-        "proposal": (
-            method.proposal in ("laplace", "walk", "multiplicative"),
-            "laplace, walk or multiplicative",
-        ),
-    }
-    for name, (met, demand) in demands.items():
-        if not met:
-            raise InputError(f"--{name} is {getattr(method, name)!r}; it must be {demand}")
     return method

@@ -20,7 +20,8 @@ from pnfem.jobs.job import Job
 from pnfem.paper import stages as paper
 from pnfem.paper import walk
 from pnfem.paper.descent import Descent
-from pnfem.problem.case import Case, PaperMethod
+from pnfem.paper.options import PaperMethod
+from pnfem.problem.case import Case
 from pnfem.problem.profiles import Profiles
 from pnfem.problem.series import CosineSeries
 from pnfem.runtime import parallel

@@ -12,14 +12,14 @@ from pnfem.errors import InputError
 from pnfem.inference.chains import Plan, run_chains
 from pnfem.inference.diagnostics import Diagnostics, diagnose
 from pnfem.inference.sampler import Draws, NoStart
-from pnfem.jobs import arguments
 from pnfem.jobs.checkpoint import Checkpoint, identify
 from pnfem.jobs.fitting import describe, finish
 from pnfem.jobs.job import Job, Method, PathLike, choose_method, choose_seed, run_job
 from pnfem.jobs.preparation import KEPT, prepare
+from pnfem.paper.options import PaperMethod
 from pnfem.physics.transport import WeakForm, planck_nernst
-from pnfem.problem import checks
-from pnfem.problem.case import Case, PaperMethod
+from pnfem.problem import checks, rules
+from pnfem.problem.case import Case
 from pnfem.problem.profiles import Profiles
 from pnfem.problem.series import CosineSeries
 from pnfem.report.outputs import RESULT_FILES
@@ -115,14 +115,13 @@ def infer(
 def _check_options(
     out: PathLike | None, resume: bool, chains: int | None, ess: int | None, draws: int | None
 ) -> None:
-    arguments.check_whole(chains=chains, ess=ess, draws=draws)
+    rules.integer("--chains", chains, at_least=1, optional=True)
+    rules.integer("--ess", ess, at_least=1, optional=True)
+    rules.integer("--draws", draws, at_least=8, optional=True)
     if resume and out is None:
         raise InputError("there is no folder to resume from; give out=")
     if ess is not None and draws is not None:
         raise InputError("both --ess and --draws say when to stop; give one of them")
-    for name, value, least in (("chains", chains, 1), ("ess", ess, 1), ("draws", draws, 8)):
-        if value is not None and value < least:
-            raise InputError(f"--{name} is {value}; it must be {least} or more")
 
 
 def _infer(

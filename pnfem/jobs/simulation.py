@@ -15,9 +15,10 @@ from pnfem.inference.chains import generator
 from pnfem.jobs.job import Job, PathLike, choose_seed, run_job
 from pnfem.physics.transport import WeakForm, planck_nernst
 from pnfem.problem import checks
-from pnfem.problem.case import Case, Simulation
+from pnfem.problem.case import Case
 from pnfem.problem.profiles import Profiles
 from pnfem.problem.series import CosineSeries, Link
+from pnfem.problem.simulation import Simulation
 from pnfem.results.summaries import PROFILES, write_profiles
 from pnfem.runtime import parallel
 from pnfem.solvers.model import Model, Solution, Solver

@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 from pnfem.estimation.estimate import Estimate, estimate
 from pnfem.inference.mode import Mode, find_mode
 from pnfem.inference.noise import Noise, Size
-from pnfem.inference.prior import Prior, UniformPrior
+from pnfem.inference.prior import Prior, UniformPrior, series_prior
 from pnfem.inference.target import Target
 from pnfem.paper.descent import Descent, Misfit, fit_constants, fit_series, integral_weights
-from pnfem.problem.case import Case, PaperMethod
+from pnfem.paper.options import PaperMethod
+from pnfem.problem.case import Case
 from pnfem.problem.profiles import Profiles
 from pnfem.runtime.progress import Progress
 from pnfem.solvers.model import Model, Solver
@@ -109,7 +110,7 @@ def stage_two(
     D, t = ground.constants.coefficients
     if refits is None:
         settings = replace(case.prior, diffusivity=D, transference_number=t)
-        gaussian = settings.prior(model.series, D)
+        gaussian = series_prior(settings, model.series, D)
         sd = np.diag(gaussian.factor).copy()
         sd[[0, model.series.terms + 1]] = np.array([D, 1 - t]) / np.sqrt(3)
         prior: Prior = UniformPrior(gaussian.mean, np.diag(sd))

@@ -1,90 +1,19 @@
 """An experiment, and how it is to be analysed. Everything is in SI units."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import NoReturn
 
-from numpy.typing import NDArray
+import numpy as np
 
-from pnfem.inference.prior import PriorSettings
+from pnfem.errors import InputError
+from pnfem.problem import rules
 from pnfem.problem.cell import Cell
 from pnfem.problem.current import Current
+from pnfem.problem.limits import MOST_TERMS
 from pnfem.problem.profiles import Profiles
 from pnfem.problem.series import Link
-
-
-@dataclass(frozen=True, kw_only=True)
-class NoiseSettings:
-    """The noise model, and log-normal priors on its sizes.
-
-    Attributes:
-        model: "correlated" is white noise plus a drift along each profile; "white" has no drift.
-        sd: The white part's standard deviation [mol/m³], where it is known.
-        white_sd: The median of its prior otherwise [mol/m³]; by default 0.02 c0.
-        drift_sd: Likewise for the drift's [mol/m³]; by default 0.005 c0.
-        drift_length: Likewise for the drift's correlation length [m]; by default L/10.
-        pattern: Whether to add a fixed error at each position, the same in every profile.
-        pattern_sd: The median of the prior on its standard deviation [mol/m³]; by default 0.005 c0.
-
-    Each *spread* is the standard deviation of the size's logarithm; 0 fixes the size.
-    """
-
-    model: Literal["correlated", "white"] = "correlated"
-    sd: float | None = None
-    white_sd: float | None = None
-    white_sd_spread: float = 2.0
-    drift_sd: float | None = None
-    drift_sd_spread: float = 1.5
-    drift_length: float | None = None
-    drift_length_spread: float = 1.5
-    pattern: bool = False
-    pattern_sd: float | None = None
-    pattern_sd_spread: float = 1.5
-
-
-@dataclass(frozen=True, kw_only=True)
-class PaperMethod:
-    """The method of Sethurajan, Krachkovskiy, Goward and Protas, with its options.
-
-    Attributes:
-        smoothing: The Sobolev gradient's length ℓ [mol/m³]; by default a quarter of the interval.
-        tolerance: A descent stops when an iteration changes J by less than this fraction.
-        iterations: Or after this many.
-        refits: N, the number of fits to noisy copies of the data in stage 1.
-        prior: "refits" is the Gaussian that those fits make; "uniform" skips stage 1.
-        proposal: For stage 2: "walk" is Algorithm 1's, "multiplicative" is Algorithm 2's, and
-            "laplace" is the default method's, which reaches the same posterior much sooner.
-    """
-
-    smoothing: float | None = None
-    tolerance: float = 1e-4
-    iterations: int = 500
-    refits: int = 200
-    prior: Literal["refits", "uniform"] = "refits"
-    proposal: Literal["laplace", "walk", "multiplicative"] = "laplace"
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Simulation:
-    """What `simulate` is to compute.
-
-    Attributes:
-        diffusivity: D [m²/s]: one value, or one for each of `concentration`.
-        transference_number: t+, likewise.
-        concentration: Rising concentrations [mol/m³]. The properties are linear between them and
-            constant beyond.
-        times: The times of the profiles [s].
-        points: The number of points in each, at the centres of equal slices of the cell.
-        locations: Instead, positions [m]; or rows of coordinates, for values at points of a mesh.
-        noise: The standard deviation of white noise to add [mol/m³].
-    """
-
-    diffusivity: float | NDArray
-    transference_number: float | NDArray
-    concentration: NDArray | None = None
-    times: NDArray
-    points: int = 100
-    locations: NDArray | None = None
-    noise: float = 0.0
+from pnfem.problem.settings import NoiseSettings, PriorSettings
+from pnfem.problem.simulation import Simulation
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -122,3 +51,24 @@ class Case:
     text: str = ""
     sources: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        rules.instance("cell", self.cell, Cell)
+        rules.instance("current", self.current, Current)
+        rules.instance("profiles", self.profiles, Profiles, optional=True)
+        rules.instance("prior", self.prior, PriorSettings)
+        rules.instance("noise", self.noise, NoiseSettings)
+        rules.instance("simulation", self.simulation, Simulation, optional=True)
+        rules.integer("terms", self.terms, at_least=0, at_most=MOST_TERMS)
+        rules.choice("link", self.link, ("log", "identity"))
+        rules.integer("degree", self.degree, at_least=1, at_most=4, optional=True)
+        if self.interval is not None:
+            if np.shape(self.interval) != (2,):
+                rules.refuse("interval", self.interval, "a pair of concentrations")
+            rules.number("interval", self.interval[0], at_least=0)
+            rules.number("interval", self.interval[1], above=self.interval[0])
+
+
+def refuse(case: Case, message: str) -> NoReturn:
+    """Raise an `InputError` about the case."""
+    raise InputError(f"{case.name}: {message}")

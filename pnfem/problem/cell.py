@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from pnfem.errors import InputError
+from pnfem.problem import rules
 from pnfem.problem.geometry import Geometry
 
 FARADAY = 96485.33212
@@ -28,6 +30,18 @@ class Cell:
     area: float | None = None
     salt_molar_volume: float | None = None
     geometry: Geometry | None = None
+
+    def __post_init__(self) -> None:
+        rules.number("length", self.length, above=0)
+        rules.number("initial_concentration", self.initial_concentration, above=0)
+        rules.number("area", self.area, above=0, optional=True)
+        rules.number("salt_molar_volume", self.salt_molar_volume, above=0, optional=True)
+        if self.geometry is not None and not isinstance(self.geometry, Geometry):
+            rules.refuse("geometry", self.geometry, "that of a cell which read_case has read")
+        if (self.salt_molar_volume or 0) * self.initial_concentration >= 1:
+            raise InputError(
+                "salt_molar_volume: with it the salt would more than fill the cell; check its unit"
+            )
 
     @property
     def span(self) -> tuple[float, float]:

@@ -1,14 +1,12 @@
 """What can be found wrong with a case without solving anything."""
 
-from typing import NoReturn
-
 import numpy as np
 from numpy.typing import NDArray
 
-from pnfem.errors import InputError
-from pnfem.problem.case import Case, Simulation
-from pnfem.problem.limits import MOST_PATTERN_POSITIONS, MOST_POINTS, MOST_PROFILES, MOST_TERMS
+from pnfem.problem.case import Case, refuse
+from pnfem.problem.limits import MOST_PATTERN_POSITIONS, MOST_POINTS, MOST_PROFILES
 from pnfem.problem.profiles import Profiles
+from pnfem.problem.simulation import Simulation
 
 _SIGNIFICANT = 4.0  # standard errors
 
@@ -23,20 +21,11 @@ _ACROSS = (
 )
 
 
-def refuse(case: Case, message: str) -> NoReturn:
-    """Raise an `InputError` about the case."""
-    raise InputError(f"{case.name}: {message}")
-
-
 def check_simulation(case: Case) -> tuple[Simulation, list[str]]:
     """What is to be simulated, and warnings; raises `InputError` if it cannot be."""
     if (simulation := case.simulation) is None:
         refuse(case, "[simulate] is missing; add it, with the properties and the times")
     times = np.unique(simulation.times)
-    if not (
-        np.all(np.asarray(simulation.diffusivity) > 0) and simulation.points > 0 and len(times)
-    ):
-        refuse(case, "[simulate] needs a positive diffusivity, a point and a time; give them")
     if times[0] < min(0.0, case.current.times[0]):
         refuse(case, f"[simulate] times has {times[0]:g} s, before the experiment; remove it")
     if simulation.locations is not None:
@@ -70,8 +59,6 @@ def check_measurements(case: Case) -> tuple[Profiles, list[str]]:
             f"there are {len(profiles):,} points at {len(profiles.times):,} times, and the limits "
             f"are {MOST_POINTS:,} and {MOST_PROFILES:,}; average neighbouring ones",
         )
-    if not 0 <= case.terms <= MOST_TERMS:
-        refuse(case, f"[model] terms is {case.terms}; it must be from 0 to {MOST_TERMS}")
     c0 = case.cell.initial_concentration
     if case.interval and not case.interval[0] < c0 < case.interval[1]:
         refuse(case, "[model] interval must run from below the initial concentration to above it")
@@ -103,11 +90,6 @@ def _check_cell_and_current(case: Case, times: NDArray) -> list[str]:
             f"a cell {cell.length:g} m long with {cell.initial_concentration:g} mol/m3 of salt "
             f"cannot be real; check {_size_key(case)} and initial_concentration",
         )
-    if not (
-        np.isfinite([current.times, current.densities]).all()
-        and min(np.diff(current.times), default=0) >= 0
-    ):
-        refuse(case, "the current needs finite values at times that never fall; sort its rows")
     if times[-1] > current.end + 1e-9 * abs(current.end):
         refuse(
             case,

@@ -6,6 +6,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pnfem.errors import InputError
+from pnfem.problem import rules
+
 
 @dataclass(frozen=True, eq=False)
 class Current:
@@ -24,8 +27,16 @@ class Current:
     end: float = np.inf
 
     def __post_init__(self) -> None:
-        for name in ("times", "densities"):
-            object.__setattr__(self, name, np.asarray(getattr(self, name), float))
+        for key in ("times", "densities"):
+            object.__setattr__(self, key, rules.array(key, getattr(self, key)))
+        if self.times.ndim != 1 or self.times.shape != self.densities.shape or not len(self.times):
+            raise InputError("densities: a current needs one row or more; give one for each time")
+        if not np.isfinite([self.times, self.densities]).all() or (np.diff(self.times) < 0).any():
+            raise InputError(
+                "times: a current needs finite values at times that never fall; sort its rows"
+            )
+        if self.end != np.inf:
+            rules.number("end", self.end)
 
     @classmethod
     def constant(cls, density: float) -> Self:
@@ -35,7 +46,10 @@ class Current:
     @classmethod
     def steps(cls, times: ArrayLike, densities: ArrayLike) -> Self:
         """Current densities [A/m²], each held from its time [s] until the next."""
-        return cls(np.repeat(times, 2)[1:], np.repeat(densities, 2)[:-1])
+        starts, values = rules.array("times", times), rules.array("densities", densities)
+        if starts.ndim == 1 and (np.diff(starts) < 0).any():
+            raise InputError("steps: their times do not rise; give each step's starting time")
+        return cls(np.repeat(starts, 2)[1:], np.repeat(values, 2)[:-1])
 
     def __call__(self, time: ArrayLike) -> NDArray:
         """The current density [A/m²] at `time` [s]; at a step, the value after it."""

@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from pnfem.errors import InputError
-from pnfem.inference.prior import PriorSettings
-from pnfem.problem.case import Case, NoiseSettings, Simulation
+from pnfem.problem.case import Case
 from pnfem.problem.cell import Cell
 from pnfem.problem.current import Current
+from pnfem.problem.settings import NoiseSettings, PriorSettings
+from pnfem.problem.simulation import Simulation
 from pnfem.readers import columns, schema, units
 from pnfem.readers.mesh_file import read_mesh
 from pnfem.readers.profiles import read_profiles
@@ -42,42 +43,56 @@ def read_case(
             " and a path has forward slashes"
         ) from None
     file = schema.validate(content, str(path))
-    cell = _cell(path, file.cell)
     log = columns.Log()
+    cell = _cell(path, file.cell)
     current = _current(path, file.current, cell, log)
-    return Case(
-        cell=cell,
-        current=current,
-        profiles=read_profiles(path, file.profiles, cell, current, log)
-        if profiles and file.profiles
-        else None,
-        **file.model.model_dump(),
-        prior=PriorSettings(**file.prior.model_dump(exclude_none=True)),
-        noise=NoiseSettings(**file.noise.model_dump(exclude_none=True)),
-        simulation=_simulation(path, file.simulate) if simulation and file.simulate else None,
-        name=str(path),
-        text=text,
-        sources=tuple(log.sources),
-        notes=tuple(log.notes),
-    )
+    measured = simulated = None
+    if profiles and file.profiles:
+        measured = read_profiles(path, file.profiles, cell, current, log)
+    if simulation and file.simulate:
+        simulated = _simulation(path, file.simulate)
+    with schema.in_table(path, "prior"):
+        prior = PriorSettings(**file.prior.model_dump(exclude_none=True))
+    with schema.in_table(path, "noise"):
+        noise = NoiseSettings(**file.noise.model_dump(exclude_none=True))
+    with schema.in_table(path, "model"):
+        return Case(
+            cell=cell,
+            current=current,
+            profiles=measured,
+            **file.model.model_dump(),
+            prior=prior,
+            noise=noise,
+            simulation=simulated,
+            name=str(path),
+            text=text,
+            sources=tuple(log.sources),
+            notes=tuple(log.notes),
+        )
 
 
 def _cell(path: Path, section: schema.CellSection) -> Cell:
-    salt = section.model_dump(include={"initial_concentration", "salt_molar_volume"})
-    if section.length is not None:
-        area = section.area or (section.diameter and math.pi * section.diameter**2 / 4)
-        return Cell(length=section.length, area=area, **salt)
-    assert section.mesh is not None
-    assert section.mesh_unit is not None
-    shape = read_mesh(
-        path.parent / section.mesh,
-        section.mesh_unit,
-        axisymmetric=bool(section.axisymmetric),
-        depth=section.depth,
-    )
-    return Cell(
-        length=float(np.ptp(shape.points[:, 0])), area=shape.anode_area, geometry=shape, **salt
-    )
+    length, area, geometry = section.length, section.area, None
+    if section.diameter is not None:
+        area = math.pi * section.diameter**2 / 4
+    if length is None:
+        assert section.mesh is not None
+        assert section.mesh_unit is not None
+        geometry = read_mesh(
+            path.parent / section.mesh,
+            section.mesh_unit,
+            axisymmetric=bool(section.axisymmetric),
+            depth=section.depth,
+        )
+        length, area = float(np.ptp(geometry.points[:, 0])), geometry.anode_area
+    with schema.in_table(path, "cell"):
+        return Cell(
+            length=length,
+            initial_concentration=section.initial_concentration,
+            area=area,
+            salt_molar_volume=section.salt_molar_volume,
+            geometry=geometry,
+        )
 
 
 def _current(path: Path, section: schema.CurrentSection, cell: Cell, log: columns.Log) -> Current:
@@ -93,7 +108,9 @@ def _current(path: Path, section: schema.CurrentSection, cell: Cell, log: column
 
     if section.file is None:
         steps = section.steps or [(0.0, section.value)]
-        return Current.steps([t for t, _ in steps], [i / area(kind) for _, (i, kind) in steps])
+        densities = np.array([value / area(kind) for _, (value, kind) in steps])
+        with schema.in_table(path, "current"):
+            return Current.steps([time for time, _ in steps], densities)
 
     table = read_table(path.parent / section.file, section.sheet)
     found = columns.read_columns(
@@ -138,4 +155,5 @@ def _simulation(path: Path, section: schema.SimulateSection) -> Simulation:
                 "concentration of its own, a positive diffusivity and a transference number"
             )
         settings |= {role.key: found[role.key].values[order] for role in roles}
-    return Simulation(**settings)
+    with schema.in_table(path, "simulate"):
+        return Simulation(**settings)

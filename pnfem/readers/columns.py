@@ -153,7 +153,7 @@ def resolve_unit(
     except InputError as error:
         if stated is None:
             raise InputError(f"{place}: in the heading of the {role.key}, {error}") from None
-        if "known unit" not in str(error):
+        if not isinstance(error, units.UnknownUnit):
             raise InputError(f"{place}: for the {role.key}, {error}") from None
         unit, meaning = stated, units.to_si(stated, *role.kinds)
     if stated is not None and units.to_si(stated, *role.kinds) != meaning:

@@ -113,7 +113,8 @@ def _find_head(table: Table, *, forced: bool) -> _Head | None:
             and any(columns.suits(columns.parse_heading(cell), role) for role in (POSITION, TIME))
         ]
         edge = edges[0] if edges else 0
-        labels = {j: label for j, cell in enumerate(row) if j != edge and (label := _label(cell))}
+        parsed = {j: _label(cell) for j, cell in enumerate(row) if j != edge}
+        labels = {j: label for j, label in parsed.items() if label}
         others = [cell for j, cell in enumerate(row) if j != edge and j not in labels and cell]
         # Other columns are passed over, unless they may be labels that could not be read.
         if others and (

@@ -140,7 +140,8 @@ def _check(path: Path, geometry: Geometry) -> None:
     points, cells = geometry.points, geometry.cells
     if not (np.isfinite(points).all() and simplex_sizes(points[cells]).min() > 0):
         raise InputError(f"{path}: it is damaged, having cells of no size; mesh it again")
-    if len(shared := np.intersect1d(geometry.anode, geometry.cathode)):
+    shared = np.intersect1d(geometry.anode, geometry.cathode)
+    if len(shared):
         where = ", ".join(f"{1e3 * x:.4g}" for x in points[shared[0]])
         raise InputError(
             f"{path}: the electrodes touch at ({where}) mm, a short circuit; leave a wall between them"
@@ -157,7 +158,8 @@ def _check(path: Path, geometry: Geometry) -> None:
             )
     pairs = np.repeat(cells[:, 0], cells.shape[1]), cells.ravel()
     links = scipy.sparse.coo_array((np.ones(cells.size), pairs), shape=(len(points),) * 2)
-    if (pieces := scipy.sparse.csgraph.connected_components(links, directed=False)[0]) > 1:
+    pieces, _ = scipy.sparse.csgraph.connected_components(links, directed=False)
+    if pieces > 1:
         raise InputError(
             f"{path}: the electrolyte is in {pieces} unconnected pieces; fuse or fragment them in Gmsh"
         )

@@ -81,7 +81,8 @@ def _matches(
                 f'{place}: the times in the names have no unit; give it, as in units = {{ time = "min" }}'
             )
         factor = columns.resolve_unit(place, columns.TIME, unit, section.units)[0]
-        if (time := factor * float(match[1].replace(",", "."))) in found:
+        time = factor * float(match[1].replace(",", "."))
+        if time in found:
             raise InputError(
                 f"{place}: {found[time].name} and {path} have the same time; move one away"
             )
@@ -116,13 +117,15 @@ def _read_files(
                 f"{path.name}: {np.sum(~whole)} points with empty or NaN cells were left out."
             )
         parts.append(values[:, whole])
-        if (count := count + int(whole.sum())) > MOST_POINTS:
+        count += int(whole.sum())
+        if count > MOST_POINTS:
             raise InputError(
                 f"{path}: the limit is {MOST_POINTS:,} points in all; average neighbouring ones"
             )
     points: NDArray = np.hstack(parts)
     distinct = np.unique(points, axis=1) if count else points
-    if repeats := count - distinct.shape[1]:
+    repeats = count - distinct.shape[1]
+    if repeats:
         log.notes.append(f"{repeats} points repeat others exactly, and were left out.")
     named = dict(zip(keys, distinct, strict=True))
     across = [named.pop(role.key) for role in columns.TRANSVERSE if role.key in named]
@@ -142,22 +145,18 @@ def _read_file(
     across = [
         role if cell.geometry else role._replace(names=role.key) for role in columns.TRANSVERSE
     ]
+    roles = (columns.POSITION, value, sd, *across)
     if time is not None:
-        found = columns.read_columns(
-            table,
-            (columns.POSITION, value, sd, *across),
-            section.units,
-            section.columns,
-        )
-        found["time"] = Column(np.full(len(table.rows), time), units.TIME, "")
-    elif section.layout != "long" and (
-        matrix := read_matrix(table, section.layout, value, section.units, cell.length)
-    ):
-        return matrix
-    else:
-        roles = (columns.TIME, columns.POSITION, value, sd, *across)
         found = columns.read_columns(table, roles, section.units, section.columns)
-    if "sd" in found and (faulty := found["sd"].values <= 0).any():
+        found["time"] = Column(np.full(len(table.rows), time), units.TIME, "")
+    else:
+        if section.layout != "long":
+            matrix = read_matrix(table, section.layout, value, section.units, cell.length)
+            if matrix:
+                return matrix
+        found = columns.read_columns(table, (columns.TIME, *roles), section.units, section.columns)
+    if "sd" in found and (found["sd"].values <= 0).any():
+        faulty = found["sd"].values <= 0
         raise InputError(
             f"{path}, line {table.rows[np.argmax(faulty)][0]}: the standard deviation is not positive; "
             "correct it, or empty the cell to leave the point out"

@@ -1,14 +1,16 @@
-"""The keys of a case file, with their units and limits."""
+"""The keys of a case file, and their units. The types that they fill have the rules for the values."""
 
+import contextlib
 import difflib
 import typing
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import pydantic
 from pydantic import BeforeValidator, Field, model_validator
 
 from pnfem.errors import InputError
-from pnfem.problem.limits import MOST_POINTS, MOST_PROFILES, MOST_TERMS
 from pnfem.readers import units
 
 
@@ -17,19 +19,15 @@ def _si(kind: units.Kind) -> BeforeValidator:
 
 
 Time = Annotated[float, _si(units.TIME)]
-Distance = Annotated[float, _si(units.LENGTH)]
-Length = Annotated[Distance, Field(gt=0)]
-Area = Annotated[float, _si(units.AREA), Field(gt=0)]
-Concentration = Annotated[float, _si(units.CONCENTRATION), Field(gt=0)]
-ConcentrationOrZero = Annotated[float, _si(units.CONCENTRATION), Field(ge=0)]
-Diffusivity = Annotated[float, _si(units.DIFFUSIVITY), Field(gt=0)]
-MolarVolume = Annotated[float, _si(units.MOLAR_VOLUME), Field(gt=0)]
+Length = Annotated[float, _si(units.LENGTH)]
+Area = Annotated[float, _si(units.AREA)]
+Concentration = Annotated[float, _si(units.CONCENTRATION)]
+Diffusivity = Annotated[float, _si(units.DIFFUSIVITY)]
+MolarVolume = Annotated[float, _si(units.MOLAR_VOLUME)]
 AnyCurrent = Annotated[
     Any, BeforeValidator(lambda text: units.quantity(text, units.CURRENT, units.CURRENT_DENSITY))
 ]
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
-Positive = Annotated[Number, Field(gt=0, le=100)]
-Spread = Annotated[Number, Field(ge=0, le=100)]
 Count = Annotated[int, Field(strict=True)]
 Choice = Annotated[Any, BeforeValidator(lambda value: value if type(value) is int else str(value))]
 
@@ -52,8 +50,8 @@ class CellSection(Section):
         | None
     ) = None
     axisymmetric: Annotated[bool, Field(strict=True)] | None = None
-    depth: Length | None = None
-    diameter: Length | None = None
+    depth: Annotated[Length, Field(gt=0)] | None = None
+    diameter: Annotated[Length, Field(gt=0)] | None = None
     area: Area | None = None
     initial_concentration: Concentration
     salt_molar_volume: MolarVolume | None = None
@@ -62,10 +60,12 @@ class CellSection(Section):
     def _consistent(self) -> Self:
         if self.mesh is None and self.length is None:
             raise ValueError("length is missing; add it, or a mesh")
-        if self.mesh is None and (stray := self.given("mesh_unit", "axisymmetric", "depth")):
-            raise ValueError(f"{stray[0]} belongs with a mesh; add one, or remove it")
-        if self.mesh is not None and (stray := self.given("length", "diameter", "area")):
-            raise ValueError(f"the mesh sets the {stray[0]}; remove one of the two")
+        for key in self.given("mesh_unit", "axisymmetric", "depth"):
+            if self.mesh is None:
+                raise ValueError(f"{key} belongs with a mesh; add one, or remove it")
+        for key in self.given("length", "diameter", "area"):
+            if self.mesh is not None:
+                raise ValueError(f"the mesh sets the {key}; remove one of the two")
         if self.mesh is not None and self.mesh_unit is None:
             raise ValueError(
                 'mesh_unit is missing; give the unit of the mesh\'s coordinates, such as "mm"'
@@ -74,10 +74,6 @@ class CellSection(Section):
             raise ValueError("an axisymmetric cell has no depth; remove one of the two")
         if len(self.given("diameter", "area")) > 1:
             raise ValueError("both diameter and area are given; keep one")
-        if (self.salt_molar_volume or 0) * self.initial_concentration >= 1:
-            raise ValueError(
-                "at this salt_molar_volume the salt would more than fill the cell; check its unit"
-            )
         return self
 
 
@@ -91,12 +87,13 @@ class CurrentSection(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if len(given := self.given("value", "steps", "file")) != 1:
+        given = self.given("value", "steps", "file")
+        if len(given) != 1:
             has = " and ".join(given) or "none of them"
             raise ValueError(f"give exactly one of value, steps and file; it has {has}")
         times = [time for time, _ in self.steps or ()]
-        if times != sorted(set(times)):
-            raise ValueError("the times of the steps do not rise; give each step's starting time")
+        if len(set(times)) < len(times):
+            raise ValueError("two of the steps begin at one time; give each step's starting time")
         return self
 
 
@@ -109,9 +106,9 @@ class ProfilesSection(Section):
     sheet: str | None = None
     units: dict[Literal["time", "position", "concentration", "sd"], str] = {}
     columns: dict[Literal["time", "position", "concentration", "sd"], Choice] = {}
-    origin: Distance = 0.0
+    origin: Length = 0.0
     direction: Literal[1, -1] = 1
-    window: tuple[Distance, Distance] | None = None
+    window: tuple[Length, Length] | None = None
     time_offset: Time = 0.0
     normalise: Literal["reference", "reference mean", "mean"] | None = None
     reference: Time | None = None
@@ -134,42 +131,42 @@ class ProfilesSection(Section):
 
 
 class ModelSection(Section):
-    terms: Annotated[Count, Field(ge=0, le=MOST_TERMS)] = 50
-    link: Literal["log", "identity"] = "log"
-    interval: tuple[ConcentrationOrZero, Concentration] | None = None
-    degree: Annotated[Count, Field(ge=1, le=4)] | None = None
+    terms: Count = 50
+    link: str = "log"
+    interval: tuple[Concentration, Concentration] | None = None
+    degree: Count | None = None
 
 
 class PriorSection(Section):
     diffusivity: Diffusivity | None = None
-    diffusivity_spread: Positive | None = None
-    diffusivity_variation: Positive | None = None
-    transference_number: Annotated[Number, Field(lt=1)] | None = None
-    transference_number_spread: Positive | None = None
-    transference_number_variation: Positive | None = None
+    diffusivity_spread: Number | None = None
+    diffusivity_variation: Number | None = None
+    transference_number: Number | None = None
+    transference_number_spread: Number | None = None
+    transference_number_variation: Number | None = None
 
 
 class NoiseSection(Section):
-    model: Literal["correlated", "white"] | None = None
+    model: str | None = None
     sd: Concentration | None = None
     white_sd: Concentration | None = None
-    white_sd_spread: Spread | None = None
+    white_sd_spread: Number | None = None
     drift_sd: Concentration | None = None
-    drift_sd_spread: Spread | None = None
+    drift_sd_spread: Number | None = None
     drift_length: Length | None = None
-    drift_length_spread: Spread | None = None
+    drift_length_spread: Number | None = None
     pattern: Annotated[bool, Field(strict=True)] | None = None
     pattern_sd: Concentration | None = None
-    pattern_sd_spread: Spread | None = None
+    pattern_sd_spread: Number | None = None
 
 
 class SimulateSection(Section):
     diffusivity: Diffusivity | None = None
     transference_number: Number | None = None
     properties: str | None = None
-    times: Annotated[list[Time], Field(min_length=1, max_length=MOST_PROFILES)]
-    points: Annotated[Count, Field(ge=1)] = 100
-    noise: ConcentrationOrZero = 0.0
+    times: list[Time]
+    points: Count = 100
+    noise: Concentration = 0.0
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -179,8 +176,6 @@ class SimulateSection(Section):
                 "give either both diffusivity and transference_number, or properties; it has "
                 + (" and ".join(given) or "none of them")
             )
-        if self.points * len(self.times) > MOST_POINTS:
-            raise ValueError(f"the limit is {MOST_POINTS:,} points in all; ask for fewer")
         return self
 
 
@@ -201,6 +196,15 @@ def validate(content: dict[str, Any], name: str) -> CaseFile:
     except pydantic.ValidationError as error:
         faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
         raise InputError("\n".join(f"{name}: {_explain(fault)}" for fault in faults[:10])) from None
+
+
+@contextlib.contextmanager
+def in_table(path: Path, table: str) -> Iterator[None]:
+    """Say in which file and table the value is that breaks one of a type's rules."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: [{table}] {error}") from None
 
 
 def _explain(fault: Any) -> str:
@@ -225,8 +229,10 @@ def _suggest(section: str, key: str | None = None) -> str:
         for name, field in CaseFile.model_fields.items()
     }
     word, choices = (key, known[section]) if key else (section, list(known))
-    if homes := [name for name, keys in known.items() if word in keys]:
+    homes = [name for name, keys in known.items() if word in keys]
+    if homes:
         return f"move it under [{homes[0]}]"
-    if nearest := difflib.get_close_matches(word.lower(), choices, n=1, cutoff=0.5):
+    nearest = difflib.get_close_matches(word.lower(), choices, n=1, cutoff=0.5)
+    if nearest:
         return f"did you mean {nearest[0]!r}?"
     return f"the known ones are {', '.join(choices)}"

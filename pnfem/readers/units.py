@@ -12,6 +12,10 @@ if TYPE_CHECKING:
     import pint
 
 
+class UnknownUnit(InputError):
+    """Text that is no unit at all, as opposed to a unit of the wrong kind."""
+
+
 class Kind(NamedTuple):
     """A kind of quantity: its name, its SI unit, and units to suggest."""
 
@@ -86,7 +90,7 @@ def to_si(unit: str, *kinds: Kind) -> tuple[float, Kind]:
             "volume; convert with the solution's density, and give mol/L (M) or mol/m3"
         )
     if quantity is None:
-        raise InputError(f"{unit!r} is not a known unit; {mend}")
+        raise UnknownUnit(f"{unit!r} is not a known unit; {mend}")
     for kind in kinds:
         if quantity.is_compatible_with(registry.Unit(kind.si)):
             # Twelve digits drop the rounding that Pint's chains of definitions leave.
@@ -105,7 +109,8 @@ def quantity(text: object, *kinds: Kind) -> tuple[float, Kind]:
             f'{text!r} is not a number with its unit; write it in quotes, like "2 {example}"'
         )
     factor, kind = to_si(match[2], *kinds)
-    if not math.isfinite(value := float(match[1]) * factor):
+    value = float(match[1]) * factor
+    if not math.isfinite(value):
         raise InputError(f"{text!r} is too large; check its exponent")
     return value, kind
 

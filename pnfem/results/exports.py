@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 import pnfem
 from pnfem.errors import InputError
-from pnfem.jobs import arguments
+from pnfem.problem import rules
 from pnfem.readers.text import read_bytes
 from pnfem.results.result import Result
 from pnfem.results.store import read_result
@@ -56,7 +56,7 @@ def export(
         raise InputError("a BPX file holds one curve, and no draws; leave out --draws")
     if to == "pybamm" and into is not None:
         raise InputError("--into names a BPX file to start from; leave it out, or use --to bpx")
-    arguments.check_whole(draws=draws)
+    rules.integer("--draws", draws, at_least=0, optional=True)
     result = result if isinstance(result, Result) else read_result(result)
     text, notes = (_pybamm(result, draws), []) if to == "pybamm" else _bpx(result, into)
     folder = Folder(out, [_FILES[to]], force=force)
@@ -87,7 +87,7 @@ def _pybamm(result: Result, count: int | None) -> str:
     count = min(100, len(stored)) if count is None else count
     if count and result.samples is None:
         raise InputError("a fit has no draws; leave out --draws, or run `pnfem infer`")
-    if not 0 <= count <= len(stored):
+    if count > len(stored):
         raise InputError(
             f"--draws is {count}, and the result has {len(stored)}; ask for 0 to {len(stored)}, or "
             "make more with `pnfem infer`"

@@ -1,0 +1,81 @@
+"""The priors that a user may set: on the properties, and on the sizes of the noise."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from pnfem.problem import rules
+
+_WIDEST = 100.0  # a logarithm's standard deviation beyond this is a slip
+
+
+@dataclass(frozen=True, kw_only=True)
+class PriorSettings:
+    """Independent Gaussians on the coefficients of log D and log(1 - t+).
+
+    A *spread* is the standard deviation of the constant term; a *variation* a gives term k the
+    standard deviation a/k². With the identity link they are fractions of the central D and 1 - t+.
+
+    Attributes:
+        diffusivity: The central D [m²/s]; by default a rough estimate from the data.
+        transference_number: The central t+.
+    """
+
+    diffusivity: float | None = None
+    diffusivity_spread: float = 2.0
+    diffusivity_variation: float = 0.5
+    transference_number: float = 0.4
+    transference_number_spread: float = 0.8
+    transference_number_variation: float = 0.25
+
+    def __post_init__(self) -> None:
+        rules.number("diffusivity", self.diffusivity, above=0, optional=True)
+        rules.number("transference_number", self.transference_number, below=1)
+        for key, value in vars(self).items():
+            if key.endswith(("_spread", "_variation")):
+                rules.number(key, value, above=0, at_most=_WIDEST)
+
+    def of(self, name: str) -> tuple[float | None, float, float]:
+        """The central value, the spread and the variation of the property of this name."""
+        return (
+            getattr(self, name),
+            getattr(self, f"{name}_spread"),
+            getattr(self, f"{name}_variation"),
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class NoiseSettings:
+    """The noise model, and log-normal priors on its sizes.
+
+    Attributes:
+        model: "correlated" is white noise plus a drift along each profile; "white" has no drift.
+        sd: The white part's standard deviation [mol/m³], where it is known.
+        white_sd: The median of its prior otherwise [mol/m³]; by default 0.02 c0.
+        drift_sd: Likewise for the drift's [mol/m³]; by default 0.005 c0.
+        drift_length: Likewise for the drift's correlation length [m]; by default L/10.
+        pattern: Whether to add a fixed error at each position, the same in every profile.
+        pattern_sd: The median of the prior on its standard deviation [mol/m³]; by default 0.005 c0.
+
+    Each *spread* is the standard deviation of the size's logarithm; 0 fixes the size.
+    """
+
+    model: Literal["correlated", "white"] = "correlated"
+    sd: float | None = None
+    white_sd: float | None = None
+    white_sd_spread: float = 2.0
+    drift_sd: float | None = None
+    drift_sd_spread: float = 1.5
+    drift_length: float | None = None
+    drift_length_spread: float = 1.5
+    pattern: bool = False
+    pattern_sd: float | None = None
+    pattern_sd_spread: float = 1.5
+
+    def __post_init__(self) -> None:
+        rules.choice("model", self.model, ("correlated", "white"))
+        rules.choice("pattern", self.pattern, (True, False))
+        rules.number("sd", self.sd, above=0, optional=True)
+        for size in ("white_sd", "drift_sd", "drift_length", "pattern_sd"):
+            spread = f"{size}_spread"
+            rules.number(size, getattr(self, size), above=0, optional=True)
+            rules.number(spread, getattr(self, spread), at_least=0, at_most=_WIDEST)
