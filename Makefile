@@ -17,6 +17,7 @@ lint: $(ENV)/has-lint
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
+	$(RUN) lint-imports --no-cache
 	$(RUN) shellcheck .ci/run scripts/* docker/*.sh cluster/*.sbatch
 	awk '/^%/ { code = /post|environment|runscript/; next } code' docker/pnfem.def | $(RUN) shellcheck -s sh -
 	$(RUN) hadolint docker/Dockerfile

@@ -15,15 +15,13 @@ import numpy as np
 # Taken before MPI starts in this process, and adds variables that would confuse another mpirun.
 _ENVIRONMENT = dict(os.environ)
 # A child's peak memory would include its parent's at the fork, so each rank reports its own.
-_MAIN = """
-import atexit, os, re
+_MAIN = f"""
+import atexit, os, sys
+sys.path.append({str(Path(__file__).parent)!r})
+from memory import peak_megabytes
 from pnfem.cli import main
 
-@atexit.register
-def report():
-    peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
-    os.write(2, f"peak {peak}\\n".encode())
-
+atexit.register(lambda: os.write(2, f"peak {{peak_megabytes()}}\\n".encode()))
 main()
 """
 
@@ -66,5 +64,5 @@ def command(*arguments: object, ranks: int = 1) -> dict[str, Any]:
         done = python("-c", _MAIN, *arguments, "--out", out, "--quiet", ranks=ranks)
         wall = time.perf_counter() - start
         summary = json.loads(Path(out, "summary.json").read_text())
-    peaks = [int(line[5:]) for line in done.stderr.splitlines() if line.startswith("peak ")]
-    return summary | {"wall": wall, "megabytes": max(peaks) * 1024 / 1e6}
+    peaks = [float(line[5:]) for line in done.stderr.splitlines() if line.startswith("peak ")]
+    return summary | {"wall": wall, "megabytes": max(peaks)}

@@ -82,7 +82,7 @@ def pybamm_solver(series: CosineSeries, volumes: int, grading: float, rtol: floa
     low, high = np.divide(series.interval, C0)
     angle = np.pi * pybamm.maximum(pybamm.minimum((c - low) / (high - low), 1), 0)
     cosines = [pybamm.cos(k * angle) for k in range(series.terms + 1)]
-    names = [f"theta{k}" for k in range(series.size)]
+    names = [f"theta{k}" for k in range(2 * series.size)]
     D, salt = (
         pybamm.exp(sum(pybamm.InputParameter(n) * b for n, b in zip(half, cosines, strict=True)))
         for half in (names[: series.terms + 1], names[series.terms + 1 :])

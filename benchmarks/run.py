@@ -18,15 +18,18 @@ import peers
 from measure import command, in_turn, python, seconds
 
 import pnfem
-from pnfem.estimation.estimate import estimate
+from pnfem.estimation.method import Method
 from pnfem.inference.chains import generator
 from pnfem.inference.diagnostics import diagnose
 from pnfem.inference.sampler import BATCH
 from pnfem.inference.tuning import tune
 from pnfem.problem.series import CosineSeries
-from pnfem.results.result import curves, reporting_grid
+from pnfem.problem.study import Study
+from pnfem.problem.unknowns import Unknowns
+from pnfem.results.result import reporting_grid
 from pnfem.runtime.progress import Progress
-from pnfem.solvers.model import Resolution, Solver
+from pnfem.solvers.model import Solver
+from pnfem.solvers.system import Resolution
 
 ROOT = Path(__file__).resolve().parents[1]
 EXAMPLE = ROOT / "pnfem" / "example" / "case.toml"
@@ -34,8 +37,13 @@ REAL_DATA = Path(os.environ.get("PNFEM_REAL_DATA", ROOT.parent / "shared" / "dat
 
 EXACT = np.loadtxt(ROOT / "tests" / "data" / "varying-exact.csv", delimiter=",", skiprows=1)[:, 2]
 SERIES = CosineSeries(terms=50, interval=(100.0, 2300.0))
+UNKNOWNS = Unknowns(SERIES)
 _s = np.linspace(-0.7, 1.05, 400)
-TRUTH = SERIES.project(1000 * (1 + _s), 1e-10 * np.exp(-0.5 * _s), 0.4 - 0.1 * np.tanh(1.5 * _s))
+TRUTH = UNKNOWNS.project(
+    1000 * (1 + _s),
+    diffusivity=1e-10 * np.exp(-0.5 * _s),
+    transference_number=0.4 - 0.1 * np.tanh(1.5 * _s),
+)
 
 
 def show(figure: str, value: str) -> None:
@@ -51,10 +59,10 @@ class Sampling:
     """A case made ready as `infer` does it; a call makes one batch of draws."""
 
     def __init__(self, case: pnfem.Case) -> None:
-        assert case.profiles is not None
-        self.found, self.model = estimate(case, case.profiles, Solver(), Progress(show=False))
-        self.target = self.found.target(case, case.profiles)
-        tuning = tune(self.model, self.target, self.found.mode, generator(0))
+        method = Method(Study((case,)), Solver(), Progress(show=False))
+        self.estimate, self.model = method.fit()
+        self.target = method.target(self.estimate.prior)
+        tuning = tune(self.model, self.target, self.estimate.mode, generator(0))
         self._chain = tuning.chain(self.target, generator(1))
 
     def __call__(self) -> None:
@@ -88,11 +96,12 @@ def solves() -> None:
         functools.partial(peers.pybamm_solver, SERIES), choices, TRUTH, EXACT
     )
     show("PyBaMM's quickest settings", f"{settings}, error {error / peers.C0:.1e} c0")
-    fine = sampling.model.replace(series=SERIES)
+    fine = sampling.model.replace(unknowns=UNKNOWNS)
     coarse = fine.replace(resolution=Resolution(cells=2, fineness=1.1))
     for name, model in (("grid in sampling", fine), ("grid for the peers' tolerance", coarse)):
         error = np.abs(model.solve(TRUTH).prediction - EXACT).max()
-        grid = f"{model.resolution.cells} cells, {len(model.grid.parabolas)} steps"
+        (cell,) = model.cells
+        grid = f"{cell.problem.resolution.cells} cells, {len(cell.grid.parabolas)} steps"
         show(f"pnfem's {name}", f"{grid}, error {error / peers.C0:.1e} c0")
     batch = np.tile(TRUTH, (BATCH, 1))
     tasks: dict[str, tuple[Callable[[], object], int]] = {
@@ -151,8 +160,9 @@ def pints(iterations: int = 60_000) -> None:
     """PINTS's adaptive Metropolis over the SciPy solver, given the mode and the Laplace covariance."""
     import pints
 
-    found, target = validation().found, validation().target
-    solve, noise = peers.scipy_solver(found.series, **scipy_peer()[1]), target.noise
+    estimate, target = validation().estimate, validation().target
+    unknowns, mode = estimate.unknowns, estimate.mode
+    solve, noise = peers.scipy_solver(unknowns.series, **scipy_peer()[1]), target.noise
 
     def log_density(x: np.ndarray) -> float:
         sizes = noise.sizes(x[-3:])
@@ -160,9 +170,9 @@ def pints(iterations: int = 60_000) -> None:
         density = noise.covariance(sizes).log_likelihood(residual) + noise.log_prior(sizes)
         return density + float(target.prior.log_density(x[:-3]))
 
-    start = np.concatenate([found.mode.whitened, noise.coordinates(found.mode.sizes)])
+    start = np.concatenate([mode.whitened, noise.coordinates(mode.sizes)])
     covariance = np.diag([*np.zeros(len(start) - 3), 0.02**2, 1.0, 1.0])
-    covariance[:-3, :-3] = found.mode.axes @ found.mode.axes.T
+    covariance[:-3, :-3] = mode.axes @ mode.axes.T
     np.random.seed(0)  # noqa: NPY002 - PINTS draws from the global generator
     sampler = pints.HaarioBardenetACMC(start, 2.38**2 / len(start) * covariance)
     chain, began = [], time.perf_counter()
@@ -171,7 +181,8 @@ def pints(iterations: int = 60_000) -> None:
         chain.append(sampler.tell(log_density(sampler.ask()))[0][:-3])
     elapsed = time.perf_counter() - began
     kept = target.prior.coefficients(np.array(chain[iterations // 10 :]))[None]
-    ess = diagnose(curves(found.series, kept, reporting_grid(found.series.interval, peers.C0))).ess
+    grid = reporting_grid(unknowns.series.interval, peers.C0)
+    ess = min(diagnose(unknowns.curve(name, kept, grid)).ess for name in unknowns.properties)
     cost = elapsed / ess / seconds(scipy_peer()[0], 2.0)
     show(
         "PINTS",
@@ -200,7 +211,8 @@ def scaling() -> None:
         simulation = pnfem.Simulation(noise=25.0, **settings)  # type: ignore[arg-type]
         return replace(case, profiles=pnfem.simulate(replace(case, simulation=simulation), seed=1))
 
-    D, t = SERIES.evaluate(TRUTH, c := np.linspace(100, 2300, 200))
+    c = np.linspace(100, 2300, 200)
+    D, t = UNKNOWNS.at(TRUTH, c).values()
     truth = {
         "concentration": c,
         "diffusivity": D,

@@ -72,16 +72,9 @@ if paper and exact:
 # The region grows with the noise, and with fewer profiles.
 figure, pair = plt.subplots(1, 2, figsize=(9, 3.5))
 for axes, variants in zip(pair, study.VARIANTS, strict=True):
-    for (noise, profiles), style in zip(variants, study.STYLES, strict=True):
-        result = paper
-        if (noise, profiles) != variants[0]:
-            result = study.by_the_paper(
-                study.manufactured(varying=False, noise=noise, profiles=profiles), size
-            )
-        if result:
-            label = f"noise {noise:.0f} mol/m³, {profiles} profiles"
-            print(f"{label}: {extent(result)}")
-            study.draw_region(axes, result, 1000.0, label=label, **style)
+    for label, result, style in study.variants(variants, paper, size, varying=False):
+        print(f"{label}: {extent(result)}")
+        study.draw_region(axes, result, 1000.0, label=label, **style)
     axes.plot(1.0, 0.4, "k+", ms=10, label="truth")
     axes.legend()
 if root:

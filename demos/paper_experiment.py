@@ -21,7 +21,8 @@ TITLE = "Simulated twin of the paper's cell"
 # A tube 17 mm long and 4.2 mm wide passes 50 µA for 16 h, with a profile every 2 h.
 area = np.pi * 2.1e-3**2
 cell = pnfem.Cell(length=17e-3, initial_concentration=1000.0, area=area)
-true = (grid := np.linspace(0.0, 2500.0, 251), *study.truth(grid))
+grid = np.linspace(0.0, 2500.0, 251)
+true = (grid, *study.truth(grid))
 simulation = pnfem.Simulation(
     concentration=grid,
     diffusivity=true[1],

@@ -17,7 +17,8 @@ arguments = study.command_line(
     __doc__, quick=3, full=5000, meaning="N = M, the refits and the draws"
 )
 size, out, root = arguments.size, arguments.out, MPI.COMM_WORLD.rank == 0
-true = (grid := np.linspace(0.0, 2500.0, 251), *study.truth(grid))
+grid = np.linspace(0.0, 2500.0, 251)
+true = (grid, *study.truth(grid))
 
 case = study.manufactured(varying=True)
 paper = study.by_the_paper(case, size)
@@ -53,18 +54,12 @@ if paper and default:
 # The bands against the noise (top), and against the number of profiles (bottom).
 figure, rows = plt.subplots(2, 2, figsize=(9, 6), sharex=True)
 for (left, right), variants in zip(rows, study.VARIANTS, strict=True):
-    for (noise, profiles), style in zip(variants, study.STYLES, strict=True):
-        found = paper
-        if (noise, profiles) != variants[0]:
-            found = study.by_the_paper(
-                study.manufactured(varying=True, noise=noise, profiles=profiles), size
-            )
-        if found:
-            report(label := f"noise {noise:.0f} mol/m³, {profiles} profiles", found)
-            c = np.linspace(*found.observed_range, 80)
-            D, t = found.diffusivity(c), found.transference_number(c)
-            left.plot(c, 1e10 * np.transpose([D.lower, D.upper]), label=[label, None], **style)
-            right.plot(c, np.transpose([t.lower, t.upper]), **style)
+    for label, result, style in study.variants(variants, paper, size, varying=True):
+        report(label, result)
+        c = np.linspace(*result.observed_range, 80)
+        D, t = result.diffusivity(c), result.transference_number(c)
+        left.plot(c, 1e10 * np.transpose([D.lower, D.upper]), label=[label, None], **style)
+        right.plot(c, np.transpose([t.lower, t.upper]), **style)
     left.plot(grid, 1e10 * true[1], "k", label="truth")
     right.plot(grid, true[2], "k")
     left.set(xlabel=study.CONCENTRATION, ylabel=study.DIFFUSIVITY, xlim=(300, 2000))

@@ -1,6 +1,7 @@
 """What the demos share: their command line, the validation cell, and how they draw."""
 
 import argparse
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -74,6 +75,20 @@ def by_the_paper(case: pnfem.Case, size: int) -> pnfem.Result | None:
     """Algorithm 1 or 2, with N = `size` refits and M = `size` draws, but no fewer than 1000."""
     method = pnfem.PaperMethod(refits=size)
     return pnfem.infer(case, method=method, seed=1, chains=2, draws=max(size, 1000) // 2)
+
+
+def variants(
+    study: Sequence[tuple[float, int]], first: pnfem.Result | None, size: int, *, varying: bool
+) -> Iterator[tuple[str, pnfem.Result, dict[str, Any]]]:
+    """On rank 0, the label, the result and the style of each variant; the `first` is known already."""
+    for (noise, profiles), style in zip(study, STYLES, strict=True):
+        result = first
+        if (noise, profiles) != study[0]:
+            result = by_the_paper(
+                manufactured(varying=varying, noise=noise, profiles=profiles), size
+            )
+        if result:
+            yield f"noise {noise:.0f} mol/m³, {profiles} profiles", result, style
 
 
 def draw_profiles(axes: Axes, profiles: pnfem.Profiles | None) -> None:

@@ -115,7 +115,7 @@ def init(
 @app.command()
 def check(case: CaseFile) -> None:
     """Say what was read: units, ranges, counts and the charge passed. Solve nothing."""
-    from pnfem.report.terminal import describe_case
+    from pnfem.readers.description import describe_case
 
     if stack.launched_rank() == 0:
         for line in describe_case(case):
@@ -244,7 +244,7 @@ def infer(
 def report(results: Results) -> None:
     """Draw the report again from stored results."""
     if stack.launched_rank() == 0:
-        print(f"Wrote {pnfem.write_report(pnfem.read_result(results), _folder_of(results))}")
+        print(f"Wrote {pnfem.write_report(results, _folder_of(results))}")
 
 
 @app.command()
@@ -264,8 +264,8 @@ def export(
 ) -> None:
     """Write the properties for a cell simulator."""
     if stack.launched_rank() == 0:
-        result, folder = pnfem.read_result(results), out or _folder_of(results)
-        print(f"Wrote {pnfem.export(result, folder, to=to, draws=draws, into=into, force=force)}")
+        folder = out or _folder_of(results)
+        print(f"Wrote {pnfem.export(results, folder, to=to, draws=draws, into=into, force=force)}")
 
 
 def _folder_of(results: Path) -> Path:
@@ -283,12 +283,16 @@ def _conclude(result: "Result | None", out: Path) -> None:
         raise typer.Exit(NOT_CONVERGED)
 
 
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print("Warning:", message, file=sys.stderr)
+
+
 def main() -> None:
     """Run a command. Under mpirun, rank 0 speaks for all."""
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     gc.set_threshold(200_000)  # imports and figures make many objects, and little garbage
-    warnings.showwarning = lambda message, *_, **__: print("Warning:", message, file=sys.stderr)
+    warnings.showwarning = _show_warning
     try:
         with contextlib.ExitStack() as streams:
             if stack.launched_rank() > 0:

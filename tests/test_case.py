@@ -10,7 +10,7 @@ from exact import AREA, C0, CELL, DENSITY, closed_form, table
 import pnfem
 from pnfem.problem.checks import check_measurements
 from pnfem.readers import units
-from pnfem.report.terminal import describe_case
+from pnfem.readers.description import describe_case
 
 
 @pytest.mark.parametrize(

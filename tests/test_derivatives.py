@@ -1,15 +1,14 @@
 from collections import Counter
 from dataclasses import replace
 
+import dolfinx
+import models
 import numpy as np
 import pytest
-from exact import C0, CELL, DENSITY, LENGTH, TIMES, true_properties
+from exact import C0, DENSITY, LENGTH, TIMES
 
 import pnfem
-from pnfem.inference.prior import series_prior
-from pnfem.problem.series import CosineSeries
 from pnfem.solvers.assembly import Assembler
-from pnfem.solvers.model import Model, Resolution, Solver
 
 CURRENT = pnfem.Current([0, 2e4, 2e4, 4e4, 4e4, 8e4], DENSITY * np.array([1, 0.7, 0, 0, -0.8, 0.3]))
 
@@ -23,17 +22,13 @@ def with_solvent_motion_and_porosity(fields):
 
 def problem(terms, link="log", weak_form=pnfem.planck_nernst):
     rng = np.random.default_rng(terms)
-    series = CosineSeries(terms=terms, interval=(200.0, 2000.0), link=link)
+    series = models.series(terms, (200.0, 2000.0), link)
     time = np.sort(rng.choice([0.0, *TIMES], 200))
     position = rng.uniform(0.1, 1.0, 200) * LENGTH
-    model = Model(
-        CELL, CURRENT, series, time, position, resolution=Resolution(), solver=Solver(weak_form)
-    )
-    c = np.linspace(200, 2000, 300)
-    direction = series_prior(pnfem.PriorSettings(), series, 1e-10).factor @ rng.standard_normal(
-        series.size
-    )
-    return model, series.project(c, *true_properties(c)), direction
+    model = models.model(series, time, position, current=CURRENT, backend={"weak_form": weak_form})
+    _, sd = series.prior(pnfem.PriorSettings(), diffusivity=1e-10)
+    theta = models.true_curves(series, np.linspace(200, 2000, 300))
+    return model, theta, sd * rng.standard_normal(series.size)
 
 
 @pytest.mark.parametrize(
@@ -80,7 +75,22 @@ def test_a_gradient_takes_as_many_assemblies_and_solves_for_50_terms_as_for_5(mo
         assemblies.clear()
         model, theta, _ = problem(terms)
         model.solve(theta).gradient(np.ones(200))
-        assert model.counts == {"solves": 1, "adjoints": 1}
+        assert model.solver.counts == {"solves": 1, "adjoints": 1}
         work.append(dict(assemblies))
     assert work[0] == work[1]
-    assert work[0][2] == 2 * len(model.grid.parabolas)  # one matrix a step, forward and back
+    assert work[0][2] == 2 * models.steps(model)  # one matrix a step, forward and back
+
+
+def test_an_assembler_gives_what_dolfinx_does_as_the_functions_change():
+    """It keeps DOLFINx's packed coefficients, and writes only those that vary."""
+    model, theta, _ = problem(5)
+    model.solve(theta).gradient(np.ones(200))
+    forms, rng = model.cells[0].system().forms, np.random.default_rng(0)
+    for name in ("residual", "stage_adjoint"):
+        for key in ("concentration", "rate", "stage", "increment", "multiplier"):
+            values = getattr(forms, key).array
+            values[:] = rng.uniform(0.5, 1.5, len(values))
+        expected = dolfinx.fem.assemble_vector(forms.assembler(name).form).array
+        found = np.empty(len(expected))
+        forms.assembler(name).fill(found)
+        np.testing.assert_array_equal(found, expected)

@@ -1,20 +1,18 @@
 import gc
-from dataclasses import replace
 
+import models
 import numpy as np
 import pytest
 from exact import C0, CELL, CURRENT, DENSITY, LENGTH, TIMES, F, closed_form, table, true_properties
 
 import pnfem
-from pnfem.problem.series import CosineSeries
 from pnfem.solvers.mesh import graded_vertices
-from pnfem.solvers.model import Model, Resolution
 from pnfem.solvers.time_grid import time_grid
 
-CONSTANT = CosineSeries(terms=0, interval=(0.0, 2 * C0))
-SERIES = CosineSeries(terms=50, interval=(100.0, 2300.0))
+CONSTANT = models.series(0, (0.0, 2 * C0))
+SERIES = models.series(50, (100.0, 2300.0))
 SPAN = np.linspace(250, 2100, 500)
-VARYING = SERIES.project(SPAN, *true_properties(SPAN))
+VARYING = models.true_curves(SERIES, SPAN)
 REVERSAL = ((0.0, DENSITY), (2e4, 0.0), (3e4, -DENSITY), (5e4, 0.0))
 
 
@@ -27,7 +25,7 @@ def simulate(current=CURRENT, cell=CELL, **settings):
 
 def model(series, times, x, current=CURRENT, **resolution):
     where = np.repeat(times, len(x)), np.tile(x, len(times))
-    return Model(CELL, current, series, *where, resolution=Resolution(**resolution))
+    return models.model(series, *where, current=current, **resolution)
 
 
 def gauss_points(vertices):
@@ -94,7 +92,7 @@ def test_the_error_in_space_falls_with_the_degree_plus_one(degree):
     for cells in (8, 16):
         x, weights = gauss_points(graded_vertices(cells, 1.0))
         solver = model(CONSTANT, [2000.0], x, cells=cells, degree=degree, layer=1.0, fineness=100)
-        error = solver.solve(CONSTANT.constant(1e-10, 0.4)).prediction - closed_form(2000.0, x)
+        error = solver.solve(models.constants(CONSTANT)).prediction - closed_form(2000.0, x)
         errors.append(np.sqrt(weights @ error**2))
     rate = np.log2(errors[0] / errors[1])
     print(f"degree {degree}: order {rate:.2f} in space")
@@ -105,12 +103,12 @@ def test_the_error_in_space_falls_with_the_degree_plus_one(degree):
 def test_the_error_in_time_is_of_third_order(name):
     x = LENGTH * np.linspace(0, 1, 21)
     series, theta = (
-        (SERIES, VARYING) if name == "varying" else (CONSTANT, CONSTANT.constant(1e-10, 0.4))
+        (SERIES, VARYING) if name == "varying" else (CONSTANT, models.constants(CONSTANT))
     )
     solvers = [model(series, [7200.0], x, cells=12, fineness=f) for f in (8, 16, 256)]
     coarse, fine, finest = (solver.solve(theta).prediction for solver in solvers)
     expected = finest if name == "varying" else closed_form(7200.0, x)
-    refinement = len(solvers[1].grid.parabolas) / len(solvers[0].grid.parabolas)
+    refinement = models.steps(solvers[1]) / models.steps(solvers[0])
     rate = np.log(np.abs(coarse - expected).max() / np.abs(fine - expected).max()) / np.log(
         refinement
     )
@@ -146,11 +144,11 @@ def test_a_batch_gives_each_row_its_own_solution_and_nan_for_a_bad_one():
 def test_the_series_in_ufl_is_the_series_in_numpy():
     """In the steady state D dc/dx = -(1 - t+) i/F, also beyond the series' interval."""
     for link in ("log", "identity"):
-        series = CosineSeries(terms=5, interval=(700.0, 1400.0), link=link)
-        theta = series.project(SPAN, *true_properties(SPAN + 60 * np.sin(SPAN / 80)))
+        series = models.series(5, (700.0, 1400.0), link)
+        theta = models.true_curves(series, SPAN, 60 * np.sin(SPAN / 80))
         x = LENGTH * np.linspace(0, 1, 2001)
         c = model(series, [1e7], x, cells=60, layer=10.0, fineness=8).solve(theta).prediction
-        D, t = series.evaluate(theta, (c[1:] + c[:-1]) / 2)
+        D, t = series.at(theta, (c[1:] + c[:-1]) / 2).values()
         np.testing.assert_allclose(D * np.diff(c) / np.diff(x), -(1 - t) * DENSITY / F, rtol=2e-3)
 
 
@@ -159,7 +157,7 @@ def test_models_built_in_a_loop_do_not_exhaust_mpis_communicators():
     gc.disable()
     try:
         for _ in range(2100):
-            solver = first.replace(resolution=replace(first.resolution))
-            assert solver.solve(CONSTANT.constant(1e-10, 0.4)).prediction[0] > C0
+            solver = first.replace()
+            assert solver.solve(models.constants(CONSTANT)).prediction[0] > C0
     finally:
         gc.enable()

@@ -12,8 +12,9 @@ import pnfem
 from pnfem.inference.chains import Plan, generator, run_chains
 from pnfem.inference.diagnostics import diagnose
 from pnfem.inference.mode import find_mode
-from pnfem.inference.noise import Noise, Size
+from pnfem.inference.noise import Size
 from pnfem.inference.prior import Prior
+from pnfem.inference.profile_noise import ProfileNoise
 from pnfem.inference.target import Target
 from pnfem.inference.tuning import tune
 from pnfem.runtime.progress import Progress
@@ -44,6 +45,11 @@ def scattered(count, rng):
     x = rng.uniform(0, 1, count)
     x[1] = x[0]
     return pnfem.Profiles(np.arange(count) * 3 // count, x, np.zeros(count))
+
+
+def noise_on(profiles, priors):
+    where = profiles.time, profiles.position
+    return ProfileNoise(priors, *where, profiles.relative_sd(), profiles.pixels())
 
 
 def dense_covariance(profiles, white_sd, drift_sd=0.0, drift_length=1.0, pattern_sd=0.0):
@@ -87,7 +93,7 @@ def test_the_likelihood_is_that_of_the_dense_covariance(sizes, one_grid):
     profiles, sizes = scattered(60, rng), dict(zip(UNKNOWN, sizes, strict=False))
     if one_grid:
         profiles = replace(profiles, position=np.tile(profiles.position[:20], 3))
-    covariance = Noise(profiles, {k: Size(v, 0) for k, v in sizes.items()}).covariance(sizes)
+    covariance = noise_on(profiles, {k: Size(v, 0) for k, v in sizes.items()}).covariance(sizes)
     dense, r = dense_covariance(profiles, **sizes), rng.standard_normal((3, 60))
     expected = -0.5 * (r[0] @ np.linalg.solve(dense, r[0]) + np.linalg.slogdet(dense)[1])
     assert covariance.log_likelihood(r[0]) == pytest.approx(expected, rel=1e-6)
@@ -104,7 +110,7 @@ def test_the_likelihood_with_a_pattern_is_that_of_the_dense_covariance(variant):
     if variant == "missing points":
         profiles = profiles.select(rng.random(60) < 0.8)
     sizes = {"white_sd": 0.5, "drift_sd": 2.0, "drift_length": 0.3, "pattern_sd": 1.3}
-    covariance = Noise(profiles, {k: Size(v, 0) for k, v in sizes.items()}).covariance(sizes)
+    covariance = noise_on(profiles, {k: Size(v, 0) for k, v in sizes.items()}).covariance(sizes)
     dense, r = dense_covariance(profiles, **sizes), rng.standard_normal((3, len(profiles)))
     expected = -0.5 * (r[0] @ np.linalg.solve(dense, r[0]) + np.linalg.slogdet(dense)[1])
     assert covariance.log_likelihood(r[0]) == pytest.approx(expected, rel=1e-9)
@@ -112,7 +118,10 @@ def test_the_likelihood_with_a_pattern_is_that_of_the_dense_covariance(variant):
 
 
 def test_the_noise_coordinates_invert_and_keep_volume():
-    noise, u = Noise(scattered(30, np.random.default_rng(0)), UNKNOWN), np.array([0.3, 1.2, -3.0])
+    noise, u = (
+        noise_on(scattered(30, np.random.default_rng(0)), UNKNOWN),
+        np.array([0.3, 1.2, -3.0]),
+    )
     np.testing.assert_allclose(noise.coordinates(noise.sizes(u)), u)
     logs = np.log([list(noise.sizes(v).values()) for v in [u, *(u + 1e-6 * np.eye(3))]])
     assert np.linalg.det((logs[1:] - logs[0]) / 1e-6) == pytest.approx(1.0, abs=1e-4)
@@ -125,7 +134,7 @@ def linear_problem(priors):
     prior = Prior(np.full(12, 0.1), np.diag(1 / np.arange(1, 13) ** 2))
     data = matrix @ prior.coefficients(rng.standard_normal(12))
     data += np.linalg.cholesky(dense_covariance(profiles, 0.2, 0.4, 0.3)) @ rng.standard_normal(45)
-    return profiles, Toy(matrix), Target(data, prior, Noise(profiles, priors))
+    return profiles, Toy(matrix), Target(data, prior, noise_on(profiles, priors))
 
 
 def gaussian_posterior(model, target, noise):
@@ -174,7 +183,7 @@ def banana(floor=-np.inf):
     target = Target(
         np.array([1.0, 0.3]),
         Prior(np.zeros(2), np.eye(2)),
-        Noise(profiles, {"white_sd": Size(1, 0)}),
+        noise_on(profiles, {"white_sd": Size(1, 0)}),
     )
     points = np.stack(np.meshgrid(*[np.arange(-4.995, 5, 0.01)] * 2), axis=-1).reshape(-1, 2)
     energy = np.sum((model.predict(points) - target.data) ** 2 + points**2, axis=1)

@@ -13,7 +13,7 @@ import pytest
 from conftest import DATA, ENVIRONMENT, command, run
 
 import pnfem
-from pnfem.jobs.preparation import KEPT
+from pnfem.paper.method import Paper
 from pnfem.runtime import snapshots
 
 CASE = DATA / "constant.toml"
@@ -51,7 +51,7 @@ def kill(process):
 
 def stages(out):
     path = out / "checkpoint.npz"
-    return snapshots.load(path, KEPT) if path.exists() else {}
+    return snapshots.load(path, Paper.checkpoint_classes) if path.exists() else {}
 
 
 def drawn(out):

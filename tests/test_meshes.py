@@ -5,24 +5,23 @@ import sys
 from dataclasses import replace
 from xml.etree import ElementTree
 
+import models
 import numpy as np
 import pytest
 import ufl
 from conftest import DATA, EXAMPLE, ROOT, needs, run
-from exact import C0, DENSITY, LENGTH, TIMES, F, closed_form, table, true_properties
+from exact import C0, DENSITY, LENGTH, TIMES, F, closed_form, table
 
 import pnfem
 from pnfem.problem.geometry import simplex_sizes
-from pnfem.problem.series import CosineSeries
-from pnfem.report.terminal import describe_case
-from pnfem.solvers.model import Model, Resolution, Solver
+from pnfem.readers.description import describe_case
 
 sys.path.append(str(ROOT / "demos"))
 gmsh, meshes = needs("gmsh"), needs("meshes")
 
 PLANAR, ROUND = 'depth = "0.7 mm"', "axisymmetric = true"
-SERIES = CosineSeries(terms=3, interval=(200.0, 2000.0))
-THETA = SERIES.project(c := np.linspace(200, 2000, 99), *true_properties(c))
+SERIES = models.series(3, (200.0, 2000.0))
+THETA = models.true_curves(SERIES, np.linspace(200, 2000, 99))
 
 
 def write_case(folder, kind, more=""):
@@ -61,17 +60,10 @@ def small_electrode(folder, dimension):
     return write_case(folder, ROUND if dimension == 2 else "")
 
 
-def model_of(path, time, position, series=SERIES, solver=None, **resolution):
+def model_of(path, time, position, series=SERIES, degree=2, fineness=1.0, **backend):
     case = pnfem.read_case(path)
-    return Model(
-        case.cell,
-        case.current,
-        series,
-        time,
-        position,
-        resolution=Resolution(**{"degree": 2} | resolution),
-        solver=solver,
-    )
+    where = time, position, case.cell, case.current
+    return models.model(series, *where, backend, degree=degree, fineness=fineness)
 
 
 @pytest.mark.parametrize(
@@ -79,19 +71,19 @@ def model_of(path, time, position, series=SERIES, solver=None, **resolution):
 )
 def test_a_uniform_cell_matches_the_1d_solution(tmp_path, kind, area):
     time, x, expected = table("varying-exact.csv")
-    series = CosineSeries(terms=8, interval=(0.0, 2400.0))
-    theta = series.project(c := np.linspace(300, 2050, 99), *true_properties(c))
+    series = models.series(8, (0.0, 2400.0))
+    theta = models.true_curves(series, np.linspace(300, 2050, 99))
     model = model_of(block(tmp_path, kind), time, x, series, fineness=1.5)
     error = np.abs(model.solve(theta).prediction - expected).max() / C0
     print(f"{kind or 'prism'}: largest error {error:.1e} c0")
-    assert model.cell.area == pytest.approx(area)
+    assert model.cells[0].problem.cell.area == pytest.approx(area)
     assert error < 1e-3
 
 
 @pytest.mark.parametrize("degree", [1, 2])
 def test_a_coaxial_cell_reaches_its_steady_solution_at_the_theoretical_rate(tmp_path, degree):
     """c = c0 - (1 - t+) i a/(F D) (log r - its mean) between the radii a and b."""
-    a, b, series = 0.25e-3, 0.75e-3, replace(SERIES, terms=0)
+    a, b, series = 0.25e-3, 0.75e-3, SERIES.with_series(terms=0)
     points = np.random.default_rng(0).uniform([0, a], [LENGTH, b], (4000, 2))
     mean = (b**2 * np.log(b) - a**2 * np.log(a)) / (b**2 - a**2) - 0.5
     exact = C0 - 0.6 * DENSITY * a / (F * 1e-10) * (np.log(points[:, 1]) - mean)
@@ -106,8 +98,8 @@ def test_a_coaxial_cell_reaches_its_steady_solution_at_the_theoretical_rate(tmp_
             lambda _, r, __: r > 0.7499,
         )
         model = model_of(path, np.full(4000, 1e6), points, series, degree=degree)
-        errors.append(np.std(model.solve(series.constant(1e-10, 0.4)).prediction - exact))
-        counts.append(len(model.cell.geometry.cells))
+        errors.append(np.std(model.solve(models.constants(series)).prediction - exact))
+        counts.append(len(model.cells[0].problem.cell.geometry.cells))
     rate = np.log(errors[0] / errors[1]) / np.log(counts[1] / counts[0]) * 2
     print(f"degree {degree}: order {rate:.2f}; error {errors[1] / C0:.1e} c0")
     assert rate == pytest.approx(degree + 1, abs=0.25)
@@ -151,31 +143,25 @@ def test_multigrid_agrees_with_the_direct_solver_and_bad_options_are_named(tmp_p
     path, where = small_electrode(tmp_path, 3), ([7200.0] * 3, [0, 1e-3, 2e-3])
     direct = model_of(path, *where, fineness=0.5).solve(THETA)
     options = {"pc_type": "gamg"}
-    iterative = model_of(path, *where, solver=Solver(petsc_options=options), fineness=0.5).solve(
-        THETA
-    )
+    iterative = model_of(path, *where, petsc_options=options, fineness=0.5).solve(THETA)
     np.testing.assert_allclose(iterative.prediction, direct.prediction, rtol=1e-7)
     np.testing.assert_allclose(
         iterative.gradient(np.ones(3)), direct.gradient(np.ones(3)), rtol=1e-5
     )
     with pytest.raises(pnfem.InputError, match="nonsense"):
-        model_of(path, *where, solver=Solver(petsc_options={"pc_type": "nonsense"})).solve(THETA)
+        model_of(path, *where, petsc_options={"pc_type": "nonsense"}).solve(THETA)
     with pytest.raises(pnfem.InputError, match="does not solve the equations by itself"):
-        model_of(
-            path, *where, solver=Solver(petsc_options=options | {"ksp_type": "preonly"})
-        ).solve(THETA)
+        model_of(path, *where, petsc_options=options | {"ksp_type": "preonly"}).solve(THETA)
     with pytest.warns(UserWarning, match="-ksp_typ has no effect") as said:
         model_of(
             path,
             *where,
-            solver=Solver(petsc_options={"ksp_typ": "cg", "pc_type": "lu"}),
+            petsc_options={"ksp_typ": "cg", "pc_type": "lu"},
             fineness=0.5,
         ).solve(THETA)
     assert len(said) == 1
     with pytest.raises(ArithmeticError):
-        model_of(path, *where, solver=Solver(petsc_options=options | {"ksp_max_it": 1})).solve(
-            THETA
-        )
+        model_of(path, *where, petsc_options=options | {"ksp_max_it": 1}).solve(THETA)
 
 
 def test_a_divided_mesh_gives_the_same_profiles_fields_and_chains(tmp_path):
@@ -227,7 +213,7 @@ def test_a_divided_mesh_gives_the_same_profiles_fields_and_chains(tmp_path):
     divided, alone = pnfem.read_result(tmp_path), pnfem.infer(case, seed=1, draws=8)
     assert divided.samples.coefficients.shape == (2, 8, 2)
     np.testing.assert_allclose(divided.best.covariance, alone.best.covariance, rtol=1e-6)
-    np.testing.assert_allclose(divided.best.field, alone.best.field, rtol=1e-6)
+    np.testing.assert_allclose(divided.cells[0].field, alone.cells[0].field, rtol=1e-6)
     assert divided.diffusivity(C0).value / 1e-10 == pytest.approx(1, abs=0.15)
     assert 'id="cell"' in (tmp_path / "report.html").read_text()
 
@@ -344,7 +330,7 @@ def test_a_term_of_ones_own_has_the_radius_or_is_refused(tmp_path):
 
         x = LENGTH * (np.arange(200) + 0.5) / 200
         return (
-            model_of(block(tmp_path, ROUND), np.full(200, 4e3), x, solver=Solver(decay))
+            model_of(block(tmp_path, ROUND), np.full(200, 4e3), x, weak_form=decay)
             .solve(THETA)
             .prediction.mean()
         )

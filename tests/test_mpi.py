@@ -89,7 +89,7 @@ cli.main()
 
 @pytest.mark.parametrize(
     ("module", "owner", "method"),
-    [("inference.sampler", "Chain", "judge"), ("estimation.estimate", "Estimate", "target")],
+    [("inference.sampler", "Chain", "judge"), ("estimation.estimate", "Estimate", "model")],
 )
 def test_an_exception_on_one_rank_ends_all_with_one_message(tmp_path, module, owner, method):
     script = tmp_path / "faulty.py"

@@ -9,12 +9,12 @@ from exact import C0, CELL, CURRENT, LENGTH, closed_form, table, true_properties
 from scipy import stats
 from scipy.integrate import solve_bvp
 from scipy.optimize import least_squares
-from test_inference import Toy
+from test_inference import Toy, noise_on
 
 import pnfem
 from pnfem.inference.chains import generator
 from pnfem.inference.mode import find_mode
-from pnfem.inference.noise import Noise, Size
+from pnfem.inference.noise import Size
 from pnfem.inference.prior import Prior, UniformPrior
 from pnfem.inference.target import Target
 from pnfem.inference.tuning import tune
@@ -98,7 +98,7 @@ def two_gaussians(prior):
     """A likelihood N(1.5, 0.7²) × N(0.2, 1), the second astride zero."""
     profiles = pnfem.Profiles(np.zeros(2), np.arange(2.0), np.zeros(2))
     model = Toy(np.diag([1 / 0.7, 1.0]))
-    target = Target(np.array([1.5 / 0.7, 0.2]), prior, Noise(profiles, {"white_sd": Size(1, 0)}))
+    target = Target(np.array([1.5 / 0.7, 0.2]), prior, noise_on(profiles, {"white_sd": Size(1, 0)}))
     return model, target, find_mode(model, target, prior.mean, {})
 
 

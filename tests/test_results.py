@@ -14,7 +14,8 @@ from typer.testing import CliRunner
 
 import pnfem
 from pnfem.cli import app
-from pnfem.report.outputs import FIGURES, write_all
+from pnfem.report.files import FIGURES
+from pnfem.report.outputs import write_all
 from pnfem.runtime.folder import Folder
 
 
@@ -38,7 +39,7 @@ def test_the_files_agree_with_each_other(posterior):
         assert {"white_sd", "drift_sd", "drift_length", "diffusivity_coefficients"} < set(
             file["posterior"]
         )
-        assert (file.attrs["format_version"], file.attrs["seed"]) == (1, "1")
+        assert (file.attrs["format_version"], file.attrs["seed"]) == (2, "1")
         D, t = (
             np.quantile(v, [0.5, 0.025, 0.975], axis=(0, 1))
             for v in (D, file["posterior/transference_number"])
@@ -90,13 +91,13 @@ def test_the_predictive_band_holds_95_percent_of_the_data(posterior):
     result = posterior[0]
     inside = []
     for rows, mean, sd in zip(
-        result.profiles.slices(), result.best.mean, result.best.sd, strict=True
+        result.profiles.slices(), result.cells[0].mean, result.cells[0].sd, strict=True
     ):
         x, c = result.profiles.position[rows], result.profiles.concentration[rows]
         width = 1.96 * np.hypot(
-            np.interp(x, result.best.position, sd), result.noise()["white_sd"].value
+            np.interp(x, result.cells[0].position, sd), result.noise()["white_sd"].value
         )
-        inside.append(np.abs(c - np.interp(x, result.best.position, mean)) < width)
+        inside.append(np.abs(c - np.interp(x, result.cells[0].position, mean)) < width)
     assert np.mean(inside) == pytest.approx(0.95, abs=0.02)
 
 
@@ -105,7 +106,7 @@ def test_the_properties_feed_simulate_and_give_the_fit_back(posterior, example):
     times = ", ".join(f'"{t} s"' for t in result.profiles.times)
     with example.open("a") as file:
         file.write(f'[simulate]\nproperties = "{folder / "properties.csv"}"\ntimes = [{times}]')
-    assert np.abs(pnfem.simulate(example).concentration - result.best.concentration).max() < 8
+    assert np.abs(pnfem.simulate(example).concentration - result.cells[0].fitted).max() < 8
 
 
 def test_from_init_through_simulate_to_fit_and_infer(tmp_path):
@@ -184,7 +185,7 @@ def test_bad_options_are_refused(example, options, message):
     ("modules", "absent"),
     [
         ("pnfem.cli", "numpy"),
-        ("pnfem.report.terminal, pnfem.report.page", "dolfinx"),
+        ("pnfem.readers.description, pnfem.report.page", "dolfinx"),
         ("pnfem.inference.chains, pnfem.inference.tuning", "dolfinx"),
     ],
 )

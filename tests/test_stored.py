@@ -2,6 +2,7 @@
 
 import json
 import runpy
+import shutil
 from dataclasses import replace
 
 import h5py
@@ -86,3 +87,11 @@ def test_the_exports_of_a_result_that_has_not_converged_say_so(tmp_path):
     assert "NOT CONVERGED" in json.loads(bpx.read_text())["Header"]["Description"]
     with pytest.warns(UserWarning, match="NOT CONVERGED"):
         runpy.run_path(module)["parameters"]()
+
+
+def test_a_checkpoint_of_format_1_is_refused_with_the_reason_and_left_as_it_is(tmp_path):
+    out = shutil.copytree(CASE.parent, tmp_path / "out")
+    before = {path: path.read_bytes() for path in out.iterdir()}
+    with pytest.raises(pnfem.InputError, match=r"another version of pnfem.*with that version"):
+        pnfem.infer(CASE, out=out, resume=True)
+    assert {path: path.read_bytes() for path in out.iterdir()} == before

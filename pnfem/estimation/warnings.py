@@ -5,43 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from pnfem.estimation.estimate import Estimate, noise_model
-from pnfem.problem.case import Case
+from pnfem.estimation.estimate import Estimate
+from pnfem.estimation.observations import Dataset
+from pnfem.inference.noise import Noise
 from pnfem.problem.profiles import Profiles
-from pnfem.results.result import Result
+from pnfem.problem.study import belonging_to
+from pnfem.results.result import CellResult, Result
 
 
-def cautions(case: Case, result: Result, found: Estimate) -> Iterator[str]:
-    """The warnings, the gravest first."""
-    yield from _about_the_computation(result, found)
-    if result.run["method"] == "paper":
-        yield from _about_the_papers_method(result)
-    else:
-        yield from _about_the_residuals(case, result)
-        yield from _about_the_prior(found)
-    yield from _about_the_properties(result)
-
-
-def _about_the_papers_method(result: Result) -> Iterator[str]:
-    if result.refits is not None:
-        early = (
-            ", and descents that stop early make it biased and too narrow"
-            if result.series.terms
-            else ""
-        )
-        yield (
-            f"These are the bands of the paper's method. Its prior is made of refits with white noise of "
-            f"{result.best.noise['white_sd']:.3g} mol/m3 added: it allows for no drift{early}. Compare "
-            "the default method's bands."
-        )
-    elif result.samples is not None:
-        yield (
-            "The paper's likelihood, exp(-J) in SI units, has no noise level. With a uniform prior, "
-            "the width of these bands therefore says nothing of the noise in the data."
-        )
-
-
-def _about_the_computation(result: Result, found: Estimate) -> Iterator[str]:
+def about_the_computation(result: Result, estimate: Estimate) -> Iterator[str]:
+    """Whether the chains, the optimiser and the solver did what was asked of them."""
     if result.samples is not None:
         d = result.run["diagnostics"]
         if not result.converged:
@@ -50,32 +23,43 @@ def _about_the_computation(result: Result, found: Estimate) -> Iterator[str]:
                 f"and the effective sample size is {d['ess']:.0f} (it should be {d['ess_wanted']} "
                 "or more). Do not quote these bands. Sample for longer, with a larger --draws."
             )
-        if (failed := result.samples.failed.mean()) > 0.05:
+        failed = result.samples.failed.mean()
+        if failed > 0.05:
             yield (
                 f"{failed:.0%} of the proposals ran out of salt, or could not be solved, and were "
                 "rejected. The cell may have come near its limiting current."
             )
     elif not result.converged:
         yield "The optimiser has not converged, so these may not be the best-fitting properties."
-    if found.lowest < 0:
+    if estimate.lowest < 0:
         yield (
             "With the best-fitting properties the salt runs out at an electrode, where the model "
             "does not hold. Check the length, the positions and the initial concentration."
         )
-    if found.error > 1:
+    for cell, error in zip(result.cells, estimate.errors, strict=True):
+        if error <= 1:
+            continue
         mend = "If the profiles are free of noise, declare a small one with [noise] sd."
-        if result.cell.geometry is not None:
+        if cell.cell.geometry is not None:
             mend = "Refine the mesh, above all at the electrodes' edges, or raise [model] degree."
         yield (
-            f"Even on the finest grid the solver's error is {found.error:.2g} times its tolerance, "
+            f"Even on the finest grid the solver's error is {error:.2g} times its tolerance, "
             f"so it may add to the error of the result. {mend}"
         )
 
 
-def _about_the_residuals(case: Case, result: Result) -> Iterator[str]:
-    profiles, sizes = result.profiles, result.best.noise
-    residual, n = profiles.concentration - result.best.concentration, len(profiles)
-    excess = noise_model(case, profiles).covariance(sizes).misfit(residual) / n
+def about_the_residuals(data: Dataset, result: Result) -> Iterator[str]:
+    """Whether the residuals look like the noise that was assumed."""
+    for cell, (profiles, *_) in zip(result.cells, data.cells, strict=True):
+        yield from _about_profiles(
+            cell, profiles.noise, belonging_to(cell.label, result.best.noise)
+        )
+
+
+def _about_profiles(cell: CellResult, noise: Noise, sizes: dict[str, float]) -> Iterator[str]:
+    profiles = cell.profiles
+    residual, n = profiles.concentration - cell.fitted, len(profiles)
+    excess = noise.covariance(sizes).misfit(residual) / n
     if excess > max(1.3, 1 + 4 * np.sqrt(2 / n)):
         yield (
             f"The residuals are {np.sqrt(excess):.2g} times the size of the declared noise, so the "
@@ -117,8 +101,9 @@ def _shows_a_pattern(profiles: Profiles, residual: NDArray) -> bool:
     return bool(correlation > max(0.05, 4 * np.sqrt(3 / pairs)))
 
 
-def _about_the_prior(found: Estimate) -> Iterator[str]:
-    mode = found.mode
+def about_the_prior(estimate: Estimate) -> Iterator[str]:
+    """Whether the result rests on the prior, or is held back by it."""
+    mode = estimate.mode
     if np.sum(mode.information > 3) < 2:
         yield (
             "These profiles do not tell D and t+ apart, so both bands lean on the prior. That takes "
@@ -131,7 +116,8 @@ def _about_the_prior(found: Estimate) -> Iterator[str]:
         )
 
 
-def _about_the_properties(result: Result) -> Iterator[str]:
+def about_the_properties(result: Result) -> Iterator[str]:
+    """Whether the properties are plausible, and over what range they were observed."""
     t = result.transference_number(result.cell.initial_concentration)
     if not -1 < t.value < 0.95:
         yield (

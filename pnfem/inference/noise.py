@@ -1,14 +1,15 @@
-"""Measurement noise: a white part, a drift along each profile, and a pattern that all share."""
+"""A model of measurement noise: its covariance, as a function of a few sizes that have priors."""
 
+import abc
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pnfem.inference.covariance import Covariance, Markov, WithPattern, WithPatternOnOneGrid
-from pnfem.problem.profiles import Profiles
+from pnfem.arrays import end_to_end
+from pnfem.inference.covariance import Covariance
 
 
 class Size(NamedTuple):
@@ -21,65 +22,38 @@ class Size(NamedTuple):
     width: float
 
 
-class Noise:
-    """The noise on a set of profiles, with the covariance
+class Noise(abc.ABC):
+    """Gaussian noise on some points.
 
-        Σ_ij = white_sd² δ_ij + drift_sd² exp(-|x_i - x_j|/drift_length) [i, j in one profile]
-               + pattern_sd² [x_i = x_j].
-
-    The sizes that are not known are handled as a vector of *coordinates*: their logarithms, sheared
-    so that the scatter between neighbouring points, which the data fix sharply, is one of them.
-    A shear keeps volumes, so densities need no Jacobian.
-
-    Args:
-        profiles: The measurements.
-        priors: A `Size` for "white_sd" [mol/m³], and optionally for both "drift_sd" [mol/m³] and
-            "drift_length" [m], and for "pattern_sd" [mol/m³].
-        relative_sd: For each point, a factor on "white_sd"; by default the profiles' own.
+    The sizes that are not known are handled as a vector of *coordinates*, which map to their
+    logarithms without changing volumes.
 
     Attributes:
+        priors: The prior of each size, by its name.
+        points: The number of points.
         unknown: The names of the sizes that are inferred.
     """
 
-    def __init__(
-        self, profiles: Profiles, priors: Mapping[str, Size], relative_sd: NDArray | None = None
-    ) -> None:
+    def __init__(self, priors: Mapping[str, Size], points: int) -> None:
         self.priors = dict(priors)
+        self.points = points
         self.unknown = [name for name, size in priors.items() if size.width > 0]
-        gaps = np.where(np.diff(profiles.time) == 0, np.diff(profiles.position), np.inf)
-        # Profiles that all have the same positions, as images do, share one block of Σ.
-        variances = (profiles.relative_sd() if relative_sd is None else relative_sd) ** 2
-        self._blocks = len(profiles.times)
-        if not profiles.on_one_grid() or np.ptp(variances.reshape(self._blocks, -1), axis=0).any():
-            self._blocks = 1
-        self._variances = variances[: len(profiles) // self._blocks]
-        self._gaps = gaps[: len(self._variances) - 1]
-        inside = gaps[np.isfinite(gaps)]
-        self._typical_gap = float(np.median(inside)) if len(inside) else math.inf
-        self._pixels = profiles.pixels()
-        self._sheared = {"white_sd", "drift_sd"} <= set(self.unknown)
 
-    def _shear(self, ratio: float, drift_length: float) -> float:
-        """log(scatter between neighbours / white_sd), given drift_sd/white_sd."""
-        return 0.5 * math.log1p(-(ratio**2) * math.expm1(-self._typical_gap / drift_length))
-
+    @abc.abstractmethod
     def sizes(self, coordinates: NDArray) -> dict[str, float]:
         """Every size, known or not."""
-        sizes = {name: size.median for name, size in self.priors.items()}
-        for name, value in zip(self.unknown, coordinates.tolist(), strict=True):
-            sizes[name] = math.exp(min(max(value, -100.0), 100.0))
-        if self._sheared:
-            sizes["white_sd"] *= math.exp(-self._shear(sizes["drift_sd"], sizes["drift_length"]))
-            sizes["drift_sd"] *= sizes["white_sd"]
-        return sizes
 
+    @abc.abstractmethod
     def coordinates(self, sizes: Mapping[str, float]) -> NDArray:
         """The inverse of `sizes`; a size that is left out takes its prior's median."""
-        values = {name: sizes.get(name, size.median) for name, size in self.priors.items()}
-        if self._sheared:
-            values["drift_sd"] /= values["white_sd"]
-            values["white_sd"] *= math.exp(self._shear(values["drift_sd"], values["drift_length"]))
-        return np.log([values[name] for name in self.unknown])
+
+    @abc.abstractmethod
+    def first_steps(self) -> list[float]:
+        """A rough posterior standard deviation of each coordinate, to start tuning from."""
+
+    @abc.abstractmethod
+    def covariance(self, sizes: Mapping[str, float]) -> Covariance:
+        """Σ for these sizes."""
 
     def log_prior(self, sizes: Mapping[str, float]) -> float:
         """The logarithm of the prior density of the coordinates, up to a constant."""
@@ -88,16 +62,53 @@ class Noise:
             for name in self.unknown
         )
 
-    def covariance(self, sizes: Mapping[str, float]) -> Covariance:
-        """Σ for these sizes."""
-        white, drift = sizes["white_sd"] ** 2 * self._variances, sizes.get("drift_sd", 0.0) ** 2
-        memory = np.exp(self._gaps / -sizes["drift_length"]) if drift else np.zeros(len(self._gaps))
-        separate = Markov(memory, white, drift, self._blocks)
-        if "pattern_sd" not in sizes:
-            return separate
-        pattern = sizes["pattern_sd"] ** 2
-        if self._blocks == 1:
-            return WithPattern(separate, self._pixels, pattern)
-        return WithPatternOnOneGrid(
-            separate, Markov(memory, white + self._blocks * pattern, drift, 1)
+
+class Independent(Noise):
+    """The noise of several observations, whose points lie end to end.
+
+    Args:
+        parts: Each observation's noise, with a mapping from its sizes' names to those that they
+            have here.
+    """
+
+    def __init__(self, parts: Sequence[tuple[Noise, Mapping[str, str]]]) -> None:
+        priors = {names[own]: size for noise, names in parts for own, size in noise.priors.items()}
+        super().__init__(priors, sum(noise.points for noise, _ in parts))
+        self._parts = parts
+        self._rows = end_to_end([noise.points for noise, _ in parts])
+        self._coordinates = end_to_end([len(noise.unknown) for noise, _ in parts])
+
+    def sizes(self, coordinates: NDArray) -> dict[str, float]:
+        sizes = {}
+        for (noise, names), part in zip(self._parts, self._coordinates, strict=True):
+            for own, value in noise.sizes(coordinates[part]).items():
+                sizes[names[own]] = value
+        return sizes
+
+    def coordinates(self, sizes: Mapping[str, float]) -> NDArray:
+        return np.concatenate(
+            [noise.coordinates(_own(names, sizes)) for noise, names in self._parts]
         )
+
+    def first_steps(self) -> list[float]:
+        return [step for noise, _ in self._parts for step in noise.first_steps()]
+
+    def covariance(self, sizes: Mapping[str, float]) -> Covariance:
+        blocks = [noise.covariance(_own(names, sizes)) for noise, names in self._parts]
+        return blocks[0] if len(blocks) == 1 else _BlockDiagonal(blocks, self._rows)
+
+
+class _BlockDiagonal(Covariance):
+    def __init__(self, blocks: Sequence[Covariance], rows: Sequence[slice]) -> None:
+        self._blocks = list(zip(blocks, rows, strict=True))
+        self.log_determinant = sum(block.log_determinant for block in blocks)
+
+    def solve(self, rows: NDArray) -> NDArray:
+        return np.concatenate([block.solve(rows[..., own]) for block, own in self._blocks], axis=-1)
+
+    def misfit(self, residual: NDArray) -> float:
+        return sum(block.misfit(residual[own]) for block, own in self._blocks)
+
+
+def _own(names: Mapping[str, str], sizes: Mapping[str, float]) -> dict[str, float]:
+    return {own: sizes[name] for own, name in names.items() if name in sizes}

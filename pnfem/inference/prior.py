@@ -1,14 +1,12 @@
 """The prior on the coefficients."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import scipy.linalg
 import scipy.special
 from numpy.typing import NDArray
-
-from pnfem.problem.series import CosineSeries
-from pnfem.problem.settings import PriorSettings
 
 Z95 = 1.959964
 """The half-width of a Gaussian's central 95%, in standard deviations."""
@@ -25,7 +23,12 @@ class Prior:
     factor: NDArray
 
     @classmethod
-    def from_samples(cls, samples: NDArray) -> "Prior":
+    def independent(cls, mean: NDArray, sd: NDArray) -> Self:
+        """The prior under which the coefficients are independent."""
+        return cls(mean, np.diag(sd))
+
+    @classmethod
+    def from_samples(cls, samples: NDArray) -> Self:
         """The Gaussian with the mean and covariance of rows of θ.
 
         A ten-thousandth of each variance is added, since a few samples span few directions.
@@ -84,21 +87,3 @@ class UniformPrior(Prior):
 
     def log_density_at(self, coefficients: NDArray) -> float:
         return 0.0 if np.isfinite(self.whiten(coefficients)).all() else -np.inf
-
-
-def series_prior(settings: PriorSettings, series: CosineSeries, rough_diffusivity: float) -> Prior:
-    """The prior on the coefficients of `series`."""
-    D, t = settings.diffusivity or rough_diffusivity, settings.transference_number
-    decay = 1 / np.arange(1, series.terms + 1) ** 2
-    sd = np.array(
-        [
-            [settings.diffusivity_spread, *(settings.diffusivity_variation * decay)],
-            [
-                settings.transference_number_spread,
-                *(settings.transference_number_variation * decay),
-            ],
-        ]
-    )
-    if series.link == "identity":
-        sd *= [[D], [1 - t]]
-    return Prior(series.constant(D, t), np.diag(sd.ravel()))

@@ -39,9 +39,7 @@ def tune(model: Model, target: Target, mode: Mode, rng: np.random.Generator) -> 
     residual = _fit_residual(model, target, mode, curved, rng)
     envelope = Envelope(mode.whitened, mode.axes, np.zeros(informed), np.eye(informed))
     anchors = noise.coordinates(mode.sizes)[None]
-    first_steps = [
-        len(target.data) ** -0.5 if name == "white_sd" else 0.3 for name in noise.unknown
-    ]
+    first_steps = noise.first_steps()
     tuning = Tuning(
         _screen(envelope, residual, target, anchors, rng),
         NoiseProposal(np.zeros(len(first_steps)), np.diag(first_steps), independence=0.0),
@@ -106,10 +104,8 @@ def _rehearse(
 ) -> tuple[NDArray, NDArray]:
     """z and the noise's coordinates along a chain that takes the surrogate for the model."""
     envelope, prior, noise = tuning.proposal.envelope, target.prior, target.noise
-    origin, inverse = (
-        prior.coefficients(envelope.origin),
-        np.linalg.inv(prior.factor @ envelope.axes),
-    )
+    origin = prior.coefficients(envelope.origin)
+    inverse = np.linalg.inv(prior.factor @ envelope.axes)
     chain = tuning.chain(target, rng)
     chain.state.warming = False
     z, coordinates = [], []

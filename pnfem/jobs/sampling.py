@@ -1,6 +1,7 @@
 """The posterior of the properties: the main job."""
 
 import functools
+import itertools
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -9,22 +10,26 @@ from mpi4py import MPI
 import numpy as np
 
 from pnfem.errors import InputError
-from pnfem.inference.chains import Plan, run_chains
+from pnfem.estimation.description import describe
+from pnfem.estimation.method import CHAINS, Method
+from pnfem.inference.chains import Plan, Sampled, Sampler, generator, run_chains
 from pnfem.inference.diagnostics import Diagnostics, diagnose
 from pnfem.inference.sampler import Draws, NoStart
-from pnfem.jobs.checkpoint import Checkpoint, identify
-from pnfem.jobs.fitting import describe, finish
-from pnfem.jobs.job import Job, Method, PathLike, choose_method, choose_seed, run_job
-from pnfem.jobs.preparation import KEPT, prepare
-from pnfem.paper.options import PaperMethod
+from pnfem.jobs.analysis import MethodChoice, begin, finish
+from pnfem.jobs.identity import identify
+from pnfem.jobs.job import Job, PathLike, choose_seed, run_job
+from pnfem.paper.method import Paper
 from pnfem.physics.transport import WeakForm, planck_nernst
-from pnfem.problem import checks, rules
-from pnfem.problem.case import Case
-from pnfem.problem.profiles import Profiles
-from pnfem.problem.series import CosineSeries
+from pnfem.problem import rules
+from pnfem.problem.case import Case, refuse
+from pnfem.problem.unknowns import Unknowns
 from pnfem.report.outputs import RESULT_FILES
-from pnfem.results.result import Result, curves, reporting_grid
+from pnfem.results.record import ChainDiagnostics
+from pnfem.results.result import Result, reporting_grid
 from pnfem.runtime import parallel
+from pnfem.runtime.checkpoint import Checkpoint
+
+_CLASSES = Paper.checkpoint_classes  # of either method, so that a change of method can be named
 
 
 def infer(
@@ -38,7 +43,7 @@ def infer(
     ranks_per_chain: int = 1,
     resume: bool = False,
     checkpoint_every: float = 10.0,
-    method: Method = "default",
+    method: MethodChoice = "default",
     force: bool = False,
     weak_form: WeakForm = planck_nernst,
     petsc_options: Mapping[str, object] | str | None = None,
@@ -73,25 +78,22 @@ def infer(
         InputError: If the case, an option or the folder cannot be used.
     """
     _check_options(out, resume, chains, ess, draws)
-    options = choose_method(method)
 
     def work(job: Job) -> Result | None:
-        profiles, notes = parallel.on_all(job.comm, lambda: checks.check_measurements(job.case))
-        checkpoint = Checkpoint(job, checkpoint_every)
-        identity = parallel.on_root(
-            job.comm, lambda: identify(job.case, profiles, weak_form, options)
-        )
+        chosen, notes = parallel.on_all(job.comm, functools.partial(begin, job, method))
+        identity = parallel.on_root(job.comm, functools.partial(identify, chosen)) or {}
+        checkpoint = Checkpoint(job.comm, job.folder, checkpoint_every)
         settled = checkpoint.begin(
-            {**(identity or {}), "--seed": seed, "--chains": chains},
+            {**identity, "--seed": seed, "--chains": chains},
             {"--seed": choose_seed(job.comm, seed), "--chains": max(job.comm.size, 2)},
-            KEPT if resume else None,
+            _CLASSES if resume else None,
         )
         plan = Plan(chains=settled["--chains"], ess=ess or 1000, draws=draws)
         try:
-            return _infer(job, checkpoint, profiles, notes, plan, settled["--seed"], options)
+            return _infer(job, chosen, checkpoint, plan, settled["--seed"], notes)
         except NoStart:
-            checks.refuse(
-                job.case,
+            refuse(
+                job.study.shared,
                 "with any properties that fit the profiles, the salt is depleted at an electrode, where "
                 "the model does not hold; check the length, the positions and the initial "
                 "concentration, or leave out the profiles from then on",
@@ -125,62 +127,63 @@ def _check_options(
 
 
 def _infer(
-    job: Job,
-    checkpoint: Checkpoint,
-    profiles: Profiles,
-    notes: list[str],
-    plan: Plan,
-    seed: int,
-    method: PaperMethod | None,
+    job: Job, method: Method, checkpoint: Checkpoint, plan: Plan, seed: int, notes: list[str]
 ) -> Result | None:
-    comm, case = job.comm, job.case
-    prepared = prepare(job, checkpoint, profiles, seed, method)
-    found = prepared.found
-    model, target = found.model(case, profiles, job.solver), prepared.target(case, profiles, method)
-    create = functools.partial(prepared.chain, target, method, plan, seed)
-    assess = functools.partial(_assess, case, found.series)
+    comm, counts = job.comm, job.solver.counts
+    preparation = method.prepare(checkpoint, seed)
+    estimate = preparation.estimate
+    model, target = estimate.model(method.data, job.solver), method.target(estimate.prior)
+
+    def create(number: int) -> Sampler:
+        return method.chain(preparation, target, plan, generator(seed, CHAINS, number))
+
+    c0 = job.study.shared.cell.initial_concentration
+    assess = functools.partial(_assess, estimate.unknowns, c0)
+    counts.clear()
     with checkpoint.watching("chains") as pause:
         earlier = checkpoint.recall("chains")
         sampled = run_chains(comm, model, create, plan, assess, job.progress, earlier, pause)
-    sampling_solves = comm.allreduce(model.counts["solves"])
+    sampling_solves = comm.allreduce(counts["solves"])
 
     def conclude() -> Result:
         assert sampled is not None
-        samples, diagnostics, seconds = sampled
-        model.counts["solves"] = sampling_solves
-        model.counts.update(prepared.counts)
-        result = describe(case, profiles, found, model, notes, method, samples.coefficients)
-        run = result.run | {
-            "seed": seed,
-            "converged": diagnostics.shortfall(plan.enough) == 1,
-            "diagnostics": {
-                "r_hat": diagnostics.r_hat,
-                "ess": diagnostics.ess,
-                "ess_wanted": plan.enough,
-                "noise_ess": diagnostics.noise_ess,
-                "chains": plan.chains,
-                "draws": samples.accepted.shape[1],
-                "acceptance": float(samples.accepted.mean()),
-            },
-            "counts": result.run["counts"]
-            | {"sampling_solves": sampling_solves, "failed": int(samples.failed.sum())},
-            "ranks": comm.size * job.solver.comm.size,
-            "sampling_seconds": round(seconds, 3),
-        }
+        counts["solves"] = sampling_solves
+        counts.update(preparation.counts)
+        result = describe(method, estimate, model, sampled.draws)
+        run = result.run
+        run["seed"] = seed
+        run["converged"] = sampled.diagnostics.shortfall(plan.enough) == 1
+        run["diagnostics"] = _for_the_record(sampled, plan)
+        run["counts"]["sampling_solves"] = sampling_solves
+        run["counts"]["failed"] = int(sampled.draws.failed.sum())
+        run["ranks"] = comm.size * job.solver.team.backend.comm.size
+        run["sampling_seconds"] = round(sampled.seconds, 3)
         sizes = tuple(target.noise.unknown)
-        result = replace(
-            result, run=run, samples=samples, sampled_sizes=sizes, refits=prepared.refits
-        )
-        return finish(job, result, found)
+        result = replace(result, sampled_sizes=sizes, refits=preparation.refits)
+        return finish(job, method, result, estimate, notes)
 
     return parallel.on_root(comm, conclude)
 
 
-def _assess(case: Case, series: CosineSeries, draws: Draws, sparse: bool) -> Diagnostics:
+def _assess(unknowns: Unknowns, c0: float, draws: Draws, sparse: bool) -> Diagnostics:
     """The diagnostics at every concentration that is reported or, if `sparse`, at some of them."""
-    grid = reporting_grid(series.interval, case.cell.initial_concentration)
-    if series.terms == 0:
+    grid = reporting_grid(unknowns.series.interval, c0)
+    if unknowns.series.terms == 0:
         grid = grid[:1]
     elif sparse:
         grid = grid[np.linspace(0, len(grid) - 1, 9).astype(int)]
-    return diagnose(curves(series, draws.coefficients, grid), np.moveaxis(draws.sizes, -1, 0))
+    curves = (unknowns.curve(name, draws.coefficients, grid) for name in unknowns.properties)
+    return diagnose(itertools.chain(*curves), np.moveaxis(draws.sizes, -1, 0))
+
+
+def _for_the_record(sampled: Sampled, plan: Plan) -> ChainDiagnostics:
+    accepted, diagnostics = sampled.draws.accepted, sampled.diagnostics
+    return ChainDiagnostics(
+        r_hat=diagnostics.r_hat,
+        ess=diagnostics.ess,
+        ess_wanted=plan.enough,
+        noise_ess=diagnostics.noise_ess,
+        chains=plan.chains,
+        draws=accepted.shape[1],
+        acceptance=float(accepted.mean()),
+    )

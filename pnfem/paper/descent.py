@@ -74,11 +74,18 @@ def fit_constants(misfit: Misfit, start: NDArray) -> Descent:
     # The first simplex lies along the ridge of constant (1 - t+)/D.
     simplex = start / scale + np.array([[0, 0], [0.03, -0.03 * (1 - start[1])], [0.003, 0]])
     history: list[float] = []
+
+    def scaled_misfit(x: NDArray) -> float:
+        return misfit(x * scale).value
+
+    def record(intermediate_result: scipy.optimize.OptimizeResult) -> None:
+        history.append(float(intermediate_result.fun))
+
     found = scipy.optimize.minimize(
-        lambda x: misfit(x * scale).value,
+        scaled_misfit,
         simplex[0],
         method="Nelder-Mead",
-        callback=lambda intermediate_result: history.append(float(intermediate_result.fun)),
+        callback=record,
         options={"initial_simplex": simplex, "xatol": 1e-4, "fatol": np.inf, "maxiter": 1000},
     )
     return Descent(found.x * scale, history, bool(found.success))
@@ -121,7 +128,8 @@ def fit_series(
             if which in previous:  # Polak-Ribière, in the H¹ inner product
                 old, old_direction = previous[which]
                 momentum = max(gradient @ (smooth * (gradient - old)) / (old @ (smooth * old)), 0.0)
-                if gradient @ (conjugate := direction + momentum * old_direction) < 0:
+                conjugate = direction + momentum * old_direction
+                if gradient @ conjugate < 0:
                     direction = conjugate
             previous[which] = gradient, direction
             unit = np.zeros(len(start))

@@ -1,1 +1,1 @@
-"""The cell, the current, the properties and the weak form. Nothing here solves anything."""
+"""The weak form and the series, in UFL. Nothing here knows of a mesh or of data."""

@@ -1,5 +1,7 @@
 """What can be found wrong with a case without solving anything."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,14 +9,9 @@ from pnfem.problem.case import Case, refuse
 from pnfem.problem.limits import MOST_PATTERN_POSITIONS, MOST_POINTS, MOST_PROFILES
 from pnfem.problem.profiles import Profiles
 from pnfem.problem.simulation import Simulation
+from pnfem.problem.slopes import check_slopes
+from pnfem.problem.study import Study
 
-_SIGNIFICANT = 4.0  # standard errors
-
-AGAINST_THE_CURRENT = (
-    "the profiles slope against the current's sign: a positive current makes salt accumulate at "
-    "position 0, or at a mesh's anode; change the sign of the current, or measure positions from the "
-    "other electrode, with [profiles] origin and direction = -1"
-)
 _ACROSS = (
     "both electrodes span the same positions, and a profile runs along the mesh's first coordinate, "
     "x; turn the mesh so that the current flows along x, or give values at points"
@@ -23,7 +20,8 @@ _ACROSS = (
 
 def check_simulation(case: Case) -> tuple[Simulation, list[str]]:
     """What is to be simulated, and warnings; raises `InputError` if it cannot be."""
-    if (simulation := case.simulation) is None:
+    simulation = case.simulation
+    if simulation is None:
         refuse(case, "[simulate] is missing; add it, with the properties and the times")
     times = np.unique(simulation.times)
     if times[0] < min(0.0, case.current.times[0]):
@@ -40,16 +38,26 @@ def check_simulation(case: Case) -> tuple[Simulation, list[str]]:
     return simulation, notes
 
 
+def check_study(study: Study) -> tuple[Study, list[str]]:
+    """The study with only the points that can be fitted, and the warnings of all its cases."""
+    cases, warnings = [], []
+    for case in study.cases:
+        profiles, notes = check_measurements(case)
+        cases.append(replace(case, profiles=profiles))
+        warnings += notes
+    return replace(study, cases=tuple(cases)), warnings
+
+
 def check_measurements(case: Case) -> tuple[Profiles, list[str]]:
     """The profiles, and warnings; raises `InputError` if properties cannot be fitted to them."""
-    if (profiles := case.profiles) is None:
+    profiles = case.profiles
+    if profiles is None:
         refuse(case, '[profiles] is missing; add it, with file = "profiles.csv"')
-    whole = np.isfinite(
-        [profiles.time, profiles.position, profiles.concentration, profiles.relative_sd()]
-    ).all(axis=0)
-    warnings = (
-        [] if whole.all() else [f"{np.sum(~whole)} points that are not finite were left out."]
-    )
+    columns = [profiles.time, profiles.position, profiles.concentration, profiles.relative_sd()]
+    whole = np.isfinite(columns).all(axis=0)
+    warnings = []
+    if not whole.all():
+        warnings.append(f"{np.sum(~whole)} points that are not finite were left out.")
     profiles = profiles.select(whole)
     if len(profiles) < 5:
         refuse(case, f"the profiles have {len(profiles)} points with values; at least 5 are needed")
@@ -71,7 +79,7 @@ def check_measurements(case: Case) -> tuple[Profiles, list[str]]:
             f"no current passes before the last profile, at {duration(profiles.times[-1])}; check "
             "[current], and that it has the same clock as the profiles",
         )
-    _check_slopes(case, profiles)
+    check_slopes(case, profiles)
     return profiles, [*case.notes, *warnings]
 
 
@@ -114,18 +122,10 @@ def _size_key(case: Case) -> str:
 
 
 def _lies_across(case: Case) -> bool:
-    if (geometry := case.cell.geometry) is None:
+    geometry = case.cell.geometry
+    if geometry is None:
         return False
     return bool(np.ptp(geometry.electrode_spans, axis=0).max() < 0.05 * case.cell.length)
-
-
-def _direction(case: Case) -> int:
-    """1 if the anode is at the low end and the cathode at the high one, -1 for the reverse, or 0."""
-    if (geometry := case.cell.geometry) is None:
-        return 1
-    anode, cathode = geometry.electrode_spans
-    gaps = np.array([cathode[0] - anode[1], anode[0] - cathode[1]]) > 0.8 * case.cell.length
-    return int(gaps[0]) - int(gaps[1])
 
 
 def _check_noise(case: Case, profiles: Profiles) -> None:
@@ -190,41 +190,3 @@ def _check_mean(case: Case, profiles: Profiles) -> list[str]:
     if abs(mean / c0 - 1) > (0.1 if whole else 0.4):
         return [f"Salt is conserved, yet {finding}: check the units and the calibration."]
     return []
-
-
-def _check_slopes(case: Case, profiles: Profiles) -> None:
-    """A profile's slope follows the recent current. How recent is unknown, so many spans are tried."""
-    x, c = profiles.position, profiles.concentration
-    inside = profiles.time[2:] == profiles.time[:-2]
-    if not inside.any() or profiles.transverse is not None:
-        return
-    scatter = np.median(np.abs(np.diff(c, 2))[inside]) / 1.65
-    scatter = max(scatter, 1e-6 * case.cell.initial_concentration)
-    centred = [(x[rows] - x[rows].mean(), c[rows] - c[rows].mean()) for rows in profiles.slices()]
-    fall = np.array([-dx @ dc for dx, dc in centred])
-    leverage = np.array([dx @ dx for dx, _ in centred])
-    charge = _recent_charge(case, profiles.times)
-    scores = fall @ charge / (scatter * np.sqrt(leverage @ charge**2) + 1e-300)
-    if np.abs(scores).max() < _SIGNIFICANT:
-        refuse(
-            case,
-            f"the profiles have no gradient to speak of beside their noise of {scatter:.3g} mol/m3, "
-            "so they say nothing of the properties; check that the right column was read, or "
-            "measure with a larger current, for longer, or nearer the electrodes",
-        )
-    scores *= _direction(case)  # where there is none, the fit will tell
-    if scores.max() < -0.5 * scores.min():
-        refuse(case, AGAINST_THE_CURRENT)
-
-
-def _recent_charge(case: Case, times: NDArray) -> NDArray:
-    """The charge passed before each of the times, forgotten at several exponential rates."""
-    start = case.current.times[0]
-    nodes = np.union1d(times, np.linspace(start, times[-1], 500))
-    lives = (times[-1] - start) * np.logspace(-2.5, 1, 12)
-    decay = np.diff(nodes)[:, None] / lives
-    gained = np.diff(case.current.charge(nodes))[:, None] * -np.expm1(-decay) / decay
-    recent = np.zeros((len(nodes), len(lives)))
-    for n, kept in enumerate(np.exp(-decay)):
-        recent[n + 1] = kept * recent[n] + gained[n]
-    return recent[np.searchsorted(nodes, times)]

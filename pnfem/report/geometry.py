@@ -13,7 +13,7 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 from numpy.typing import NDArray
 
 from pnfem.problem.geometry import Geometry, boundary
-from pnfem.report.figures import CONCENTRATION, POSITION, new_figure
+from pnfem.report.style import CONCENTRATION, POSITION, new_figure
 
 _ELECTRODES = {"anode": "#d62728", "cathode": "k"}
 

@@ -2,28 +2,28 @@
 
 import base64
 import gc
+from collections.abc import Iterator
 from pathlib import Path
 
 import jinja2
 import matplotlib.style
+from matplotlib.figure import Figure
 
-from pnfem.report import figures, wording
-from pnfem.report.outputs import FIGURES, PAGE
-from pnfem.results.result import Result
-from pnfem.results.summaries import solvent_frame_band
+from pnfem.report import bands, chains, profiles, style, wording
+from pnfem.report.files import PAGE
+from pnfem.report.geometry import draw_cell
+from pnfem.results.result import Result, solvent_frame_band
 
 
 def write_page(result: Result, folder: Path) -> None:
     """Write the page, and each of its figures as PNG and PDF."""
     (folder / "figures").mkdir(exist_ok=True)
-    possible = {
-        "cell": result.cell.geometry,
-        "prior": result.has_limits,
-        "joint": result.samples,
-        "traces": result.samples,
-    }
-    names = [name for name in FIGURES if possible.get(name, True)]
-    images = {name: _draw(result, name, folder / "figures") for name in names}
+    images = {}
+    with matplotlib.style.context(["default", style.STYLE]):
+        for name, figure in _figures(result):
+            images[name] = _save(figure, folder / "figures" / name)
+            del figure
+            gc.collect(0)  # a figure's pixels hang in reference cycles
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("pnfem.report", "."),
         autoescape=True,
@@ -31,14 +31,13 @@ def write_page(result: Result, folder: Path) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    c0, (unit, written) = result.cell.initial_concentration, wording.diffusivity_unit(result)
-    t = result.transference_number(c0)
-    t0 = solvent_frame_band(result, t, c0)
+    c0, shown = result.cell.initial_concentration, wording.display(result, "diffusivity")
+    t, t0 = result.transference_number(c0), solvent_frame_band(result, c0)
     page = environment.get_template("page.html.jinja").render(
         result=result,
         run=result.run,
         images=images,
-        diffusivity=f"{wording.with_limits(result.diffusivity(c0), 1 / unit)} × {written}",
+        diffusivity=f"{wording.with_limits(result.diffusivity(c0), 1 / shown.scale)} × {shown.unit}",
         transference_number=wording.with_limits(t),
         solvent_frame=t0 and wording.with_limits(t0),
         trends=wording.trends(result),
@@ -49,13 +48,24 @@ def write_page(result: Result, folder: Path) -> None:
     (folder / PAGE).write_text(page, encoding="utf-8")
 
 
-def _draw(result: Result, name: str, folder: Path) -> str:
-    """Save a figure, and return its PNG in base 64."""
-    with matplotlib.style.context(["default", figures.STYLE]):
-        figure = getattr(figures, name)(result)
-        figures.lay_out(figure)
-        figure.savefig(folder / f"{name}.png", dpi=200)
-        figure.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
-    del figure
-    gc.collect(0)  # a figure's pixels hang in reference cycles
-    return base64.b64encode((folder / f"{name}.png").read_bytes()).decode()
+def _figures(result: Result) -> Iterator[tuple[str, Figure]]:
+    """Those of the `FIGURES` that the result has, drawn one at a time."""
+    yield "properties", bands.properties(result)
+    if result.has_limits:
+        yield "prior", bands.prior(result)
+    cell = result.cells[0]
+    if cell.cell.geometry is not None and cell.field is not None:
+        yield "cell", draw_cell(cell.cell.geometry, cell.field)
+    yield "fit", profiles.fit(result, cell)
+    yield "residuals", profiles.residuals(result, cell)
+    if result.samples is not None:
+        yield "joint", chains.joint(result)
+        yield "traces", chains.traces(result)
+
+
+def _save(figure: Figure, stem: Path) -> str:
+    """Save a figure in both formats, and return its PNG in base 64."""
+    style.lay_out(figure)
+    figure.savefig(stem.with_suffix(".png"), dpi=200)
+    figure.savefig(stem.with_suffix(".pdf"), metadata={"CreationDate": None})
+    return base64.b64encode(stem.with_suffix(".png").read_bytes()).decode()

@@ -1,74 +1,11 @@
-"""What the commands print."""
+"""A result as the commands print it."""
 
 import textwrap
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+from collections.abc import Iterator
 
-import numpy as np
-
-from pnfem.problem import checks
-from pnfem.problem.case import Case
-from pnfem.readers.case_file import read_case
 from pnfem.report import wording
 from pnfem.results.result import Result
-
-
-def describe_case(path: Path) -> Iterator[str]:
-    """What was read from a case file, and then what is wrong with it, if anything."""
-    case = read_case(path)
-    cell, notes = case.cell, list(case.notes)
-    whose = "" if cell.geometry is None else "anode's "
-    area = f", {whose}area {1e6 * cell.area:.5g} mm2" if cell.area else ""
-    yield f"Cell      length {1e3 * cell.length:.6g} mm{area}, {cell.initial_concentration:.6g} mol/m3"
-    if (shape := cell.geometry) is not None:
-        kind = "3D" if shape.dimension == 3 else "axisymmetric" if shape.axisymmetric else "planar"
-        start, end = (f"{1e3 * x:.5g}" for x in cell.span)
-        yield f"          {kind} mesh of {len(shape.cells)} cells, from {start} to {end} mm"
-        for name, (low, high) in zip(
-            ("anode", "cathode"), 1e3 * shape.electrode_spans, strict=True
-        ):
-            yield f"          {name} from {low:.5g} to {high:.5g} mm"
-    yield from _describe_current(case)
-    if (profiles := case.profiles) is not None and len(profiles):
-        x, c, times = 1e3 * profiles.position, profiles.concentration, profiles.times
-        yield f"Profiles  {len(profiles)} points in {len(times)} profiles"
-        yield f"          time {checks.duration(times[0])} to {checks.duration(times[-1])}"
-        yield f"          position {x.min():.5g} to {x.max():.5g} mm"
-        yield f"          concentration {c.min():.5g} to {c.max():.5g} mol/m3, mean {c.mean():.5g}"
-    for source in case.sources:
-        yield f"Read      {source}"
-    series = f"{case.terms} cosine terms, {case.link} link" if case.terms else "constant properties"
-    known = f", white part {case.noise.sd:.4g} mol/m3" if case.noise.sd else ""
-    yield f"Model     {series}; {case.noise.model} noise{known}"
-    if case.simulation is not None:
-        simulation, notes = checks.check_simulation(case)
-        yield f"Simulate  {len(simulation.times)} profiles of {simulation.points} points"
-    if case.profiles is not None or case.simulation is None:
-        notes = checks.check_measurements(case)[1]
-    yield from _warnings(dict.fromkeys([*case.notes, *notes]))
-    yield "The case can be used."
-
-
-def _describe_current(case: Case) -> Iterator[str]:
-    current, area = case.current, case.cell.area
-    low, high = current.densities.min(), current.densities.max()
-
-    def span(factor: float) -> str:
-        return f"{factor * low:.5g}" + (f" to {factor * high:.5g}" if high > low else "")
-
-    amperes = f" ({span(1e6 * area)} uA)" if area else ""
-    yield f"Current   {span(0.1)} mA/cm2{amperes}, from {checks.duration(current.times[0])}"
-    end = current.end
-    if np.isfinite(end):
-        yield f"          a log of {len(current.times)} rows, to {checks.duration(end)}"
-    elif case.profiles is not None and len(case.profiles):
-        end = case.profiles.times[-1]
-    elif case.simulation is not None:
-        end = np.max(case.simulation.times)
-    if np.isfinite(end):
-        charge = float(current.charge(end))
-        total = f"{charge * area:.4g} C" if area else f"{1e-4 * charge:.4g} C/cm2"
-        yield f"          charge passed {total} by {checks.duration(end)}"
+from pnfem.runtime.progress import warning_lines
 
 
 def describe_result(result: Result) -> Iterator[str]:
@@ -83,9 +20,4 @@ def describe_result(result: Result) -> Iterator[str]:
     yield ""
     yield textwrap.fill(wording.verdict(result), 100)
     yield textwrap.fill(f"Noise: {wording.noise_sentence(result)}.", 100)
-    yield from _warnings(result.warnings)
-
-
-def _warnings(warnings: Iterable[str]) -> Iterator[str]:
-    for warning in warnings:
-        yield textwrap.fill(f"Warning: {warning}", 100, subsequent_indent="  ")
+    yield from warning_lines(result.warnings)

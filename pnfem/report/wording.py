@@ -1,31 +1,69 @@
 """Numbers in words, for the page and for the terminal."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from pnfem.results.result import Band, Result
-from pnfem.results.summaries import solvent_frame_band
+from pnfem.problem.properties import PROPERTIES
+from pnfem.problem.study import unqualified
+from pnfem.results.result import Band, Result, band, solvent_frame_band
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-SIZES = {
+_SIZES = {
     "white_sd": ("white noise", 1.0, "mol/m³"),
     "drift_sd": ("drift", 1.0, "mol/m³"),
     "drift_length": ("drift length", 1e3, "mm"),
     "pattern_sd": ("pattern", 1.0, "mol/m³"),
 }
-"""For each noise size: its name, the factor from SI, and the unit."""
 
 
-def diffusivity_unit(result: Result) -> tuple[float, str]:
-    """A power of ten [m²/s] that suits the result's diffusivity, and how it is written."""
-    exponent = math.floor(math.log10(result.diffusivity(result.cell.initial_concentration).value))
-    return 10.0**exponent, f"10{str(exponent).translate(_SUPERSCRIPTS)} m²/s"
+class Display(NamedTuple):
+    """How a property is shown: its SI values over `scale` are in `unit`, which may be empty."""
+
+    name: str
+    symbol: str
+    scale: float
+    unit: str
+
+    @property
+    def typeset(self) -> str:
+        """The symbol, for a figure."""
+        return self.symbol.replace("+", "₊")
+
+    @property
+    def heading(self) -> str:
+        """The symbol with its unit."""
+        return f"{self.symbol} [{self.unit}]" if self.unit else self.symbol
+
+    @property
+    def axis_label(self) -> str:
+        """The name, the symbol and the unit."""
+        words = self.name.replace("_", " ").capitalize()
+        return f"{words} {self.heading.replace(self.symbol, self.typeset, 1)}"
 
 
-def with_limits(band: Band, factor: float = 1.0) -> str:
+def display(result: Result, name: str) -> Display:
+    """How to show a property. One with a unit gets a power of ten that suits its value."""
+    symbol, unit = PROPERTIES[name].symbol, PROPERTIES[name].unit
+    if not unit:
+        return Display(name, symbol, 1.0, "")
+    exponent = math.floor(math.log10(band(result, name, result.cell.initial_concentration).value))
+    return Display(
+        name, symbol, 10.0**exponent, "10" + f"{exponent} {unit}".translate(_SUPERSCRIPTS)
+    )
+
+
+def noise_size(name: str) -> tuple[str, float, str]:
+    """For a size of the noise: what to call it, the factor from SI, and the unit."""
+    own = unqualified(name)
+    words, factor, unit = _SIZES[own]
+    return name.removesuffix(own) + words, factor, unit
+
+
+def with_limits(limits: Band, factor: float = 1.0) -> str:
     """Such as "1.54 (1.27 to 1.87)", with as many digits as the limits' distance warrants."""
-    lower, value, upper = (factor * float(number) for number in band)
+    lower, value, upper = (factor * float(number) for number in limits)
     if not upper > lower:
         return f"{value:.4g}"
     digits = max(0, 1 - math.floor(math.log10(min(upper - value, value - lower) or upper - lower)))
@@ -43,25 +81,26 @@ def three_concentrations(result: Result) -> list[float]:
 
 def property_table(result: Result) -> list[list[str]]:
     """Headings, and rows of the properties at three concentrations, or at c0 if they are constant."""
-    unit, written = diffusivity_unit(result)
-    table = [["c [mol/m³]", f"D [{written}]", "t+"]]
+    shown = [display(result, name) for name in result.unknowns.properties]
+    table = [["c [mol/m³]", *(each.heading for each in shown)]]
     if result.cell.salt_molar_volume:
         table[0].append("t+ in the solvent's frame")
     constant = result.series.terms == 0
     for c in [result.cell.initial_concentration] if constant else three_concentrations(result):
-        t = result.transference_number(c)
-        table.append([f"{c:.5g}", with_limits(result.diffusivity(c), 1 / unit), with_limits(t)])
-        if t0 := solvent_frame_band(result, t, c):
-            table[-1].append(with_limits(t0))
+        row = [f"{c:.5g}"]
+        row += [with_limits(band(result, each.name, c), 1 / each.scale) for each in shown]
+        t0 = solvent_frame_band(result, c)
+        table.append(row if t0 is None else [*row, with_limits(t0)])
     return table
 
 
 def noise_sentence(result: Result) -> str:
     """The noise sizes."""
-    return "; ".join(
-        f"{SIZES[name][0]} {with_limits(band, SIZES[name][1])} {SIZES[name][2]}"
-        for name, band in result.noise().items()
-    )
+    parts = []
+    for name, limits in result.noise().items():
+        words, factor, unit = noise_size(name)
+        parts.append(f"{words} {with_limits(limits, factor)} {unit}")
+    return "; ".join(parts)
 
 
 def verdict(result: Result) -> str:
@@ -84,7 +123,8 @@ def trends(result: Result) -> str:
         return ""
     low, _, high = three_concentrations(result)
     settled, unsettled = [], []
-    for name, values in zip(("D", "t+"), result.draws([low, high]), strict=True):
+    for key, values in result.unknowns.at(result.samples.coefficients, [low, high]).items():
+        name = PROPERTIES[key].symbol
         falling = float(np.mean(values[..., 1] < values[..., 0]))
         way, share = ("falls", falling) if falling > 0.5 else ("rises", 1 - falling)
         chance = "over 99%" if share > 0.99 else f"{share:.0%}"

@@ -8,6 +8,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Any, Literal
 
+import jinja2
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,11 +16,15 @@ import pnfem
 from pnfem.errors import InputError
 from pnfem.problem import rules
 from pnfem.readers.text import read_bytes
-from pnfem.results.result import Result
+from pnfem.results.result import Result, band
 from pnfem.results.store import read_result
 from pnfem.runtime.folder import Folder
 
 _FILES = {"pybamm": "pybamm_electrolyte.py", "bpx": "electrolyte.bpx.json"}
+_PYBAMM_KEYS = {
+    "diffusivity": "Electrolyte diffusivity [m2.s-1]",
+    "transference_number": "Cation transference number",
+}
 _CONDUCTIVITY, _ACTIVATION = "Conductivity [S.m-1]", "Diffusivity activation energy [J.mol-1]"
 _UNCONVERGED = "NOT CONVERGED: the run that this comes from had not converged. Do not rely on it."
 
@@ -59,12 +64,8 @@ def export(
     rules.integer("--draws", draws, at_least=0, optional=True)
     result = result if isinstance(result, Result) else read_result(result)
     text, notes = (_pybamm(result, draws), []) if to == "pybamm" else _bpx(result, into)
-    folder = Folder(out, [_FILES[to]], force=force)
-    try:
-        with folder.staging() as scratch:
-            (scratch / _FILES[to]).write_text(text, encoding="utf-8")
-    finally:
-        folder.close()
+    with Folder(out, [_FILES[to]], force=force) as folder, folder.staging() as scratch:
+        (scratch / _FILES[to]).write_text(text, encoding="utf-8")
     for note in (*result.warnings, *notes):
         warnings.warn(note, stacklevel=2)
     return folder.path / _FILES[to]
@@ -77,13 +78,12 @@ def _grid(result: Result) -> NDArray:
 
 
 def _pybamm(result: Result, count: int | None) -> str:
-    import jinja2
-
     c = _grid(result)
-    table = [c, result.diffusivity(c).value, result.transference_number(c).value]
-    stored = np.empty((0, result.series.size))
+    names = result.unknowns.properties
+    table = [c, *(band(result, name, c).value for name in names)]
+    stored = np.empty((0, result.unknowns.size))
     if result.samples is not None:
-        stored = result.samples.coefficients.reshape(-1, result.series.size)
+        stored = result.samples.coefficients.reshape(-1, result.unknowns.size)
     count = min(100, len(stored)) if count is None else count
     if count and result.samples is None:
         raise InputError("a fit has no draws; leave out --draws, or run `pnfem infer`")
@@ -94,13 +94,14 @@ def _pybamm(result: Result, count: int | None) -> str:
         )
     # Evenly spaced draws are the least correlated.
     for coefficients in stored[np.linspace(0, len(stored) - 1, count).astype(int)]:
-        table.extend(result.series.evaluate(coefficients, c))
+        table.extend(result.unknowns.at(coefficients, c).values())
     source = resources.files("pnfem.results").joinpath("pybamm.py.jinja").read_text()
     return jinja2.Template(source, keep_trailing_newline=True, trim_blocks=True).render(
         version=pnfem.__version__,
         centre="best fit" if result.samples is None else "median",
         observed="{:.4g} to {:.4g}".format(*result.observed_range),
         draws=count,
+        keys=[_PYBAMM_KEYS[name] for name in names],
         alarm="" if result.converged else _UNCONVERGED,
         remarks=[
             line for text in result.warnings for line in textwrap.wrap(f"Warning: {text}", 98)

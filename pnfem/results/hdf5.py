@@ -1,10 +1,12 @@
-"""Write HDF5 to a disk that may fill. The library does not survive a failed write: it crashes at exit."""
+"""netCDF-4 files: their groups and variables, and writing them to a disk that may fill."""
 
 import contextlib
 import io
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
+
+from numpy.typing import NDArray
 
 from pnfem.runtime import stack
 
@@ -12,12 +14,40 @@ stack.load_hdf5()
 
 from h5netcdf import File, Group  # noqa: E402
 
-__all__ = ["File", "Group", "create"]
+__all__ = ["File", "Group", "create", "get", "put", "subgroup"]
+
+
+def subgroup(parent: Group, name: str) -> Group:
+    """A group in `parent`, made if it is not there."""
+    return parent[name] if name in parent.groups else parent.create_group(name)
+
+
+def put(
+    group: Group, name: str, dimensions: tuple[str, ...], values: NDArray | None, units: str = ""
+) -> None:
+    """Write a variable and any of its dimensions that are new; or nothing, if the values are None."""
+    if values is None:
+        return
+    for dimension, size in zip(dimensions, values.shape, strict=True):
+        if dimension not in group.dimensions:
+            group.dimensions[dimension] = size
+    variable = group.create_variable(name, dimensions, data=values)
+    if units:
+        variable.attrs["units"] = units
+
+
+def get(group: Group, name: str) -> NDArray | None:
+    """Read a variable, if it is there."""
+    return group[name][...] if name in group.variables else None
 
 
 @contextlib.contextmanager
 def create(path: Path) -> Iterator[File]:
-    """A new netCDF-4 file. A failure to write is raised once the library has closed it."""
+    """A new file.
+
+    HDF5 does not survive a failed write: it crashes at exit. So the failure is hidden from it, and
+    raised once it has closed the file.
+    """
     with path.open("wb+", buffering=0) as disk:
         stream = _Stream(disk)
         with File(stream, "w") as file:
@@ -33,8 +63,14 @@ class _Stream:
         self._file = file
         self.failure: OSError | None = None
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._file, name)
+    def read(self, size: int = -1) -> bytes:
+        return self._file.read(size)
+
+    def tell(self) -> int:
+        return self._file.tell()
+
+    def flush(self) -> None:
+        self._file.flush()
 
     def seek(self, offset: int, whence: int = 0) -> int:
         return self._file.seek(offset, whence)

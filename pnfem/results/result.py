@@ -1,9 +1,8 @@
 """What `fit` and `infer` find. It needs no solver to be read, summarised or drawn."""
 
 import functools
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,7 +12,10 @@ from pnfem.inference.sampler import Draws
 from pnfem.problem.cell import Cell
 from pnfem.problem.current import Current
 from pnfem.problem.profiles import Profiles
+from pnfem.problem.properties import PROPERTIES, solvent_frame
 from pnfem.problem.series import CosineSeries
+from pnfem.problem.unknowns import Unknowns
+from pnfem.results.record import Run
 
 
 class Band(NamedTuple):
@@ -26,31 +28,46 @@ class Band(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class BestFit:
-    """The most probable properties, and the profiles that go with the result.
+    """The posterior's mode.
 
     Attributes:
-        coefficients: Their coefficients.
-        covariance: The Laplace approximation's covariance of those.
+        coefficients: θ.
+        covariance: The Laplace approximation's covariance of θ.
         noise: The most probable noise sizes [mol/m³ or m].
-        concentration: The fit at each measured point [mol/m³].
-        position: Evenly spaced positions over the measured window [m].
-        mean: For each profile, the posterior mean of the concentration there [mol/m³].
-        sd: Its posterior standard deviation, without the noise [mol/m³].
-        field: For a 2D or 3D cell, the fit at each vertex at the last profile's time [mol/m³].
     """
 
     coefficients: NDArray
     covariance: NDArray
     noise: dict[str, float]
-    concentration: NDArray
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CellResult:
+    """One cell, its measurements, and the profiles that go with the result.
+
+    Attributes:
+        label: What the study calls it.
+        cell: The cell.
+        current: The current density.
+        profiles: The measurements.
+        fitted: The best fit's prediction of each [mol/m³].
+        observed_range: The range of the best fit's concentration at those points [mol/m³].
+        position: Evenly spaced positions over the measured window [m].
+        mean: For each profile, the posterior mean of the prediction there [mol/m³].
+        sd: Its posterior standard deviation, without the noise [mol/m³].
+        field: For a 2D or 3D cell, the fit at each vertex at the last profile's time [mol/m³].
+    """
+
+    label: str
+    cell: Cell
+    current: Current
+    profiles: Profiles
+    fitted: NDArray
+    observed_range: tuple[float, float]
     position: NDArray
     mean: NDArray
     sd: NDArray
     field: NDArray | None = None
-
-    def half_width(self, rows: NDArray) -> NDArray:
-        """For each row r, the half-width of the Laplace approximation's central 95% of r · θ."""
-        return Z95 * np.sqrt(np.sum(rows @ self.covariance * rows, axis=-1))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -67,18 +84,36 @@ class Result:
     The other attributes serve the result files, and may change.
     """
 
-    cell: Cell
-    current: Current
-    profiles: Profiles
+    cells: tuple[CellResult, ...]
     warnings: tuple[str, ...]
-    run: dict[str, Any]
+    run: Run
     case_text: str
-    series: CosineSeries
+    unknowns: Unknowns
     prior: Prior
     best: BestFit
     samples: Draws | None = None
     sampled_sizes: tuple[str, ...] = ()
     refits: NDArray | None = None
+
+    @property
+    def cell(self) -> Cell:
+        """The cell."""
+        return self.cells[0].cell
+
+    @property
+    def current(self) -> Current:
+        """The current density."""
+        return self.cells[0].current
+
+    @property
+    def profiles(self) -> Profiles:
+        """The measurements."""
+        return self.cells[0].profiles
+
+    @property
+    def series(self) -> CosineSeries:
+        """The series that the properties are written in."""
+        return self.unknowns.series
 
     @property
     def converged(self) -> bool:
@@ -93,7 +128,8 @@ class Result:
     @property
     def observed_range(self) -> tuple[float, float]:
         """The range of the fit at the measured points [mol/m³]; beyond it, a band is mostly prior."""
-        return float(self.best.concentration.min()), float(self.best.concentration.max())
+        lows, highs = zip(*(cell.observed_range for cell in self.cells), strict=True)
+        return min(lows), max(highs)
 
     @functools.cached_property
     def concentration(self) -> NDArray:
@@ -102,17 +138,18 @@ class Result:
 
     def diffusivity(self, concentration: ArrayLike | None = None) -> Band:
         """D [m²/s] at concentrations [mol/m³], by default at `self.concentration`."""
-        return (self._bands_on_grid if concentration is None else self._bands(concentration))[0]
+        return band(self, "diffusivity", concentration)
 
     def transference_number(self, concentration: ArrayLike | None = None) -> Band:
         """t+ at concentrations [mol/m³], by default at `self.concentration`."""
-        return (self._bands_on_grid if concentration is None else self._bands(concentration))[1]
+        return band(self, "transference_number", concentration)
 
     def draws(self, concentration: ArrayLike) -> tuple[NDArray, NDArray]:
         """The posterior draws of D [m²/s] and t+, with shape (chain, draw, *concentration.shape)."""
         if self.samples is None:
             raise ValueError("a fit has no draws; use infer")
-        return self.series.evaluate(self.samples.coefficients, concentration)
+        values = self.unknowns.at(self.samples.coefficients, concentration)
+        return values["diffusivity"], values["transference_number"]
 
     def noise(self) -> dict[str, Band]:
         """The noise sizes [mol/m³ or m]. One that was not sampled has NaN for its limits."""
@@ -124,22 +161,43 @@ class Result:
 
     def prior_bands(self, concentration: ArrayLike) -> tuple[Band, Band]:
         """The prior's bands for D [m²/s] and t+."""
-        return _symmetric_bands(self.series, self.prior.mean, self.prior.half_width, concentration)
+        return (
+            prior_band(self, "diffusivity", concentration),
+            prior_band(self, "transference_number", concentration),
+        )
 
     @functools.cached_property
-    def _bands_on_grid(self) -> tuple[Band, Band]:
-        return self._bands(self.concentration)
+    def _bands_on_grid(self) -> dict[str, Band]:
+        return {name: band(self, name, self.concentration) for name in self.unknowns.properties}
 
-    def _bands(self, concentration: ArrayLike) -> tuple[Band, Band]:
-        if self.samples is None:
-            best = self.best
-            return _symmetric_bands(self.series, best.coefficients, best.half_width, concentration)
-        each = curves(self.series, self.samples.coefficients, np.ravel(concentration))
-        limits = np.array([_quantiles(values) for values in each]).reshape(-1, 2, 3)
-        D, t = (
-            Band(*band.T.reshape(3, *np.shape(concentration))) for band in limits.swapaxes(0, 1)
-        )
-        return D, t
+
+def band(result: Result, name: str, concentration: ArrayLike | None = None) -> Band:
+    """The property of this name at concentrations [mol/m³], by default at the result's own."""
+    unknowns = result.unknowns
+    if concentration is None:
+        return result._bands_on_grid[name]
+    if result.samples is None:
+        basis, part = unknowns.series.basis(concentration), unknowns.part(name)
+        sd = np.sqrt(np.sum(basis @ result.best.covariance[part, part] * basis, axis=-1))
+        return _unlinked_band(unknowns, name, basis @ result.best.coefficients[part], Z95 * sd)
+    curve = unknowns.curve(name, result.samples.coefficients, np.ravel(concentration))
+    limits = np.array([_quantiles(values) for values in curve])
+    return Band(*limits.T.reshape(3, *np.shape(concentration)))
+
+
+def prior_band(result: Result, name: str, concentration: ArrayLike) -> Band:
+    """The prior's band for the property of this name."""
+    prior, rows = result.prior, result.unknowns.functionals(name, concentration)
+    return _unlinked_band(result.unknowns, name, rows @ prior.mean, prior.half_width(rows))
+
+
+def solvent_frame_band(result: Result, concentration: ArrayLike | None = None) -> Band | None:
+    """The band of t+ in the solvent's frame, if the salt's molar volume is known."""
+    volume = result.cell.salt_molar_volume
+    if not volume:
+        return None
+    where = result.concentration if concentration is None else concentration
+    return Band(*solvent_frame(np.array(result.transference_number(concentration)), where, volume))
 
 
 def reporting_grid(interval: tuple[float, float], initial_concentration: float) -> NDArray:
@@ -152,31 +210,12 @@ def reporting_grid(interval: tuple[float, float], initial_concentration: float) 
     return np.union1d(grid[np.abs(grid[:, None] - special).min(axis=1) > step / 100], special)
 
 
-def curves(
-    series: CosineSeries, coefficients: NDArray, concentration: NDArray
-) -> Iterator[NDArray]:
-    """The draws of D and then of t+ at each concentration in turn, few at a time to spare memory."""
-    for part in np.array_split(concentration, len(concentration) // 8 + 1):
-        D, t = series.evaluate(coefficients, part)
-        for j in range(len(part)):
-            yield from (D[..., j], t[..., j])
-
-
 def _quantiles(values: NDArray) -> NDArray:
     return np.quantile(values, [0.025, 0.5, 0.975])
 
 
-def _symmetric_bands(
-    series: CosineSeries,
-    mean: NDArray,
-    half_width: Callable[[NDArray], NDArray],
-    concentration: ArrayLike,
-) -> tuple[Band, Band]:
-    basis, values = series.basis(concentration), []
-    for part in np.split(np.arange(series.size), 2):
-        rows = np.zeros((*basis.shape[:-1], series.size))
-        rows[..., part] = basis
-        half = half_width(rows)
-        values.append(basis @ mean[part] + np.array([-half, np.zeros_like(half), half]))
-    D, t = series.unlink(*values)
-    return Band(*D), Band(*(t[::-1] if series.link == "log" else t))
+def _unlinked_band(unknowns: Unknowns, name: str, centre: NDArray, half_width: NDArray) -> Band:
+    """A property's band, from one that is symmetric in its series."""
+    series = np.array([centre - half_width, centre, centre + half_width])
+    first, value, last = PROPERTIES[name].unlinked(series, unknowns.series.link)
+    return Band(np.minimum(first, last), value, np.maximum(first, last))

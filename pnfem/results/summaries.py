@@ -1,20 +1,21 @@
 """Results as plain text: profiles.csv, properties.csv and summary.json."""
 
 import csv
-import json
 import math
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from pnfem.problem.profiles import Profiles
-from pnfem.problem.series import solvent_frame
-from pnfem.results.result import Band, Result
-from pnfem.results.store import FORMAT_VERSION, SIZE_UNITS, strict
+from pnfem.problem.properties import PROPERTIES
+from pnfem.problem.study import unqualified
+from pnfem.results.record import to_json
+from pnfem.results.result import Band, Result, band, solvent_frame_band
+from pnfem.results.store import FORMAT_VERSION, SIZE_UNITS
 
-PROFILES, PROPERTIES, SUMMARY = "profiles.csv", "properties.csv", "summary.json"
+PROFILES_FILE, PROPERTIES_FILE, SUMMARY_FILE = "profiles.csv", "properties.csv", "summary.json"
 
 
 def write_profiles(profiles: Profiles, folder: Path) -> None:
@@ -27,27 +28,30 @@ def write_profiles(profiles: Profiles, folder: Path) -> None:
     if profiles.transverse is not None:
         for name, values in zip(("second", "third"), profiles.location.T[1:], strict=False):
             columns[f"{name} coordinate [m]"] = values
-    write_csv(folder / PROFILES, columns)
+    write_csv(folder / PROFILES_FILE, columns)
 
 
 def write_properties(result: Result, folder: Path) -> None:
     """Write properties.csv."""
-    c, D, t = result.concentration, result.diffusivity(), result.transference_number()
+    c, names = result.concentration, result.unknowns.properties
     low, high = result.observed_range
-    columns = {
-        "concentration [mol/m3]": c,
-        "diffusivity [m2/s]": D.value,
-        "transference number": t.value,
-        "diffusivity 2.5% [m2/s]": D.lower,
-        "diffusivity 97.5% [m2/s]": D.upper,
-        "transference number 2.5%": t.lower,
-        "transference number 97.5%": t.upper,
-        "observed": (c >= low) & (c <= high),
-    }
-    if t0 := solvent_frame_band(result, t, c):
+    columns = {"concentration [mol/m3]": c}
+    for name in names:
+        columns[_heading(name)] = band(result, name).value
+    for name in names:
+        columns[_heading(name, " 2.5%")] = band(result, name).lower
+        columns[_heading(name, " 97.5%")] = band(result, name).upper
+    columns["observed"] = (c >= low) & (c <= high)
+    t0 = solvent_frame_band(result)
+    if t0 is not None:
         name = "solvent-frame transference number"
         columns |= {name: t0.value, f"{name} 2.5%": t0.lower, f"{name} 97.5%": t0.upper}
-    write_csv(folder / PROPERTIES, columns)
+    write_csv(folder / PROPERTIES_FILE, columns)
+
+
+def _heading(name: str, limit: str = "") -> str:
+    unit = PROPERTIES[name].unit
+    return name.replace("_", " ") + limit + (f" [{unit}]" if unit else "")
 
 
 def write_csv(path: Path, columns: Mapping[str, NDArray]) -> None:
@@ -59,29 +63,20 @@ def write_csv(path: Path, columns: Mapping[str, NDArray]) -> None:
             writer.writerow("" if math.isnan(value) else f"{float(value):.13g}" for value in row)
 
 
-def solvent_frame_band(result: Result, band: Band, concentration: ArrayLike) -> Band | None:
-    """The band of t+ in the solvent's frame, if the salt's molar volume is known."""
-    volume = result.cell.salt_molar_volume
-    return Band(*solvent_frame(np.array(band), concentration, volume)) if volume else None
-
-
 def write_summary(result: Result, folder: Path) -> None:
     """Write summary.json."""
     c0 = result.cell.initial_concentration
-    t = result.transference_number(c0)
-    summary = {
-        "format_version": FORMAT_VERSION,
-        "initial_concentration": c0,
-        "diffusivity": result.diffusivity(c0)._asdict() | {"unit": "m2/s"},
-        "transference_number": t._asdict(),
-    }
-    if t0 := solvent_frame_band(result, t, c0):
-        summary["solvent_frame_transference_number"] = t0._asdict()
-    noise = {
-        name: band._asdict() | {"unit": SIZE_UNITS[name]} for name, band in result.noise().items()
+    summary: dict[str, Any] = {"format_version": FORMAT_VERSION, "initial_concentration": c0}
+    for name in result.unknowns.properties:
+        summary[name] = _entry(band(result, name, c0), PROPERTIES[name].unit)
+    t0 = solvent_frame_band(result, c0)
+    if t0 is not None:
+        summary["solvent_frame_transference_number"] = _entry(t0, "")
+    summary["noise"] = {
+        name: _entry(limits, SIZE_UNITS[unqualified(name)])
+        for name, limits in result.noise().items()
     }
     summary |= {
-        "noise": noise,
         "observed_range": result.observed_range,
         "interval": result.series.interval,
         "terms": result.series.terms,
@@ -89,5 +84,8 @@ def write_summary(result: Result, folder: Path) -> None:
         **result.run,
         "warnings": result.warnings,
     }
-    text = json.dumps(strict(summary), indent=2, allow_nan=False)
-    (folder / SUMMARY).write_text(text + "\n", encoding="utf-8")
+    (folder / SUMMARY_FILE).write_text(to_json(summary, indent=2) + "\n", encoding="utf-8")
+
+
+def _entry(limits: Band, unit: str) -> dict[str, Any]:
+    return limits._asdict() | ({"unit": unit} if unit else {})

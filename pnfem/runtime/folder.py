@@ -7,7 +7,7 @@ import os
 import shutil
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import IO
+from typing import IO, Self
 
 from pnfem.errors import InputError
 
@@ -16,7 +16,7 @@ _LOCK, _STAGING = ".pnfem-lock", ".pnfem-staging"
 
 
 class Folder:
-    """A folder that this job alone may write to, until `close`.
+    """A folder that this job alone may write to, until the end of its `with` block.
 
     Args:
         path: The folder; it is made if need be, and removed again if it stays empty.
@@ -62,6 +62,12 @@ class Folder:
                 f"{path}: it already holds results ({there[0]}); choose another folder with --out, "
                 f"or add --force to replace them{go_on}"
             )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
     @contextlib.contextmanager
     def staging(self, *, keep: Sequence[str] = ()) -> Iterator[Path]:

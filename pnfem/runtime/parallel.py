@@ -30,7 +30,11 @@ def on_all(comm: MPI.Comm, task: Callable[[], T]) -> T:
 
 def on_root(comm: MPI.Comm, task: Callable[[], T]) -> T | None:
     """Run `task` on rank 0, which alone gets the result; if it raises, all ranks do."""
-    return on_all(comm, task if comm.rank == 0 else lambda: None)
+
+    def task_if_root() -> T | None:
+        return task() if comm.rank == 0 else None
+
+    return on_all(comm, task_if_root)
 
 
 def from_root(comm: MPI.Comm, task: Callable[[], T]) -> T:

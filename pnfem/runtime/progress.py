@@ -1,7 +1,9 @@
-"""Telling the user how far a job has come."""
+"""Telling the user how far a job has come, and what to beware of."""
 
 import sys
+import textwrap
 import time
+from collections.abc import Iterable, Iterator
 from types import TracebackType
 from typing import Self
 
@@ -50,3 +52,9 @@ class Progress:
             bar = f" [{'#' * filled:-<20}] {note}" if total else ""
             print(stage + bar, file=sys.stderr, flush=True)
             self._stage, self._printed = stage, time.monotonic()
+
+
+def warning_lines(warnings: Iterable[str]) -> Iterator[str]:
+    """Warnings as a terminal shows them."""
+    for warning in warnings:
+        yield textwrap.fill(f"Warning: {warning}", 100, subsequent_indent="  ")

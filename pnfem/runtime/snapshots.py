@@ -47,6 +47,12 @@ def save(path: Path, value: Any) -> None:
         partial.unlink(missing_ok=True)
 
 
+def entry(path: Path, key: str) -> Any:
+    """A number or a string in the dictionary that `save` wrote, whatever classes the rest needs."""
+    with np.load(path, allow_pickle=False) as arrays:
+        return dict(json.loads(arrays["arr_0"].tobytes())["dict"])[key]
+
+
 def load(path: Path, classes: Iterable[type]) -> Any:
     """Read what `save` wrote. Only these `classes` can be built."""
     known = {cls.__name__: cls for cls in classes}

@@ -10,6 +10,7 @@ import numpy as np
 import ufl
 from numpy.typing import NDArray
 
+from pnfem.runtime.stack import StackError
 from pnfem.solvers.forms import Forms
 
 
@@ -31,7 +32,8 @@ class Values:
 class Assembler:
     """Assembles one form many times while only the `varying` functions change.
 
-    DOLFINx would copy all of θ into every cell for each assembly, which costs as much as the
+    Before an assembly, DOLFINx *packs* the form's functions: it copies their values cell by cell
+    into one array. That would copy all of θ into every cell each time, which costs as much as the
     assembly. Here the packed array is kept, and only the entries that vary are written.
     """
 
@@ -40,19 +42,9 @@ class Assembler:
         self._serial = form.mesh.comm.size == 1
         self._packed = dolfinx.fem.pack_coefficients(form)
         self._copies = []
-        # Where each value goes is learnt by packing NaN, and then the values' own indices.
-        for values in (function.array for function in varying):
-            saved = values.copy()
-            values[:] = np.nan
-            marked = dolfinx.fem.pack_coefficients(form)
-            values[:] = np.arange(len(values))
-            numbered = dolfinx.fem.pack_coefficients(form)
-            values[:] = saved
-            for key, packed in self._packed.items():
-                target = np.flatnonzero(np.isnan(marked[key]) & ~np.isnan(numbered[key]))
-                source = numbered[key].ravel()[target].astype(np.intp)
-                if len(target):
-                    self._copies.append((packed.reshape(-1), target, values, source))
+        for function in varying:
+            for key, (target, source) in _places(form, function.array).items():
+                self._copies.append((self._packed[key].reshape(-1), target, function.array, source))
 
     def repack(self) -> None:
         """Take up a change of the functions that do not usually vary."""
@@ -97,11 +89,38 @@ class Assembler:
         return matrix
 
 
-class Problem:
+def _places(form: dolfinx.fem.Form, values: NDArray) -> dict[object, tuple[NDArray, NDArray]]:
+    """For each of a form's packed arrays: which entries are copies of `values`, and of which ones.
+
+    DOLFINx does not publish its layout, so the form is packed with each value replaced by a label,
+    and again with the labels negated. The entries that differ are the copies. Packing must be a
+    plain copy for this to work, and a version for which it is not is refused.
+    """
+    saved, labels = values.copy(), np.arange(1.0, len(values) + 1)
+    values[:] = labels
+    labelled = dolfinx.fem.pack_coefficients(form)
+    values[:] = -labels
+    negated = dolfinx.fem.pack_coefficients(form)
+    values[:] = saved
+    places = {}
+    for key, packed in labelled.items():
+        # Bits are compared, since another function may hold NaN from a solve that failed.
+        target = np.flatnonzero(packed.view(np.int64) != negated[key].view(np.int64))
+        found = packed.ravel()[target]
+        if not np.isin(found, labels).all():
+            raise StackError(
+                f"DOLFINx {dolfinx.__version__} does not pack coefficients as pnfem expects; use 0.11"
+            )
+        if len(target):
+            places[key] = target, found.astype(np.intp) - 1
+    return places
+
+
+class BoundForms:
     """The symbols of `Forms` given values on a mesh; each has the name that it has there."""
 
     def __init__(self, forms: Forms, mesh: dolfinx.mesh.Mesh) -> None:
-        self._forms, self.mesh = forms, mesh
+        self._forms, self.mesh, self.structure = forms, mesh, forms.structure
         self._space = functools.cache(functools.partial(dolfinx.fem.functionspace, mesh))
         self._functions: dict[ufl.Coefficient, dolfinx.fem.Function] = {}
         self._constants: dict[ufl.Constant, dolfinx.fem.Constant] = {}

@@ -3,6 +3,7 @@
 import functools
 import itertools
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 from mpi4py import MPI
 
@@ -11,17 +12,58 @@ import dolfinx
 import ufl
 from ufl.core.expr import Expr
 
+from pnfem.arrays import end_to_end
 from pnfem.errors import InputError
+from pnfem.physics.series import properties
 from pnfem.physics.transport import (
     Fields,
     WeakForm,
     WeightedMeasure,
     conduction,
     planck_nernst,
-    properties,
 )
-from pnfem.problem.series import Link
+from pnfem.problem.cell import REFERENCE_DIFFUSIVITY, Cell
+from pnfem.problem.properties import TRANSPORT
+from pnfem.problem.series import CosineSeries, Link
 from pnfem.solvers import jit
+
+
+@dataclass(frozen=True, kw_only=True)
+class Structure:
+    """All that the forms depend on besides the weak form. Cases that agree in it share a compilation.
+
+    Attributes:
+        cell_type: What UFL calls the mesh's cells.
+        axisymmetric: Whether a 2D mesh is in (position, radius).
+        degree: The degree of the elements.
+        terms: As in `CosineSeries`.
+        link: Likewise.
+    """
+
+    cell_type: str = "interval"
+    axisymmetric: bool = False
+    degree: int
+    terms: int
+    link: Link
+
+    @classmethod
+    def of(cls, cell: Cell, degree: int, series: CosineSeries) -> "Structure":
+        """The structure for a cell."""
+        structure = cls(degree=degree, terms=series.terms, link=series.link)
+        if cell.geometry is None:
+            return structure
+        shape = cell.geometry
+        return replace(structure, cell_type=shape.cell_type, axisymmetric=shape.axisymmetric)
+
+    @property
+    def slots(self) -> dict[str, slice]:
+        """Where each property's coefficients are in the forms' vector of parameters."""
+        return dict(zip(TRANSPORT, end_to_end(self.terms + 1 for _ in TRANSPORT), strict=True))
+
+    @property
+    def size(self) -> int:
+        """The length of that vector."""
+        return max(slot.stop for slot in self.slots.values())
 
 
 class Forms:
@@ -35,16 +77,9 @@ class Forms:
     derivatives of G with respect to `stage` = (z, ż, u) and to the coefficients θ.
     """
 
-    def __init__(
-        self,
-        weak_form: WeakForm,
-        cell: str,
-        degree: int,
-        terms: int,
-        link: Link,
-        axisymmetric: bool = False,
-    ) -> None:
-        self._weak_form, self._link = weak_form, link
+    def __init__(self, weak_form: WeakForm, structure: Structure) -> None:
+        self._weak_form, self.structure = weak_form, structure
+        cell, degree, axisymmetric = structure.cell_type, structure.degree, structure.axisymmetric
         self._compiled: dict[str, dolfinx.fem.forms.CompiledForm] = {}
         self._dimension = ufl.Cell(cell).topological_dimension
         mesh = ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(self._dimension,)), ufl_id=0)
@@ -62,7 +97,7 @@ class Forms:
         def lagrange(*shape: int) -> ufl.FunctionSpace:
             return ufl.FunctionSpace(mesh, basix.ufl.element("Lagrange", cell, degree, shape=shape))
 
-        size = (2 * (terms + 1),)
+        size = (structure.size,)
         self.space = lagrange()
         self.concentration = coefficient(self.space)
         self.rate = coefficient(self.space)
@@ -82,14 +117,16 @@ class Forms:
         self.scales = constant((3,))
 
     def _F(self, concentration: Expr, rate: Expr, current: Expr) -> ufl.Form:
-        D, t = properties(concentration, self.coefficients, self.interval, self._link)
+        entries = list(self.coefficients)
+        by_name = {name: entries[slot] for name, slot in self.structure.slots.items()}
+        values = properties(concentration, by_name, self.interval, self.structure.link)
         direction = ufl.as_vector([1]) if self._dimension == 1 else -ufl.grad(self.potential)
         fields = Fields(
             concentration=concentration,
             rate=rate,
             test=ufl.TestFunction(self.space),
-            diffusivity=D,
-            transference_number=t,
+            diffusivity=values["diffusivity"] / REFERENCE_DIFFUSIVITY,
+            transference_number=values["transference_number"],
             current_density=current * direction,
             dx=self._dx,
             concentration_scale=self.scales[0],
@@ -175,13 +212,17 @@ class Forms:
 def _numbered(create: Callable[..., Expr]) -> Callable[..., Expr]:
     """A maker of symbols that numbers them from 0."""
     numbers = itertools.count()
-    return lambda *arguments: create(*arguments, count=next(numbers))
+
+    def make(*arguments: object) -> Expr:
+        return create(*arguments, count=next(numbers))
+
+    return make
 
 
 @functools.lru_cache(maxsize=32)
-def default_forms(cell: str, degree: int, terms: int, link: Link, axisymmetric: bool) -> Forms:
+def default_forms(structure: Structure) -> Forms:
     """The forms of `planck_nernst`, which all jobs of a process can share.
 
     No other weak form may be cached beyond its job: it could read a variable that changes.
     """
-    return Forms(planck_nernst, cell, degree, terms, link, axisymmetric)
+    return Forms(planck_nernst, structure)

@@ -25,8 +25,6 @@ class Interval:
         cells: Its cells by copy, from left to right.
     """
 
-    cell_type = "interval"
-
     def __init__(self, vertices: NDArray, copies: int) -> None:
         self._vertices = vertices
         numbers = np.arange(copies * len(vertices)).reshape(copies, -1)

@@ -11,8 +11,8 @@ import ufl
 from numpy.typing import NDArray
 
 from pnfem.problem.geometry import Geometry, among
-from pnfem.solvers import sections as observation
-from pnfem.solvers.assembly import Problem
+from pnfem.solvers import sections
+from pnfem.solvers.assembly import BoundForms
 from pnfem.solvers.stepping import SolveFailed
 
 _LARGEST_SIMPLE, _LARGEST_MUMPS = 1_500, {2: 100_000, 3: 10_000}  # unknowns
@@ -23,8 +23,7 @@ class Region:
 
     def __init__(self, comm: MPI.Comm, geometry: Geometry, length: float) -> None:
         self._geometry, self._length = geometry, length
-        self.cell_type = geometry.cell_type
-        element = basix.ufl.element("Lagrange", self.cell_type, 1, shape=(geometry.dimension,))
+        element = basix.ufl.element("Lagrange", geometry.cell_type, 1, shape=(geometry.dimension,))
         mine = slice(None if comm.rank == 0 else 0)
         self.mesh = dolfinx.mesh.create_mesh(
             comm, geometry.cells[mine], ufl.Mesh(element), geometry.points[mine] / length
@@ -42,9 +41,9 @@ class Region:
         """This rank's part of the matrix from `dofs` to cross-section means, or to rows of points."""
         distinct, which = np.unique(positions, axis=0, return_inverse=True)
         if positions.ndim == 1:
-            matrix = observation.cross_sections(space, distinct, self._geometry.axisymmetric)
+            matrix = sections.cross_sections(space, distinct, self._geometry.axisymmetric)
         else:
-            matrix = observation.at_points(space, distinct)
+            matrix = sections.at_points(space, distinct)
         return matrix[which.ravel()]
 
     def solver_options(self, space: dolfinx.fem.FunctionSpace) -> dict[str, object]:
@@ -62,14 +61,14 @@ class Region:
             return {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
         return {"pc_type": "gamg"}
 
-    def solve_potential(self, problem: Problem, ksp: PETSc.KSP) -> None:
+    def solve_potential(self, forms: BoundForms, ksp: PETSc.KSP) -> None:
         """Set the potential whose gradient is minus the current density, per unit at the anode.
 
         With φ = 1 on the anode and 0 on the cathode, the total current is the energy ∫ |grad φ|².
         """
-        geometry, stiffness = self._geometry, problem.assembler("laplacian").matrix()
+        geometry, stiffness = self._geometry, forms.assembler("laplacian").matrix()
         anode, cathode = (
-            self._electrode(problem, facets) for facets in (geometry.anode, geometry.cathode)
+            self._electrode(forms, facets) for facets in (geometry.anode, geometry.cathode)
         )
         potential, load = stiffness.createVecs()
         potential.set(0.0)
@@ -86,14 +85,14 @@ class Region:
         area = geometry.anode_area / self._length**2
         if geometry.dimension == 2:  # the forms' measure leaves out the 2π, or the depth
             area /= 2 * np.pi if geometry.axisymmetric else geometry.depth / self._length
-        problem.potential.assign(potential.array_r * area / potential.dot(load))
+        forms.potential.assign(potential.array_r * area / potential.dot(load))
 
-    def _electrode(self, problem: Problem, facets: NDArray) -> NDArray:
+    def _electrode(self, forms: BoundForms, facets: NDArray) -> NDArray:
         """The owned degrees of freedom on these facets of the geometry."""
         mesh, dimension = self.mesh, self._geometry.dimension
         mesh.topology.create_connectivity(dimension - 1, dimension)
         exterior = dolfinx.mesh.exterior_facet_indices(mesh.topology)
         nodes = dolfinx.mesh.entities_to_geometry(mesh, dimension - 1, exterior)
         chosen = exterior[among(np.asarray(mesh.geometry.input_global_indices)[nodes], facets)]
-        dofs = dolfinx.fem.locate_dofs_topological(problem.space, dimension - 1, chosen)
-        return dofs[dofs < problem.owned]
+        dofs = dolfinx.fem.locate_dofs_topological(forms.space, dimension - 1, chosen)
+        return dofs[dofs < forms.owned]

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from pnfem.problem.cell import Cell
 from pnfem.problem.current import Current
-from pnfem.solvers.model import Model, Resolution
+from pnfem.solvers.model import Model
 from pnfem.solvers.stepping import SolveFailed
+from pnfem.solvers.system import Resolution
 from pnfem.solvers.time_grid import jumps, wait
 
 _MOST_CELLS = 256
@@ -43,7 +44,7 @@ def refine(
     """Refine until the error of discretisation has a `size` of at most 1, or a limit is reached.
 
     Args:
-        model: The model to start from.
+        model: The model of one cell, to start from.
         coefficients: In rows, where the error is measured. All but the first may fail, and give NaN.
         size: Takes the error [mol/m³] of each row's prediction, and measures it in tolerances.
         degree: The degree that a 2D or 3D mesh is to keep. Otherwise a 2D one may go up to 3.
@@ -58,32 +59,40 @@ def refine(
             raise SolveFailed("the solution is not finite")
         return values
 
-    geometry, tested = model.cell.geometry, None
+    (cell,) = model.cells
+    geometry, present = cell.problem.cell.geometry, cell.problem.resolution
+    tested_degree = None
     while True:
-        r, coarse = model.resolution, predictions(model)
-        finer = (
-            replace(r, cells=2 * r.cells) if geometry is None else replace(r, degree=r.degree + 1)
-        )
-        if geometry is None or tested != r.degree:  # on a mesh this is dear, and time hardly enters
-            in_space, tested = predictions(model.replace(resolution=finer)) - coarse, r.degree
-        in_time = (
-            predictions(model.replace(resolution=replace(r, fineness=3 * r.fineness))) - coarse
-        )
+        coarse = predictions(model)
+        if geometry is None:
+            finer = replace(present, cells=2 * present.cells)
+        else:
+            finer = replace(present, degree=present.degree + 1)
+        # On a mesh this test is dear, and need not be repeated when only the time grid has changed.
+        if geometry is None or tested_degree != present.degree:
+            in_space = predictions(model.replace(resolution=finer)) - coarse
+            tested_degree = present.degree
+        more_steps = replace(present, fineness=3 * present.fineness)
+        in_time = predictions(model.replace(resolution=more_steps)) - coarse
         error = size(1.1 * (in_space + in_time))  # the finer grids have errors too
         if error <= 1:
             return model, error
+
         space_error, time_error = size(in_space), size(in_time)
+        refined = present
         if space_error > min(0.5, time_error):
             if geometry is None:
-                r = replace(r, cells=min(math.ceil(r.cells * _growth(space_error, 4)), _MOST_CELLS))
-            elif degree is None and geometry.dimension == 2 and r.degree < 3:
-                r = finer
-        at_its_limit = r == model.resolution and space_error > 1
-        if time_error >= (space_error / 2 if at_its_limit else min(0.5, space_error)):
-            r = replace(r, fineness=min(r.fineness * _growth(time_error, 3), _FINEST))
-        if r == model.resolution:
+                cells = math.ceil(present.cells * _growth(space_error, 4))
+                refined = replace(present, cells=min(cells, _MOST_CELLS))
+            elif degree is None and geometry.dimension == 2 and present.degree < 3:
+                refined = finer
+        mesh_at_its_limit = refined == present and space_error > 1
+        if time_error >= (space_error / 2 if mesh_at_its_limit else min(0.5, space_error)):
+            fineness = present.fineness * _growth(time_error, 3)
+            refined = replace(refined, fineness=min(fineness, _FINEST))
+        if refined == present:
             return model, error
-        model = model.replace(resolution=r)
+        model, present = model.replace(resolution=refined), refined
 
 
 def _growth(error: float, order: int) -> float:

@@ -58,7 +58,7 @@ class Settings:
     def apply(self, solver: PETSc.TS | PETSc.KSP) -> None:
         """Set the options on a solver."""
         solver.setOptionsPrefix(self._prefix)
-        with self.answering():
+        with self.blaming_options():
             solver.setFromOptions()
 
     def linear_solver(self) -> PETSc.KSP:
@@ -68,7 +68,7 @@ class Settings:
         return ksp
 
     @contextlib.contextmanager
-    def answering(self) -> Iterator[None]:
+    def blaming_options(self) -> Iterator[None]:
         """Put PETSc's errors down to the user's options, if there are any."""
         try:
             yield

@@ -8,9 +8,8 @@ from petsc4py import PETSc
 import numpy as np
 from numpy.typing import NDArray
 
-from pnfem.solvers.assembly import Assembler, Problem
+from pnfem.solvers.assembly import Assembler, BoundForms
 from pnfem.solvers.settings import Settings
-from pnfem.solvers.time_grid import TimeGrid
 
 
 class SolveFailed(ArithmeticError):
@@ -35,24 +34,27 @@ class Step:
 
 
 class Stepper:
-    """Steps a problem from uniform concentration through a scaled time grid.
+    """Steps the forms from uniform concentration through the scaled nodes and parabolas of a `TimeGrid`.
 
     The scheme is the L-stable, third-order Rosenbrock method ra34pw2: it does not ring after a jump
     in the current, and having no iteration, it gives a smooth function of the coefficients.
     """
 
-    def __init__(self, problem: Problem, grid: TimeGrid, settings: Settings) -> None:
-        self.problem, self._grid, self._settings = problem, grid, settings
-        self._solution = problem.assembler("jacobian").storage.createVecRight()
-        self._callbacks = _Callbacks(problem)
+    def __init__(
+        self, forms: BoundForms, nodes: NDArray, parabolas: NDArray, settings: Settings
+    ) -> None:
+        self.forms, self._settings = forms, settings
+        self._sizes, self._parabolas = np.diff(nodes).tolist(), parabolas.tolist()
+        self._solution = forms.assembler("jacobian").storage.createVecRight()
+        self._callbacks = _Callbacks(forms)
         self._ts = self._create_ts()
 
     def _create_ts(self) -> PETSc.TS:
-        ts = PETSc.TS().create(self.problem.mesh.comm)
+        ts = PETSc.TS().create(self.forms.mesh.comm)
         ts.setIFunction(self._callbacks.residual, self._solution.duplicate())
-        ts.setIJacobian(self._callbacks.jacobian, self.problem.assembler("jacobian").storage)
+        ts.setIJacobian(self._callbacks.jacobian, self.forms.assembler("jacobian").storage)
         ts.setExactFinalTime(PETSc.TS.ExactFinalTime.STEPOVER)
-        ts.setMaxSteps(len(self._grid.nodes))
+        ts.setMaxSteps(len(self._sizes) + 1)
         ts.setErrorIfStepFails(False)
         ts.setMaxStepRejections(0)
         ts.setSolution(self._solution)
@@ -73,12 +75,11 @@ class Stepper:
         self._solution.set(1.0)
         ts.setStepNumber(0)
         yield self._solution.array_r
-        sizes = np.diff(self._grid.nodes).tolist()
-        for size, parabola in zip(sizes, self._grid.parabolas.tolist(), strict=True):
+        for size, parabola in zip(self._sizes, self._parabolas, strict=True):
             step = callbacks.step = Step(size, parabola)
             ts.setTime(0.0)  # so that a short step late in the run loses no digits
             ts.setTimeStep(size)
-            with self._settings.answering():
+            with self._settings.blaming_options():
                 ts.step()
             if ts.getConvergedReason() < 0:
                 self._ts = self._create_ts()  # a TS that failed mid-step keeps its stale Jacobian
@@ -97,20 +98,20 @@ class _Callbacks:
     _residual: Assembler
     _jacobian: Assembler
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    def __init__(self, forms: BoundForms) -> None:
+        self._forms = forms
 
     def begin(self, *, recording: bool) -> None:
         self._recording = recording
-        self._residual = self._problem.assembler("residual")
-        self._jacobian = self._problem.assembler("jacobian")
+        self._residual = self._forms.assembler("residual")
+        self._jacobian = self._forms.assembler("jacobian")
 
     def residual(self, _: PETSc.TS, t: float, c: PETSc.Vec, rate: PETSc.Vec, F: PETSc.Vec) -> None:
-        problem, step = self._problem, self.step
+        forms, step = self._forms, self.step
         s, (a0, a1, a2) = t / step.size, step.parabola
-        problem.current[()] = current = a0 + s * (a1 + s * a2)
-        problem.concentration.assign(c.array_r)
-        problem.rate.assign(rate.array_r)
+        forms.current[()] = current = a0 + s * (a1 + s * a2)
+        forms.concentration.assign(c.array_r)
+        forms.rate.assign(rate.array_r)
         self._residual.fill(F.array_w)
         if self._recording:
             step.currents.append(current)
@@ -120,5 +121,5 @@ class _Callbacks:
         self, _: PETSc.TS, t: float, c: PETSc.Vec, rate: PETSc.Vec, shift: float, *__: PETSc.Mat
     ) -> None:
         # SNES has just asked for the residual at the same point.
-        self._problem.shift[()] = shift
+        self._forms.shift[()] = shift
         self._jacobian.matrix()

@@ -14,7 +14,7 @@ from petsc4py import PETSc
 import numpy as np
 from numpy.typing import NDArray
 
-from pnfem.solvers.assembly import Problem
+from pnfem.solvers.assembly import BoundForms
 from pnfem.solvers.stepping import SolveFailed, Step
 
 # The tableau of ra34pw2 (Rang and Angermann, BIT 45, 2005), which petsc4py does not give out.
@@ -41,18 +41,18 @@ RATE = np.tril(np.linalg.inv(_GAMMA), -1)
 _INCREMENTS_FROM_STATES = np.linalg.inv(STATE[1:])
 
 
-def tangent(problem: Problem, ksp: PETSc.KSP, steps: Sequence[Step]) -> Iterator[NDArray]:
+def tangent(forms: BoundForms, ksp: PETSc.KSP, steps: Sequence[Step]) -> Iterator[NDArray]:
     """Yield ∂c/∂θ at the end of each step: a row for each owned degree of freedom."""
-    by_stage = problem.assembler("stage_tangent")
-    by_coefficient = problem.assembler("coefficient_tangent")
+    by_stage = forms.assembler("stage_tangent")
+    by_coefficient = forms.assembler("coefficient_tangent")
     rows, columns = by_coefficient.storage.getSizes()
-    change = _dense(problem, by_stage.storage.getSizes()[1], columns)
-    direct, solved = _dense(problem, rows, columns), _dense(problem, rows, columns)
+    change = _dense(forms, by_stage.storage.getSizes()[1], columns)
+    direct, solved = _dense(forms, rows, columns), _dense(forms, rows, columns)
     source = None
-    du = np.zeros((problem.owned, columns[1]))
+    du = np.zeros((forms.owned, columns[1]))
     dY = np.zeros((STAGES, *du.shape))
     for step in steps:
-        go_to_stage = _linearise(problem, step)
+        go_to_stage = _linearise(forms, step)
         for k in range(STAGES):
             go_to_stage(k)
             array = change.getDenseArray()
@@ -68,20 +68,18 @@ def tangent(problem: Problem, ksp: PETSc.KSP, steps: Sequence[Step]) -> Iterator
         yield du
 
 
-def adjoint(
-    problem: Problem, ksp: PETSc.KSP, steps: Sequence[Step], loads: dict[int, NDArray]
-) -> NDArray:
+def adjoint(forms: BoundForms, ksp: PETSc.KSP, steps: Sequence[Step], loads: NDArray) -> NDArray:
     """The gradient, with respect to θ, of Σ_n loads[n] · (c at node n)."""
-    by_stage = problem.assembler("stage_adjoint")
-    by_coefficient = problem.assembler("coefficient_adjoint")
+    by_stage = forms.assembler("stage_adjoint")
+    by_coefficient = forms.assembler("coefficient_adjoint")
     gradient = np.zeros(by_coefficient.form.function_spaces[0].dofmap.index_map_bs)
     source, multiplier = ksp.getOperators()[0].createVecs()
-    u_bar, interleaved = np.zeros(problem.owned), np.empty(3 * problem.owned)
+    u_bar, interleaved = np.zeros(forms.owned), np.empty(3 * forms.owned)
     stage_bar = interleaved.reshape(-1, 3).T
     for node in range(len(steps), 0, -1):
         step = steps[node - 1]
-        go_to_stage = _linearise(problem, step)
-        u_bar += loads.get(node, 0.0)
+        go_to_stage = _linearise(forms, step)
+        u_bar += loads[node]
         Y_bar = np.outer(STATE[-1], u_bar)
         spread = np.stack([STATE[:-1], RATE / step.size], axis=-1)
         for k in reversed(range(STAGES)):
@@ -89,15 +87,15 @@ def adjoint(
             source.array_w[:] = -Y_bar[k]
             ksp.solveTranspose(source, multiplier)
             _check(ksp)
-            problem.multiplier.assign(multiplier.array_r)
+            forms.multiplier.assign(multiplier.array_r)
             by_coefficient.add_to(gradient)
             by_stage.fill(interleaved)
             Y_bar += spread[k] @ stage_bar[:2]
             u_bar += stage_bar[0] + stage_bar[2]
-    return problem.mesh.comm.allreduce(gradient)
+    return forms.mesh.comm.allreduce(gradient)
 
 
-def _linearise(problem: Problem, step: Step) -> Callable[[int], None]:
+def _linearise(forms: BoundForms, step: Step) -> Callable[[int], None]:
     """Assemble a step's matrix again, and return a function that restores one of its stages."""
     states = np.array(step.states)
     u = states[0]
@@ -105,22 +103,22 @@ def _linearise(problem: Problem, step: Step) -> Callable[[int], None]:
     stages = np.empty((STAGES, len(u), 3))
     stages[..., 0], stages[..., 1], stages[..., 2] = states[:-1], RATE @ Y / step.size, u
 
-    problem.concentration.assign(u)
-    problem.rate.array.fill(0.0)
-    problem.current[()] = problem.start_current[()] = step.currents[0]
-    problem.shift[()] = 1 / (_DIAGONAL * step.size)
-    problem.assembler("jacobian").matrix()
+    forms.concentration.assign(u)
+    forms.rate.array.fill(0.0)
+    forms.current[()] = forms.start_current[()] = step.currents[0]
+    forms.shift[()] = 1 / (_DIAGONAL * step.size)
+    forms.assembler("jacobian").matrix()
 
     def go_to_stage(k: int) -> None:
-        problem.stage.assign(stages[k].ravel())
-        problem.increment.assign(Y[k])
-        problem.current[()] = step.currents[k]
+        forms.stage.assign(stages[k].ravel())
+        forms.increment.assign(Y[k])
+        forms.current[()] = step.currents[k]
 
     return go_to_stage
 
 
-def _dense(problem: Problem, rows: tuple[int, int], columns: tuple[int, int]) -> PETSc.Mat:
-    matrix = PETSc.Mat().createDense((rows, columns), comm=problem.mesh.comm)
+def _dense(forms: BoundForms, rows: tuple[int, int], columns: tuple[int, int]) -> PETSc.Mat:
+    matrix = PETSc.Mat().createDense((rows, columns), comm=forms.mesh.comm)
     matrix.setUp()
     matrix.assemble()
     return matrix

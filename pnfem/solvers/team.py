@@ -1,89 +1,140 @@
 """Several ranks that solve one mesh together, and look like one rank from outside.
 
-The team's first rank leads: it alone runs the job. Each call that it makes on a model is repeated by
-the others on their parts of the mesh, so that `inference` need not know of them.
+The team's first rank leads: it alone runs the job. Before each call that needs the whole mesh, it
+sends the others an `Order`, and they make the same call on their own parts. So nothing above
+`pnfem.solvers` need know of them.
 """
 
 import contextlib
-import functools
 import itertools
 import weakref
-from typing import Any, TypeVar, cast
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from mpi4py import MPI
+from numpy.typing import NDArray
 
 from pnfem.errors import InputError
 from pnfem.runtime import parallel
-from pnfem.solvers.model import Model, Solution
+from pnfem.solvers.cell_model import CellModel, CellProblem, CellSolution
+from pnfem.solvers.system import Backend
 
-T = TypeVar("T")
+_COLLECTIVE_ERRORS = (ArithmeticError, InputError)  # which every rank raises in the same call
 
-_COLLECTIVE_ERRORS = (ArithmeticError, InputError)
+
+class Order(NamedTuple):
+    """A call for the followers to make. Their models and solutions are known by keys.
+
+    Attributes:
+        method: The function to call.
+        subject: The key of its first argument.
+        arguments: The others.
+        result: The key to keep its result under, if that is a model or a solution.
+        forget: The keys of objects that the leader no longer has.
+    """
+
+    method: Callable[..., object]
+    subject: int
+    arguments: tuple
+    result: int | None
+    forget: list[int]
 
 
 class Team:
-    """The ranks of `comm`. The first calls `lead` and then `dismiss`; the others call `follow`."""
+    """The ranks of `backend.comm`. The first uses `model`, and then `dismiss`; the others `follow`."""
 
-    def __init__(self, comm: MPI.Comm) -> None:
-        self._comm, self._keys = comm, itertools.count(1)
-        self._released: list[int] = []
+    def __init__(self, backend: Backend) -> None:
+        self.backend, self._comm = backend, backend.comm
+        self._keys = itertools.count(1)  # 0 is the backend's
+        self._forgotten: list[int] = []
         self._in_step = True
 
-    def lead(self, start: T) -> T:
-        """A stand-in for `start`, whose calls, and those on the models that they make, are repeated."""
-        return start if self._comm.size == 1 else cast(T, _StandIn(self, 0, start))
+    def model(self, problem: CellProblem) -> CellModel:
+        """A model whose calls the followers repeat, if there are any."""
+        if self._comm.size == 1:
+            return CellModel(problem, self.backend)
+        return _LeadingModel(problem, self)
+
+    def new_key(self, owner: object) -> int:
+        """A key for the followers' counterpart of `owner`, which they keep as long as it lives."""
+        key = next(self._keys)
+        weakref.finalize(owner, self._forgotten.append, key)
+        return key
+
+    @contextlib.contextmanager
+    def together(
+        self,
+        method: Callable[..., object],
+        subject: int,
+        *arguments: object,
+        result: int | None = None,
+    ) -> Iterator[None]:
+        """Have the followers make a call, while the leader makes it in this block."""
+        forget = [self._forgotten.pop() for _ in range(len(self._forgotten))]
+        self._send(Order(method, subject, arguments, result, forget))
+        try:
+            yield
+        except BaseException as error:
+            self._in_step = isinstance(error, _COLLECTIVE_ERRORS)
+            raise
 
     def dismiss(self, outcome: object) -> None:
         """Let `follow` return `outcome`, unless a fault has left the others in the middle of a call."""
         if self._in_step:
-            self._send(("outcome", outcome))
+            self._send(outcome)
 
-    def follow(self, start: object) -> Any:
-        """Repeat the leader's calls on this rank's own `start`, until it dismisses the team."""
-        objects = {0: start}
+    def follow(self) -> Any:
+        """Carry out the leader's orders, until it dismisses the team."""
+        objects: dict[int, object] = {0: self.backend}
         while True:
             parallel.meet(self._comm)
-            match self._comm.bcast(None):
-                case ("outcome", outcome):
-                    return outcome
-                case (released, key, name, arguments, options, new_key):
-                    for old in released:
-                        del objects[old]
-                    with contextlib.suppress(*_COLLECTIVE_ERRORS):
-                        result = getattr(objects[key], name)(*arguments, **options)
-                        if isinstance(result, Model | Solution):
-                            objects[new_key] = result
+            order = self._comm.bcast(None)
+            if not isinstance(order, Order):
+                return order
+            for key in order.forget:
+                objects.pop(key, None)  # a solve that failed has left none
+            with contextlib.suppress(*_COLLECTIVE_ERRORS):
+                value = order.method(objects[order.subject], *order.arguments)
+                if order.result is not None:
+                    objects[order.result] = value
 
-    def _send(self, message: tuple) -> None:
+    def _send(self, message: object) -> None:
         parallel.meet(self._comm)
         self._comm.bcast(message)
 
-    def _call(
-        self, key: int, own: object, name: str, /, *arguments: object, **options: object
-    ) -> Any:
-        new_key, released = next(self._keys), [self._released.pop() for _ in self._released[:]]
-        self._send((released, key, name, arguments, options, new_key))
-        try:
-            result = getattr(own, name)(*arguments, **options)
-        except BaseException as error:
-            self._in_step = isinstance(error, _COLLECTIVE_ERRORS)
-            raise
-        if not isinstance(result, Model | Solution):
-            return result
-        stand_in = _StandIn(self, new_key, result)
-        weakref.finalize(stand_in, self._released.append, new_key)
-        return stand_in
+
+def _new_model(backend: Backend, problem: CellProblem) -> CellModel:
+    return CellModel(problem, backend)
 
 
-class _StandIn:
-    def __init__(self, team: Team, key: int, own: object) -> None:
-        self._team, self._key, self._own = team, key, own
+class _LeadingModel(CellModel):
+    def __init__(self, problem: CellProblem, team: Team) -> None:
+        self.team, self.key = team, team.new_key(self)
+        with team.together(_new_model, 0, problem, result=self.key):
+            super().__init__(problem, team.backend)
 
-    def __getattr__(self, name: str) -> Any:
-        if not callable(getattr(type(self._own), name, None)):
-            return getattr(self._own, name)
-        # The partial holds `self`, so that the others keep their object for as long as it lives.
-        return functools.partial(self._call, name)
+    def solve(self, coefficients: NDArray) -> CellSolution:
+        return _LeadingSolution(self, coefficients)
 
-    def _call(self, name: str, /, *arguments: object, **options: object) -> Any:
-        return self._team._call(self._key, self._own, name, *arguments, **options)
+    def predict(self, coefficients: NDArray, floor: float = 0.0) -> NDArray:
+        with self.team.together(CellModel.predict, self.key, coefficients, floor):
+            return super().predict(coefficients, floor)
+
+
+class _LeadingSolution(CellSolution):
+    def __init__(self, model: _LeadingModel, coefficients: NDArray) -> None:
+        self.team, self.key = model.team, model.team.new_key(self)
+        with self.team.together(CellModel.solve, model.key, coefficients, result=self.key):
+            super().__init__(model, coefficients)
+
+    def jacobian(self) -> NDArray:
+        with self.team.together(CellSolution.jacobian, self.key):
+            return super().jacobian()
+
+    def gradient(self, weights: NDArray) -> NDArray:
+        with self.team.together(CellSolution.gradient, self.key, weights):
+            return super().gradient(weights)
+
+    def write_fields(self, path: Path) -> None:
+        with self.team.together(CellSolution.write_fields, self.key, path):
+            super().write_fields(path)

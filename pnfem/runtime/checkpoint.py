@@ -1,12 +1,11 @@
 """What a run of `infer` has done so far, kept so that a killed run loses little and changes nothing."""
 
 import contextlib
-import hashlib
 import signal
 import time
 import zipfile
-from collections.abc import Callable, Iterator
-from dataclasses import astuple
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 from typing import Any, TypeVar
 
 from mpi4py import MPI
@@ -14,37 +13,33 @@ from mpi4py import MPI
 import numpy as np
 
 from pnfem.errors import InputError, Interrupted
-from pnfem.jobs.job import Job, handling_signals
-from pnfem.paper.options import PaperMethod
-from pnfem.physics.transport import WeakForm
-from pnfem.problem.case import Case
-from pnfem.problem.profiles import Profiles
 from pnfem.runtime import parallel, snapshots
-from pnfem.runtime.folder import CHECKPOINT, writing_to
-from pnfem.solvers.forms import Forms
+from pnfem.runtime.folder import CHECKPOINT, Folder, writing_to
+from pnfem.runtime.signals import handling_signals
 
 T = TypeVar("T")
 
-_FORMAT = 1  # to be raised with any change to the classes that are kept, or to the sampler
+_FORMAT = 2  # to be raised with any change to the classes that are kept, or to the sampler
 
 
 class Checkpoint:
     """Named stages of a run, which rank 0 holds and writes. Every rank makes every call.
 
     Args:
-        job: The job; without a folder, nothing is written.
+        comm: The ranks.
+        folder: On rank 0, the job's folder; without one, nothing is written.
         interval: The seconds between writes while a stage is under way.
     """
 
-    def __init__(self, job: Job, interval: float) -> None:
-        self._comm, self._interval = job.comm, interval
-        self._path = None if job.folder is None else job.folder.path / CHECKPOINT
-        self._active = job.comm.bcast(self._path is not None)
+    def __init__(self, comm: MPI.Comm, folder: Folder | None, interval: float) -> None:
+        self.comm, self._interval = comm, interval
+        self._path = None if folder is None else folder.path / CHECKPOINT
+        self._active = comm.bcast(self._path is not None)
         self._stages: dict[str, Any] = {"format": _FORMAT}
         self._due, self._signalled = time.monotonic() + interval, False
 
     def begin(
-        self, identity: dict[str, Any], defaults: dict[str, int], classes: list[type] | None
+        self, identity: dict[str, Any], defaults: dict[str, int], classes: Iterable[type] | None
     ) -> dict[str, Any]:
         """Settle what the run is.
 
@@ -57,7 +52,7 @@ class Checkpoint:
 
         def settle() -> dict[str, Any]:
             if classes is not None and self._path is not None and self._path.exists():
-                self._stages = self._load(classes)
+                self._stages = _load(self._path, classes)
             given = {key: value for key, value in identity.items() if value is not None}
             earlier = self._stages.setdefault("identity", defaults | given)
             for key, value in given.items():
@@ -69,19 +64,7 @@ class Checkpoint:
                     )
             return earlier
 
-        return parallel.from_root(self._comm, settle)
-
-    def _load(self, classes: list[type]) -> dict[str, Any]:
-        assert self._path is not None
-        with contextlib.suppress(
-            OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile
-        ):
-            if (stages := snapshots.load(self._path, classes))["format"] == _FORMAT:
-                return stages
-        raise InputError(
-            f"{self._path}: it is damaged, or from another version of pnfem; start afresh with "
-            "--force instead of --resume"
-        )
+        return parallel.from_root(self.comm, settle)
 
     def recall(self, name: str) -> Any:
         """On rank 0, hand over what an earlier run kept of a long stage, if anything."""
@@ -89,7 +72,7 @@ class Checkpoint:
 
     def has(self, name: str) -> bool:
         """Whether a stage is done."""
-        return bool(self._comm.bcast(name in self._stages))
+        return bool(self.comm.bcast(name in self._stages))
 
     def stage(self, name: str, task: Callable[[], T]) -> T:
         """What `task` gives on rank 0, now or in an earlier run, on every rank."""
@@ -100,7 +83,7 @@ class Checkpoint:
                 self._write(self._stages)
             return self._stages[name]
 
-        return parallel.from_root(self._comm, run)
+        return parallel.from_root(self.comm, run)
 
     @contextlib.contextmanager
     def watching(self, name: str) -> Iterator[Callable[[Callable[[], Any], bool], None]]:
@@ -111,10 +94,10 @@ class Checkpoint:
 
         def pause(gather: Callable[[], Any], finished: bool) -> None:
             flags = np.array([self._signalled, time.monotonic() > self._due or finished])
-            self._comm.Allreduce(MPI.IN_PLACE, flags, op=MPI.LOR)
+            self.comm.Allreduce(MPI.IN_PLACE, flags, op=MPI.LOR)
             if self._active and flags.any():
                 state, began = gather(), time.monotonic()
-                parallel.on_root(self._comm, lambda: self._write(self._stages | {name: state}))
+                parallel.on_root(self.comm, lambda: self._write(self._stages | {name: state}))
                 self._due = time.monotonic() + max(self._interval, 10 * (time.monotonic() - began))
             if flags[0]:
                 raise Interrupted(
@@ -135,32 +118,15 @@ class Checkpoint:
                 snapshots.save(self._path, stages)
 
 
-def identify(
-    case: Case, profiles: Profiles, weak_form: WeakForm, method: PaperMethod | None
-) -> dict[str, str]:
-    """Digests of all that the posterior depends on. Comments, units and file names play no part."""
-
-    def digest(*parts: object) -> str:
-        state = hashlib.sha256()
-        for part in parts:
-            state.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
-        return state.hexdigest()
-
-    geometry = case.cell.geometry
-    cell_type = "interval" if geometry is None else geometry.cell_type
-    axisymmetric = geometry is not None and geometry.axisymmetric
-    forms = Forms(weak_form, cell_type, 1, 0, "log", axisymmetric)
-    return {
-        "the cell": digest(
-            case.cell.length,
-            case.cell.initial_concentration,
-            *(astuple(case.cell.geometry) if case.cell.geometry else ()),
-        ),
-        "the current": digest(case.current.times, case.current.densities),
-        "the profiles": digest(*astuple(profiles)),
-        "the model, the prior or the noise": digest(
-            case.terms, case.link, case.interval, case.degree, case.prior, case.noise
-        ),
-        "the weak form": forms.residual.signature(),
-        "the method": digest(method),
-    }
+def _load(path: Path, classes: Iterable[type]) -> dict[str, Any]:
+    afresh = "start afresh in another folder, or with --force instead of --resume"
+    try:
+        readable = snapshots.entry(path, "format") == _FORMAT
+        if readable:
+            return snapshots.load(path, classes)
+    except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile):
+        raise InputError(f"{path}: it is damaged; {afresh}") from None
+    raise InputError(
+        f"{path}: it was written by another version of pnfem, whose chains this one cannot go on "
+        f"with; finish the run with that version, or {afresh}"
+    )

@@ -1,0 +1,110 @@
+"""The default method. Another one, such as the paper's, overrides some of its steps."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pnfem.estimation import warnings
+from pnfem.estimation.estimate import Estimate, find_estimate
+from pnfem.estimation.observations import Dataset
+from pnfem.inference.chains import Bookmark, Plan, Sampler, generator
+from pnfem.inference.mode import Mode
+from pnfem.inference.prior import Prior
+from pnfem.inference.proposal import Candidates, Envelope, NoiseProposal, Proposal
+from pnfem.inference.sampler import ChainState, Draws
+from pnfem.inference.surrogate import Surrogate
+from pnfem.inference.target import Target
+from pnfem.inference.tuning import Tuning, tune
+from pnfem.problem.series import CosineSeries
+from pnfem.problem.study import Study
+from pnfem.problem.unknowns import Unknowns
+from pnfem.results.record import Run
+from pnfem.results.result import Result
+from pnfem.runtime.checkpoint import Checkpoint
+from pnfem.runtime.progress import Progress
+from pnfem.solvers.model import Model, Solver
+from pnfem.solvers.system import Resolution
+
+TUNING, CHAINS, PRIOR = range(3)
+"""The random streams that the seed is split into."""
+
+
+@dataclass(frozen=True, eq=False)
+class Preparation:
+    """What all chains share. Rank 0 finds it, so they share it to the last bit.
+
+    Attributes:
+        estimate: The prior and the mode, the unknowns and the resolution.
+        tuning: The proposals; None for a method that has its own.
+        counts: The solves that it took.
+        refits: In rows, the coefficients that the prior was made from, if it was.
+    """
+
+    estimate: Estimate
+    tuning: Tuning | None
+    counts: dict[str, int]
+    refits: NDArray | None = None
+
+
+class Method:
+    """Gauss-Newton to the posterior's mode, and chains whose proposals are tuned around it.
+
+    Args:
+        study: A study whose measurements have been checked.
+        solver: Makes its models.
+        progress: Is told what is going on.
+    """
+
+    name: ClassVar[str] = "default"
+    checkpoint_classes: ClassVar[tuple[type, ...]] = (
+        *(Preparation, Estimate, Unknowns, CosineSeries, Resolution, Prior, Mode),
+        *(Tuning, Proposal, Envelope, Surrogate, NoiseProposal),
+        *(Bookmark, ChainState, Candidates, Draws),
+    )
+
+    def __init__(self, study: Study, solver: Solver, progress: Progress) -> None:
+        self.study, self.solver, self.progress = study, solver, progress
+        self.data = Dataset(study)
+
+    def options(self) -> dict[str, Any]:
+        """What the user has chosen, for the record."""
+        return {}
+
+    def fit(self) -> tuple[Estimate, Model]:
+        """The best fit, and its model. One rank calls this."""
+        return find_estimate(self.data, self.solver, self.progress)
+
+    def prepare(self, checkpoint: Checkpoint, seed: int) -> Preparation:
+        """Do all that precedes the chains, or take it from the checkpoint. All ranks call this."""
+
+        def work() -> Preparation:
+            estimate, model = self.fit()
+            self.progress.update("Tuning the proposal")
+            tuning = tune(
+                model, self.target(estimate.prior), estimate.mode, generator(seed, TUNING)
+            )
+            return Preparation(estimate, tuning, dict(self.solver.counts))
+
+        return checkpoint.stage("preparation", work)
+
+    def target(self, prior: Prior) -> Target:
+        """The posterior that the chains sample."""
+        return self.data.target(prior)
+
+    def chain(
+        self, preparation: Preparation, target: Target, plan: Plan, rng: np.random.Generator
+    ) -> Sampler:
+        """A new chain."""
+        assert preparation.tuning is not None
+        return preparation.tuning.chain(target, rng)
+
+    def complete(self, run: Run) -> None:
+        """Add to the record of the run what only this method knows."""
+
+    def warnings(self, result: Result, estimate: Estimate) -> Iterator[str]:
+        """What a reader should know of how well this method's assumptions hold."""
+        yield from warnings.about_the_residuals(self.data, result)
+        yield from warnings.about_the_prior(estimate)

@@ -1,0 +1,48 @@
+"""What `fit` and `infer` share: choosing the method, and finishing the result."""
+
+from dataclasses import replace
+from typing import Literal
+
+from pnfem.errors import InputError
+from pnfem.estimation import warnings
+from pnfem.estimation.estimate import Estimate
+from pnfem.estimation.method import Method
+from pnfem.jobs.job import Job
+from pnfem.paper.method import Paper
+from pnfem.paper.options import PaperMethod
+from pnfem.problem.checks import check_study
+from pnfem.report.outputs import write_all
+from pnfem.results.result import Result
+from pnfem.runtime.folder import CHECKPOINT
+
+MethodChoice = Literal["default", "paper"] | PaperMethod
+
+
+def begin(job: Job, choice: MethodChoice) -> tuple[Method, list[str]]:
+    """Check the measurements. Returns the method that is to work on them, and the checks' warnings."""
+    if not isinstance(choice, PaperMethod) and choice not in ("default", "paper"):
+        raise InputError(f"there is no method {choice!r}; choose 'default' or 'paper'")
+    study, notes = check_study(job.study)
+    if choice == "default":
+        return Method(study, job.solver, job.progress), notes
+    options = choice if isinstance(choice, PaperMethod) else PaperMethod()
+    return Paper(study, job.solver, job.progress, options), notes
+
+
+def finish(
+    job: Job, method: Method, result: Result, estimate: Estimate, notes: list[str]
+) -> Result:
+    """Add the warnings, the gravest first, and the time taken; and write the files."""
+    said = (
+        *warnings.about_the_computation(result, estimate),
+        *method.warnings(result, estimate),
+        *warnings.about_the_properties(result),
+        *notes,
+    )
+    result = replace(result, warnings=said)
+    result.run["seconds"] = job.seconds()
+    if job.folder is not None:
+        job.progress.update("Writing the report")
+        with job.folder.staging(keep=[CHECKPOINT] if result.samples else []) as scratch:
+            write_all(result, scratch)
+    return result

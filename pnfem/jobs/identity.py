@@ -1,0 +1,45 @@
+"""What must stay the same for a run to be resumed."""
+
+import dataclasses
+import hashlib
+
+import numpy as np
+
+from pnfem.estimation.method import Method
+from pnfem.problem.case import Case
+from pnfem.problem.series import CosineSeries
+from pnfem.solvers.forms import Forms, Structure
+
+
+def identify(method: Method) -> dict[str, str]:
+    """Digests of all that the posterior depends on, by the words that a message calls them by.
+
+    Comments, units and file names play no part.
+    """
+    cases = method.study.cases
+
+    def signature(case: Case) -> str:
+        structure = Structure.of(case.cell, 1, CosineSeries(terms=0, interval=(0.0, 1.0)))
+        return Forms(method.solver.team.backend.weak_form, structure).residual.signature()
+
+    parts: dict[str, object] = {
+        "the cell": [(c.cell.length, c.cell.initial_concentration, c.cell.geometry) for c in cases],
+        "the current": [(c.current.times, c.current.densities) for c in cases],
+        "the profiles": [c.profiles for c in cases],
+        "the model, the prior or the noise": [
+            (c.terms, c.link, c.interval, c.degree, c.prior, c.noise) for c in cases
+        ],
+        "the weak form": [signature(c) for c in cases],
+        "the method": (method.name, method.options()),
+    }
+    return {words: _digest(part).hex() for words, part in parts.items()}
+
+
+def _digest(item: object) -> bytes:
+    if dataclasses.is_dataclass(item):
+        item = [getattr(item, field.name) for field in dataclasses.fields(item)]
+    if isinstance(item, list | tuple):
+        content = b"".join(map(_digest, item))
+    else:
+        content = item.tobytes() if isinstance(item, np.ndarray) else repr(item).encode()
+    return hashlib.sha256(content).digest()

@@ -1,0 +1,228 @@
+"""The paper's fit and its two stages, as the steps in which they differ from the default method."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pnfem.errors import InputError
+from pnfem.estimation.estimate import Estimate
+from pnfem.estimation.method import PRIOR, TUNING, Method, Preparation
+from pnfem.inference.chains import Plan, Sampler, generator
+from pnfem.inference.mode import Mode, find_mode
+from pnfem.inference.noise import Size
+from pnfem.inference.prior import Prior, UniformPrior
+from pnfem.inference.profile_noise import ProfileNoise
+from pnfem.inference.target import Target
+from pnfem.inference.tuning import tune
+from pnfem.paper import walk
+from pnfem.paper.descent import Descent, Misfit, fit_constants, fit_series, integral_weights
+from pnfem.paper.options import PaperMethod
+from pnfem.problem.properties import PROPERTIES
+from pnfem.problem.study import Study
+from pnfem.results.record import Run
+from pnfem.results.result import Result
+from pnfem.runtime import parallel
+from pnfem.runtime.checkpoint import Checkpoint
+from pnfem.runtime.progress import Progress
+from pnfem.solvers.model import Model, Solver
+
+_MOVES = {"walk": walk.random_walk, "multiplicative": walk.multiplicative}
+
+
+@dataclass(frozen=True, eq=False)
+class InitialFit:
+    """What every descent starts from.
+
+    Attributes:
+        estimate: The default method's fit, with the series changed to the identity link. It supplies
+            the interval, the resolution and, unless that is known, the size of the noise.
+        constants: The solution of P1.
+    """
+
+    estimate: Estimate
+    constants: Descent
+
+    @property
+    def sizes(self) -> dict[str, float]:
+        """The white noise that stage 1 adds [mol/m³]."""
+        return {"white_sd": self.estimate.mode.sizes["white_sd"]}
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The constant properties, by their names."""
+        names = self.estimate.unknowns.properties
+        return dict(zip(names, self.constants.coefficients, strict=True))
+
+
+class Paper(Method):
+    """The paper's method, for one cell with profiles."""
+
+    name = "paper"
+    checkpoint_classes = (
+        *Method.checkpoint_classes,
+        *(InitialFit, Descent, UniformPrior, walk.WalkState),
+    )
+
+    def __init__(
+        self, study: Study, solver: Solver, progress: Progress, options: PaperMethod
+    ) -> None:
+        if len(study.cases) > 1:
+            raise InputError("the paper's method is for one cell; use the default method")
+        super().__init__(study, solver, progress)
+        (self._case,) = study.cases
+        assert self._case.profiles is not None
+        self._profiles, self._options = self._case.profiles, options
+        self._weights = integral_weights(self._profiles, self._case.cell.length)
+        self._history: list[float] = []
+
+    def options(self) -> dict[str, Any]:
+        return asdict(self._options)
+
+    def fit(self) -> tuple[Estimate, Model]:
+        """The solution of P1 or P2. It has no prior and no limits, for which NaN stands."""
+        initial, model = self._initial_fit()
+        self.progress.update("Descending")
+        descent, steps = initial.constants, len(initial.constants.history)
+        if model.unknowns.series.terms:
+            descent = self._descend(model, self.data.values, initial, self._options.iterations)
+            steps = len(descent.history) // 2
+        self._history = descent.history
+        solution, size = model.solve(descent.coefficients), model.unknowns.size
+        mode = Mode(
+            whitened=np.zeros(size),
+            sizes=initial.sizes,
+            prediction=solution.prediction,
+            axes=np.full((size, size), np.nan),
+            information=np.full(size, np.nan),
+            response=np.empty((0, size)),
+            iterations=steps,
+            converged=descent.converged,
+        )
+        prior = Prior(descent.coefficients, np.zeros((size, size)))
+        return replace(initial.estimate, prior=prior, mode=mode, lowest=solution.lowest), model
+
+    def prepare(self, checkpoint: Checkpoint, seed: int) -> Preparation:
+        """Stage 1, whose refits the ranks share; then the mode and the proposals of stage 2."""
+        if checkpoint.has("preparation"):
+            return super().prepare(checkpoint, seed)
+        wanted = self._options.refits if self._options.prior == "refits" else 0
+
+        def begin() -> tuple[InitialFit, dict[str, int]]:
+            initial, model = self._initial_fit()
+            if wanted and self._case.terms:  # so that one rank compiles the adjoint
+                self._descend(model, self.data.values, initial, iterations=1)
+            return initial, dict(self.solver.counts)
+
+        initial, counts = checkpoint.stage("initial fit", begin)
+        self.solver.counts.clear()
+        model = initial.estimate.model(self.data, self.solver)
+        refits = self._stage_one(checkpoint, model, initial, wanted, seed)
+        others = (checkpoint.comm.gather(self.solver.counts) or [])[1:]
+
+        def finish() -> Preparation:
+            self.progress.update("Tuning the proposal")
+            samples = np.array([refits[n] for n in range(wanted)]) if wanted else None
+            prior = self._uniform_prior(initial) if samples is None else Prior.from_samples(samples)
+            target = self.target(prior)
+            mode = find_mode(model, target, prior.mean, {})
+            lowest = model.solve(prior.coefficients(mode.whitened)).lowest
+            tuning = None
+            if self._options.proposal == "laplace":
+                tuning = tune(model, target, mode, generator(seed, TUNING))
+            mode = replace(mode, sizes=initial.sizes)
+            estimate = replace(initial.estimate, prior=prior, mode=mode, lowest=lowest)
+            total = sum(others, Counter(counts) + self.solver.counts)
+            return Preparation(estimate, tuning, dict(total), samples)
+
+        return checkpoint.stage("preparation", finish)
+
+    def target(self, prior: Prior) -> Target:
+        """The paper's likelihood, exp(-J) in SI units, is white noise of 1/√weight at each point."""
+        profiles, sd = self._profiles, self._weights**-0.5
+        priors = {"white_sd": Size(1.0, 0.0)}
+        noise = ProfileNoise(priors, profiles.time, profiles.position, sd, profiles.pixels())
+        return Target(self.data.values, prior, noise)
+
+    def chain(
+        self, preparation: Preparation, target: Target, plan: Plan, rng: np.random.Generator
+    ) -> Sampler:
+        if preparation.tuning is not None:
+            return super().chain(preparation, target, plan, rng)
+        move, burn_in = _MOVES[self._options.proposal], (plan.draws or 5000) // 10
+        return walk.Walk(target, preparation.estimate.mode, move, burn_in, rng)
+
+    def complete(self, run: Run) -> None:
+        if self._history:
+            run["misfit_history"] = self._history
+
+    def warnings(self, result: Result, estimate: Estimate) -> Iterator[str]:
+        if result.refits is not None:
+            early = ", and descents that stop early make it biased and too narrow"
+            yield (
+                "These are the bands of the paper's method. Its prior is made of refits with white "
+                f"noise of {result.best.noise['white_sd']:.3g} mol/m3 added: it allows for no drift"
+                f"{early if result.series.terms else ''}. Compare the default method's bands."
+            )
+        elif result.samples is not None:
+            yield (
+                "The paper's likelihood, exp(-J) in SI units, has no noise level. With a uniform "
+                "prior, the width of these bands therefore says nothing of the noise in the data."
+            )
+
+    def _initial_fit(self) -> tuple[InitialFit, Model]:
+        """Settle the interval and the grid, and solve P1."""
+        estimate, model = super().fit()
+        at_c0 = estimate.unknowns.at(estimate.coefficients, self._case.cell.initial_concentration)
+        unknowns = estimate.unknowns.with_series(link="identity")
+        self.progress.update("Fitting constant properties by Nelder-Mead")
+        constant = model.replace(unknowns=unknowns.with_series(terms=0))
+        misfit = Misfit(constant, self.data.values, self._weights)
+        constants = fit_constants(misfit, constant.unknowns.uniform(**at_c0))
+        initial = InitialFit(replace(estimate, unknowns=unknowns), constants)
+        return initial, model.replace(unknowns=unknowns)
+
+    def _descend(
+        self, model: Model, data: NDArray, initial: InitialFit, iterations: int
+    ) -> Descent:
+        """Solve P1 or P2, as the model's series has it, for these data."""
+        series, options = model.unknowns.series, self._options
+        misfit, start = Misfit(model, data, self._weights), model.unknowns.uniform(**initial.values)
+        if series.terms == 0:
+            return fit_constants(misfit, start)
+        smoothing = (
+            0.25 if options.smoothing is None else options.smoothing / np.ptp(series.interval)
+        )
+        return fit_series(
+            misfit, start, smoothing=smoothing, tolerance=options.tolerance, iterations=iterations
+        )
+
+    def _stage_one(
+        self, checkpoint: Checkpoint, model: Model, initial: InitialFit, wanted: int, seed: int
+    ) -> dict[int, NDArray]:
+        """On rank 0, the fits to so many copies of the data with fresh noise added, by number."""
+        sd = initial.sizes["white_sd"] * self._profiles.relative_sd()
+
+        def refit(number: int) -> NDArray:
+            noisy = self.data.values + sd * generator(seed, PRIOR, number).standard_normal(len(sd))
+            return self._descend(model, noisy, initial, self._options.iterations).coefficients
+
+        refits: dict[int, NDArray] = checkpoint.recall("refits") or {}
+        remaining = checkpoint.comm.bcast([n for n in range(wanted) if n not in refits])
+        with checkpoint.watching("refits") as pause:
+            for finished in parallel.share(checkpoint.comm, remaining, refit):
+                refits.update(finished)
+                self.progress.update("Refitting", len(refits), wanted)
+                pause(refits.copy, len(refits) == wanted)
+        return refits
+
+    def _uniform_prior(self, initial: InitialFit) -> UniformPrior:
+        """The constant terms range from 0 to twice P1's D and 1 - t+; the others vary as by default."""
+        unknowns = initial.estimate.unknowns
+        mean, sd = unknowns.prior(replace(self._case.prior, **initial.values))
+        for name, value in initial.values.items():
+            sd[unknowns.part(name).start] = PROPERTIES[name].magnitude(value) / np.sqrt(3)
+        return UniformPrior.independent(mean, sd)

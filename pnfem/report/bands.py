@@ -1,0 +1,63 @@
+"""The figures of the properties against the concentration."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pnfem.report import wording
+from pnfem.report.style import BLUE, CONCENTRATION, GREY, LIGHT_BLUE, new_figure
+from pnfem.results.result import Band, Result, band, prior_band
+
+
+def properties(result: Result) -> Figure:
+    """The properties, framed for the posterior."""
+    return _figure(result, whole_prior=False)
+
+
+def prior(result: Result) -> Figure:
+    """The properties, framed for the prior."""
+    return _figure(result, whole_prior=True)
+
+
+def _figure(result: Result, *, whole_prior: bool) -> Figure:
+    names = result.unknowns.properties
+    rows = (len(names) + 1) // 2
+    figure = new_figure(0.4 + 2.8 * rows)
+    for number, name in enumerate(names, 1):
+        _draw_property(figure.add_subplot(rows, 2, number), result, name, whole_prior)
+    legend = figure.axes[0].get_legend_handles_labels()
+    figure.legend(*legend, loc="outside upper center", ncols=4)
+    return figure
+
+
+def _draw_property(axes: Axes, result: Result, name: str, whole_prior: bool) -> None:
+    c, shown = result.concentration, wording.display(result, name)
+    after = Band(*np.divide(band(result, name), shown.scale))
+    before = Band(*np.divide(prior_band(result, name, c), shown.scale))
+    if result.has_limits:
+        axes.fill_between(c, before.lower, before.upper, color=GREY, lw=0, label="prior, 95%")
+    _draw_band(axes, result, after)
+    axes.set(xlabel=CONCENTRATION, ylabel=shown.axis_label, xlim=(c[0], c[-1]))
+    if not whole_prior:
+        low, high = np.nanmin(after), np.nanmax(after)
+        margin = (0.15 if result.series.terms else 1.0) * (high - low) + 1e-4
+        axes.set_ylim(max(low - margin, 0.0) if shown.unit else low - margin, high + margin)
+    elif shown.unit and before.upper.max() > 30 * before.lower.min() > 0:
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter("{x:g}")
+
+
+def _draw_band(axes: Axes, result: Result, whole: Band) -> None:
+    c, (low, high) = result.concentration, result.observed_range
+    inside = np.concatenate([[low], c[(c > low) & (c < high)], [high]])
+    observed = Band(*(np.interp(inside, c, curve) for curve in whole))
+    limits, centre = ("posterior, 95%", "median") if result.samples else ("about 95%", "best fit")
+    if result.has_limits:
+        axes.fill_between(c, whole.lower, whole.upper, color=LIGHT_BLUE, alpha=0.4, lw=0)
+        axes.fill_between(
+            inside, observed.lower, observed.upper, color=LIGHT_BLUE, lw=0, label=limits
+        )
+    axes.plot(c, whole.value, color=BLUE, lw=1, ls=":")
+    axes.plot(inside, observed.value, color=BLUE, lw=1.6, label=centre)
+    axes.axvline(low, color="0.25", lw=0.8, ls="--", label="observed range")
+    axes.axvline(high, color="0.25", lw=0.8, ls="--")

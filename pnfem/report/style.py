@@ -1,0 +1,27 @@
+"""What the report's figures have in common."""
+
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+STYLE = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+}
+BLUE, LIGHT_BLUE, GREY, ORANGE = "#0b4f8a", "#8fb8de", "#e6e6e6", "#c8550f"
+CONCENTRATION, POSITION = "Concentration [mol/m³]", "Position [mm]"
+MOST_MARKERS = 1000
+
+
+def new_figure(height: float, width: float = 7.2) -> Figure:
+    """A figure of this size in inches; the default width is two columns of a journal."""
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def lay_out(figure: Figure) -> None:
+    """Fix the layout, which every `savefig` would otherwise draw the figure once more to find."""
+    ConstrainedLayoutEngine().execute(figure)
+    figure.set_layout_engine(None)

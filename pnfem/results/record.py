@@ -1,0 +1,104 @@
+"""The record of how a job went: a plain dictionary, with typed keys, that is stored as JSON."""
+
+import json
+from typing import Any, NotRequired, TypedDict
+
+import numpy as np
+
+
+class Grid(TypedDict):
+    """A `Resolution`, with the number of time steps that it led to."""
+
+    cells: int
+    degree: int
+    layer: float
+    fineness: float
+    steps: int
+
+
+class ChainDiagnostics(TypedDict):
+    """How well the chains have mixed.
+
+    Attributes:
+        r_hat: The largest R-hat; infinite if a chain never moved.
+        ess: The smallest effective sample size of the properties.
+        ess_wanted: What counts as enough.
+        noise_ess: The smallest of the noise sizes; infinite if none was inferred.
+        chains: The number of chains.
+        draws: The number of draws in each.
+        acceptance: The share of the proposals that were accepted.
+    """
+
+    r_hat: float
+    ess: float
+    ess_wanted: int
+    noise_ess: float
+    chains: int
+    draws: int
+    acceptance: float
+
+
+class Run(TypedDict):
+    """How a job went. The keys from `seed` on are those of `infer`.
+
+    Attributes:
+        method: "default" or "paper".
+        method_options: The method's options.
+        converged: Whether the chains converged or, for a fit, the optimiser.
+        iterations: The optimiser's, in its last descent.
+        informed_directions: In how many directions of θ the data outweigh the prior.
+        resolution: The mesh and the time grid.
+        rms_residual: Of the best fit [mol/m³].
+        counts: The numbers of solves, tangents and adjoints, and of proposals that failed.
+        versions: Those of pnfem and of what it computed with.
+        weak_form: The name of the weak form, if it was the user's own.
+        misfit_history: For a fit by the paper's method, J after each step.
+        seconds: The time of the job, without its report.
+        seed: The seed.
+        diagnostics: Those of the chains.
+        ranks: The number of processes.
+        sampling_seconds: The time that the chains took.
+    """
+
+    method: str
+    method_options: dict[str, Any]
+    converged: bool
+    iterations: int
+    informed_directions: int
+    resolution: Grid
+    rms_residual: float
+    counts: dict[str, int]
+    versions: dict[str, str]
+    weak_form: NotRequired[str]
+    misfit_history: NotRequired[list[float]]
+    seconds: NotRequired[float]
+    seed: NotRequired[int]
+    diagnostics: NotRequired[ChainDiagnostics]
+    ranks: NotRequired[int]
+    sampling_seconds: NotRequired[float]
+
+
+def to_json(value: Any, indent: int | None = None) -> str:
+    """Strict JSON, which has null in place of NaN and infinity."""
+    return json.dumps(_plain(value), indent=indent, allow_nan=False)
+
+
+def read_run(text: str) -> Run:
+    """A record from its JSON."""
+    run = json.loads(text)
+    for key, value in run.get("diagnostics", {}).items():
+        if value is None:
+            run["diagnostics"][key] = np.inf
+    return run
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not np.isfinite(value):
+        return None
+    return value

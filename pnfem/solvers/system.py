@@ -1,0 +1,145 @@
+"""A cell's equations on a mesh and a time grid, in scaled units."""
+
+import functools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+import dolfinx
+import numpy as np
+from numpy.typing import NDArray
+
+from pnfem.physics.transport import WeakForm, planck_nernst
+from pnfem.problem.cell import Cell
+from pnfem.problem.series import CosineSeries
+from pnfem.solvers.assembly import BoundForms
+from pnfem.solvers.forms import Forms, Structure, default_forms
+from pnfem.solvers.mesh import Interval, graded_vertices
+from pnfem.solvers.region import Region
+from pnfem.solvers.settings import Settings
+from pnfem.solvers.stepping import Step, Stepper
+from pnfem.solvers.time_grid import TimeGrid
+
+
+@dataclass(frozen=True, kw_only=True)
+class Resolution:
+    """How finely space and time are divided.
+
+    Attributes:
+        cells: Number of cells of a 1D mesh.
+        degree: Degree of the elements. At 7, a cell's basis fills a vector register.
+        layer: Thickness of the layers at the electrodes that the mesh is graded for, over L.
+        fineness: A factor on the number of time steps.
+    """
+
+    cells: int = 4
+    degree: int = 7
+    layer: float = 0.2
+    fineness: float = 1.0
+
+
+class Backend:
+    """What all of a job's systems share: the physics, PETSc's options, and the ranks of a mesh."""
+
+    def __init__(
+        self,
+        weak_form: WeakForm = planck_nernst,
+        petsc_options: Mapping[str, object] | None = None,
+        comm: MPI.Comm = MPI.COMM_SELF,
+    ) -> None:
+        self.weak_form = weak_form
+        self.petsc_options = dict(petsc_options or {})
+        self.comm = comm
+        self._forms: dict[Structure, Forms] = {}
+
+    def forms(self, structure: Structure) -> Forms:
+        """The weak form and its derivatives."""
+        if self.weak_form is planck_nernst:
+            return default_forms(structure)
+        if structure not in self._forms:
+            self._forms[structure] = Forms(self.weak_form, structure)
+        return self._forms[structure]
+
+
+class System:
+    """The equations on some number of `copies` of a cell's mesh, which are solved as one.
+
+    Attributes:
+        cell: The cell, which gives the scales.
+        domain: The mesh.
+        forms: The forms on it.
+        dofs: For each copy, the degrees of freedom that this rank owns.
+    """
+
+    def __init__(
+        self,
+        backend: Backend,
+        cell: Cell,
+        series: CosineSeries,
+        resolution: Resolution,
+        grid: TimeGrid,
+        copies: int,
+    ) -> None:
+        self.cell = cell
+        self.domain: Interval | Region
+        if cell.geometry is None:
+            self.domain = Interval(graded_vertices(resolution.cells, resolution.layer), copies)
+        else:
+            self.domain = Region(backend.comm, cell.geometry, cell.length)
+        structure = Structure.of(cell, resolution.degree, series)
+        self.forms = BoundForms(backend.forms(structure), self.domain.mesh)
+        self.forms.interval[:] = np.divide(series.interval, cell.initial_concentration)
+        self.forms.scales[:] = cell.initial_concentration, cell.length, cell.time_scale
+        self.dofs = self.domain.dofs(self.forms.space)
+
+        default = self.domain.solver_options(self.forms.space)
+        self._settings = Settings(self.domain.mesh.comm, default, backend.petsc_options)
+        if isinstance(self.domain, Region):
+            with self._settings.blaming_options():
+                self.domain.solve_potential(self.forms, self._settings.linear_solver())
+        nodes = (grid.nodes - grid.nodes[0]) / cell.time_scale
+        self._stepper = Stepper(
+            self.forms, nodes, grid.parabolas / cell.current_scale, self._settings
+        )
+
+    @functools.cached_property
+    def ksp(self) -> PETSc.KSP:
+        """A solver for the stages' matrix."""
+        ksp = self._settings.linear_solver()
+        ksp.setOperators(self.forms.assembler("jacobian").storage)
+        return ksp
+
+    def set_parameters(self, parameters: NDArray) -> None:
+        """Give each copy its row of the forms' parameters."""
+        self.forms.set_coefficients(self.domain.cells, parameters)
+
+    def run(self, record: list[Step] | None = None) -> Iterator[NDArray]:
+        """Yield the state at each node, as (copy, degree of freedom); see `Stepper.run`."""
+        for state in self._stepper.run(record):
+            yield state[self.dofs]
+
+    def combine(self, values: NDArray, operation: MPI.Op = MPI.SUM) -> NDArray:
+        """The sum, or another reduction, of the values of all ranks that share the mesh."""
+        values, comm = np.ascontiguousarray(values), self.domain.mesh.comm
+        if comm.size > 1:
+            comm.Allreduce(MPI.IN_PLACE, values, operation)
+        return values
+
+    def write_fields(self, path: Path, times: NDArray, states: NDArray) -> None:
+        """Write one copy's states at times [s] as a .pvd file, in mol/m³ and in metres."""
+        mesh, values = self.domain.mesh, self.forms.concentration
+        values.function.name = "concentration"
+        order = np.argsort(self.dofs[0])
+        scaled = mesh.geometry.x.copy()
+        mesh.geometry.x[:] *= self.cell.length
+        try:
+            with dolfinx.io.VTKFile(mesh.comm, path, "w") as file:
+                for time, state in zip(times, states, strict=True):
+                    values.assign(self.cell.initial_concentration * state[order])
+                    file.write_function(values.function, time)
+        finally:
+            mesh.geometry.x[:] = scaled
+        mesh.comm.barrier()

@@ -1,0 +1,41 @@
+"""The solver's models, made without a job."""
+
+import numpy as np
+from exact import CELL, CURRENT, true_properties
+
+from pnfem.problem.series import CosineSeries
+from pnfem.problem.unknowns import Unknowns
+from pnfem.solvers.cell_model import CellProblem
+from pnfem.solvers.imaging import Image
+from pnfem.solvers.model import Solver
+from pnfem.solvers.system import Backend, Resolution
+
+
+def series(terms, interval, link="log"):
+    return Unknowns(CosineSeries(terms=terms, interval=interval, link=link))
+
+
+def true_curves(unknowns, c, shift=0.0):
+    """θ for the validation cell's properties."""
+    D, t = true_properties(c + shift)
+    return unknowns.project(c, diffusivity=D, transference_number=t)
+
+
+def constants(unknowns, D=1e-10, t_plus=0.4):
+    return unknowns.uniform(diffusivity=D, transference_number=t_plus)
+
+
+def model(unknowns, time, location, cell=CELL, current=CURRENT, backend=None, **resolution):
+    """`backend` holds the arguments of a Backend."""
+    problem = CellProblem(
+        cell=cell,
+        current=current,
+        unknowns=unknowns,
+        observables=(Image(np.asarray(time, float), np.asarray(location, float)),),
+        resolution=Resolution(**resolution),
+    )
+    return Solver(Backend(**backend or {})).model([problem])
+
+
+def steps(model):
+    return len(model.cells[0].grid.parabolas)
