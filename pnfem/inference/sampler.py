@@ -71,7 +71,14 @@ class Chain:
 
     A proposal carries the noise along by the change in its expected coordinates, a translation that
     needs no Hastings factor. After each, the noise moves by itself, which needs no solve.
+
+    Attributes:
+        usual_batch: The numbers of local and of independent proposals in a batch.
+        local_batch: The same, for a chain that has fallen back on local steps.
     """
+
+    usual_batch = (2, BATCH - 2)
+    local_batch = (6, 2)
 
     def __init__(
         self, target: Target, proposal: Proposal, noise: NoiseProposal, rng: np.random.Generator
@@ -83,7 +90,7 @@ class Chain:
     def propose(self) -> NDArray:
         """A batch of coefficients, in rows."""
         state, rng, prior = self.state, self.rng, self._target.prior
-        self._locals, independent = (6, 2) if state.local else (2, BATCH - 2)
+        self._locals, independent = self.local_batch if state.local else self.usual_batch
         normal = rng.standard_normal((self._locals + 1, self._proposal.envelope.dimension))
         if state.point is None:  # a start twice as wide as the posterior
             reference = normal[1:]
@@ -92,8 +99,10 @@ class Chain:
             memory = math.sqrt(1 - state.step**2)
             centre = memory * state.point.reference + state.step * normal[0]
             reference = memory * centre + state.step * normal[1:]
-        near = self._proposal.candidates(reference, prior)
-        self._batch = Candidates.join([near, self._proposal.screened(independent, prior, rng)])
+        parts = [self._proposal.candidates(reference, prior)]
+        if independent:
+            parts.append(self._proposal.screened(independent, prior, rng))
+        self._batch = Candidates.join(parts)
         return prior.coefficients(self._batch.whitened)
 
     def judge(self, predictions: NDArray) -> Draws | None:
