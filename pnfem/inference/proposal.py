@@ -1,4 +1,12 @@
-"""Where a chain may go next: for the coefficients, and for the noise sizes."""
+"""Where a chain may go next: for the coefficients, and for the noise sizes.
+
+A set of coefficients θ is described in three ways:
+
+- ξ, the *whitened* coefficients, are standard normal under the prior.
+- z, the distance from the mode along each of its axes, is standard normal under the Laplace
+  approximation.
+- The *reference* numbers, from which z is made, are standard normal under the `Envelope`.
+"""
 
 import functools
 import math
@@ -15,7 +23,8 @@ FREEDOM = 8
 """The degrees of freedom of the Student-t tails."""
 
 _NOISE_FREEDOM = 4  # a drift too short to tell from white noise gives the sizes a long tail
-_LEAST_PASS_RATE = 0.05
+_LEAST_PASS_RATE = 0.05  # so that a wrong surrogate cannot shut the chain out of any region
+_SCREENED_AT_ONCE = 128
 
 
 class Candidates(NamedTuple):
@@ -24,7 +33,7 @@ class Candidates(NamedTuple):
     Attributes:
         reference: The standard normal numbers that each was made from.
         whitened: ξ.
-        log_weight: log(prior density / Student-t density).
+        log_weight: log(prior density / the envelope's density), up to a constant.
         log_pass: The logarithm of the probability of passing the screen.
         noise_centre: The coordinates that the noise is expected to have there.
     """
@@ -39,10 +48,15 @@ class Candidates(NamedTuple):
         """Some of the rows."""
         return Candidates(*(column[rows] for column in self))
 
+    def row(self, index: int) -> "Candidates":
+        """One candidate, still as a row."""
+        return self.take(slice(index, index + 1))
+
     @staticmethod
     def join(parts: "list[Candidates]") -> "Candidates":
         """The rows of all the parts."""
-        return Candidates(*map(np.concatenate, zip(*parts, strict=True)))
+        columns = zip(*parts, strict=True)
+        return Candidates(*(np.concatenate(column) for column in columns))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,24 +84,40 @@ class Envelope:
         return len(self.origin) + FREEDOM
 
     def points(self, reference: NDArray, prior: Prior) -> tuple[NDArray, NDArray, NDArray]:
-        """For each row of reference numbers: z, ξ, and log(prior density / this density)."""
+        """For each row of reference numbers: z, ξ, and log(prior density / this density).
+
+        A Student-t vector with ν degrees of freedom is a standard normal one over √(χ²/ν). The last
+        ν reference numbers make the χ², as the sum of their squares.
+        """
         informed = len(self.centre)
-        z, extra = reference[:, :-FREEDOM].copy(), reference[:, -FREEDOM:]
-        t = z[:, :informed] / np.sqrt(_squares(extra) / FREEDOM)[:, None]
-        log_density = -0.5 * (FREEDOM + informed) * np.log1p(_squares(t) / FREEDOM)
-        log_density -= 0.5 * _squares(z[:, informed:])
+        z = reference[:, :-FREEDOM].copy()
+        chi_squared = _squared_norms(reference[:, -FREEDOM:])
+        t = z[:, :informed] / np.sqrt(chi_squared / FREEDOM)[:, None]
         z[:, :informed] = self.centre + t @ self.scale.T
         whitened = self.origin + z @ self.axes.T
-        return z, whitened, prior.log_density(whitened) - log_density
+
+        # The maps from t to z and on to ξ are affine, so their Jacobians are constants.
+        log_student = -0.5 * (FREEDOM + informed) * np.log1p(_squared_norms(t) / FREEDOM)
+        log_normal = -0.5 * _squared_norms(z[:, informed:])
+        log_weight = prior.log_density(whitened) - (log_student + log_normal)
+        return z, whitened, log_weight
 
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
     """An envelope, thinned by a screen so that its draws resemble the surrogate posterior's.
 
-    A draw passes with the probability surrogate/envelope over a `threshold`, kept within
-    [0.05, 1]. What passes has the density envelope × that probability, which is known up to a
-    constant, so the accept step is exact however wrong the surrogate may be.
+    This is rejection sampling with a bound that need not hold. A draw passes with the probability
+
+        s = surrogate posterior / (envelope × exp(threshold)),    kept within [0.05, 1].
+
+    What passes has a density proportional to envelope × s. That is all the accept step needs, so
+    it is exact however wrong the surrogate may be.
+
+    Attributes:
+        envelope: What is drawn from.
+        surrogate: The approximate likelihood.
+        threshold: The log(surrogate posterior / envelope) above which every draw passes.
     """
 
     envelope: Envelope
@@ -105,9 +135,14 @@ class Proposal:
     def screened(self, count: int, prior: Prior, rng: np.random.Generator) -> Candidates:
         """Independent draws that have passed the screen."""
         passed: list[Candidates] = []
-        while sum(len(part.log_pass) for part in passed) < count:
-            drawn = self.candidates(rng.standard_normal((128, self.envelope.dimension)), prior)
-            passed.append(drawn.take(-rng.standard_exponential(128) < drawn.log_pass))
+        total = 0
+        while total < count:
+            reference = rng.standard_normal((_SCREENED_AT_ONCE, self.envelope.dimension))
+            drawn = self.candidates(reference, prior)
+            log_uniform = -rng.standard_exponential(_SCREENED_AT_ONCE)
+            survivors = drawn.take(log_uniform < drawn.log_pass)
+            passed.append(survivors)
+            total += len(survivors.log_pass)
         return Candidates.join(passed).take(slice(count))
 
 
@@ -126,19 +161,24 @@ class NoiseProposal:
     independence: float
 
     def move(self, offset: NDArray, rng: np.random.Generator) -> tuple[NDArray, float]:
-        """A new offset, and the logarithm of the Hastings factor."""
+        """A new offset, and the logarithm of the Hastings factor g(new → old) / g(old → new).
+
+        The random walk is symmetric, so its factor is 1. A fresh draw's is g(old) / g(new), where
+        g ∝ (ν + |t|²)^(-(ν + d)/2) for d coordinates and t = scale⁻¹ (offset - centre).
+        """
         normal = rng.standard_normal(len(offset))
         if rng.random() >= self.independence:
             return offset + self.scale @ normal, 0.0
-        new = normal / math.sqrt(rng.chisquare(_NOISE_FREEDOM) / _NOISE_FREEDOM)
-        old = self._inverse_scale @ (offset - self.centre)
-        ratio = (_NOISE_FREEDOM + new @ new) / (_NOISE_FREEDOM + old @ old)
-        return self.centre + self.scale @ new, 0.5 * (_NOISE_FREEDOM + len(new)) * math.log(ratio)
+        t_new = normal / math.sqrt(rng.chisquare(_NOISE_FREEDOM) / _NOISE_FREEDOM)
+        t_old = self._inverse_scale @ (offset - self.centre)
+        ratio = (_NOISE_FREEDOM + t_new @ t_new) / (_NOISE_FREEDOM + t_old @ t_old)
+        log_hastings = 0.5 * (_NOISE_FREEDOM + len(offset)) * math.log(ratio)
+        return self.centre + self.scale @ t_new, log_hastings
 
     @functools.cached_property
     def _inverse_scale(self) -> NDArray:
         return np.linalg.inv(self.scale)
 
 
-def _squares(rows: NDArray) -> NDArray:
+def _squared_norms(rows: NDArray) -> NDArray:
     return np.einsum("ij,ij->i", rows, rows)

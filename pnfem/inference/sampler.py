@@ -11,9 +11,15 @@ from pnfem.inference.proposal import Candidates, NoiseProposal, Proposal
 from pnfem.inference.target import Target
 
 BATCH = 32
+"""The number of proposals in a usual batch."""
+
+# Both are numbers of draws, and must fall at the end of a batch of either kind.
 _WARM_UP = 4 * BATCH
 _LONG_WARM_UP = 32 * BATCH
-_LOW_ACCEPTANCE = 0.15
+
+_LOW_ACCEPTANCE = 0.15  # of independent proposals; below it, a chain falls back on local steps
+_LOCAL_ACCEPTANCE = 0.3  # what the size of the local steps is tuned for
+_LARGEST_STEP = 0.9
 
 
 class Draws(NamedTuple):
@@ -59,109 +65,230 @@ class ChainState:
     acceptance: float = 0.0
 
 
+@dataclass(eq=False, slots=True)
+class _Position:
+    """Where a chain is, or might go, in the course of one batch.
+
+    Attributes:
+        row: The coefficients, as a row of the batch's candidates.
+        residual: data - prediction there.
+        offset: The noise's coordinates, less their expected values there.
+        sizes: The noise sizes that are inferred.
+        log_density: log(likelihood × the noise's prior). The prior of the coefficients is left
+            out, since it is part of the candidates' weights.
+    """
+
+    row: int
+    residual: NDArray
+    offset: NDArray
+    sizes: list[float]
+    log_density: float
+
+
 class Chain:
-    """One chain over the coefficients and the noise sizes.
+    """A Metropolis-Hastings chain over the coefficients and the noise sizes.
 
-    All the proposals of a batch are made before any is judged, so they can be solved together.
+    Call `propose`, solve the model for each row, and give the predictions to `judge`. All the
+    proposals of a batch are made before any is judged, so they can be solved together.
 
-    - The first few are *local*. A Crank-Nicolson step from the present point gives a centre, and a
-      further step from the centre gives each proposal. Given the centre, they are independent
-      proposals, and the present point is distributed as one of them.
-    - The rest are independent draws that have passed the screen.
+    Let x be the present coefficients and y the proposed ones, u the noise's coordinates, π(x, u)
+    the posterior density, q the envelope's density and s the probability of passing the screen.
+    Each move is accepted with the probability min(1, r), where r is its Hastings ratio [1].
 
-    A proposal carries the noise along by the change in its expected coordinates, a translation that
-    needs no Hastings factor. After each, the noise moves by itself, which needs no solve.
+    **Local steps** come first in a batch. A preconditioned Crank-Nicolson step K [2] is reversible
+    with respect to q. One step from x gives a centre c, and a further step from c gives each y.
+    The joint density of x and c is π(x) K(x → c) = π(x)/q(x) × q(c) K(c → x). So, given c, the
+    proposals are independent draws from K(c → ·), and K cancels from the ratio:
+
+        r = [π(y, u′) / q(y)] / [π(x, u) / q(x)].
+
+    This holds for every step of the batch, wherever the earlier ones have taken the chain. Steps
+    taken directly from x would be valid only until one was accepted. The common centre is from [3].
+
+    **Independent draws** [4] make up the rest. They have passed the screen, so their density is
+    proportional to q s:
+
+        r = [π(y, u′) / (q(y) s(y))] / [π(x, u) / (q(x) s(x))].
+
+    Both kinds **carry the noise** along: u′ = u + m(y) - m(x), where m gives the coordinates that
+    the surrogate expects. The *offset* u - m(x) thus stays the same. A translation keeps volumes,
+    so this adds nothing to r.
+
+    **The noise moves alone** after each proposal, which needs no solve. If `NoiseProposal` has the
+    density g,
+
+        r = [π(x, u′) g(u′ → u)] / [π(x, u) g(u → u′)].
 
     Attributes:
         usual_batch: The numbers of local and of independent proposals in a batch.
         local_batch: The same, for a chain that has fallen back on local steps.
+        state: All that a checkpoint must keep between batches, with the state of `rng`.
+        rng: The chain's own random generator.
+
+    References:
+        1. Hastings (1970), "Monte Carlo sampling methods using Markov chains and their
+           applications", Biometrika 57.
+        2. Cotter, Roberts, Stuart and White (2013), "MCMC methods for functions: modifying old
+           algorithms to make them faster", Statistical Science 28.
+        3. Tjelmeland (2004), "Using all Metropolis-Hastings proposals to estimate mean values",
+           technical report, Norwegian University of Science and Technology.
+        4. Tierney (1994), "Markov chains for exploring posterior distributions", Annals of
+           Statistics 22.
     """
 
     usual_batch = (2, BATCH - 2)
     local_batch = (6, 2)
 
+    # What `propose` leaves for `judge`: the candidates, and how many of the first are local.
+    _batch: Candidates
+    _local_count: int
+
     def __init__(
         self, target: Target, proposal: Proposal, noise: NoiseProposal, rng: np.random.Generator
     ) -> None:
-        self._target, self._proposal, self._noise, self.rng = target, proposal, noise, rng
+        self._target = target
+        self._proposal = proposal
+        self._noise_proposal = noise
+        self.rng = rng
+        # Chains start twice as wide as the posterior, so that R-hat can tell whether they have met.
         offset = noise.centre + 2 * noise.scale @ rng.standard_normal(len(noise.centre))
-        self.state = ChainState(None, np.empty(0), offset)
+        self.state = ChainState(point=None, residual=np.empty(0), offset=offset)
 
     def propose(self) -> NDArray:
-        """A batch of coefficients, in rows."""
-        state, rng, prior = self.state, self.rng, self._target.prior
-        self._locals, independent = self.local_batch if state.local else self.usual_batch
-        normal = rng.standard_normal((self._locals + 1, self._proposal.envelope.dimension))
-        if state.point is None:  # a start twice as wide as the posterior
-            reference = normal[1:]
-            reference[:, : len(self._proposal.envelope.centre)] *= 2
-        else:
-            memory = math.sqrt(1 - state.step**2)
-            centre = memory * state.point.reference + state.step * normal[0]
-            reference = memory * centre + state.step * normal[1:]
-        parts = [self._proposal.candidates(reference, prior)]
-        if independent:
-            parts.append(self._proposal.screened(independent, prior, rng))
+        """A batch of coefficients, in rows: the local steps, then the independent draws."""
+        prior = self._target.prior
+        local_count, independent_count = self.local_batch if self.state.local else self.usual_batch
+        parts = [self._proposal.candidates(self._local_steps(local_count), prior)]
+        if independent_count:
+            parts.append(self._proposal.screened(independent_count, prior, self.rng))
         self._batch = Candidates.join(parts)
+        self._local_count = local_count
         return prior.coefficients(self._batch.whitened)
 
+    def _local_steps(self, count: int) -> NDArray:
+        """Rows of the envelope's reference numbers, near those of the present point."""
+        state = self.state
+        envelope = self._proposal.envelope
+        normal = self.rng.standard_normal((1 + count, envelope.dimension))
+        if state.point is None:  # there is nowhere to step from, so offer wide starts instead
+            starts = normal[1:]
+            starts[:, : len(envelope.centre)] *= 2
+            return starts
+        correlation = math.sqrt(1 - state.step**2)
+        centre = correlation * state.point.reference + state.step * normal[0]
+        return correlation * centre + state.step * normal[1:]
+
     def judge(self, predictions: NDArray) -> Draws | None:
-        """Accept or reject each proposal in turn. Returns the draws, unless they are warm-up."""
-        state, target, rng = self.state, self._target, self.rng
+        """Accept or reject each proposal of the last batch in turn.
+
+        Args:
+            predictions: A row for each proposal. One that is not finite is rejected.
+
+        Returns:
+            A draw for each proposal, or None in warm-up.
+
+        Raises:
+            NoStart: If warm-up ends and no proposal has been solved.
+        """
+        state = self.state
         failed = ~np.isfinite(predictions).all(axis=1)
-        points, residuals = self._batch, target.data - predictions
+        residuals = self._target.data - predictions
         if state.point is None:
             if failed.all():
-                self._adapt(~failed)
+                self._adapt(accepted=np.zeros_like(failed))
                 return None
-            first = int(np.argmin(failed))
-            state.point, state.residual = points.take(slice(first, first + 1)), residuals[first]
+            first_solved = int(np.argmin(failed))
+            state.point = self._batch.row(first_solved)
+            state.residual = residuals[first_solved]
 
-        # The present point is the last row of `points`.
-        points, here = Candidates.join([points, state.point]), len(predictions)
-        local_weight = points.log_weight.tolist()
-        screened_weight = (points.log_weight - points.log_pass).tolist()
-        density, sizes = self._density(state.residual, points.noise_centre[here] + state.offset)
-        thresholds = (-rng.standard_exponential((len(predictions), 2))).tolist()
-        visits = []
-        for new, (threshold, noise_threshold) in enumerate(thresholds):
-            if not failed[new]:
-                weight = local_weight if new < self._locals else screened_weight
-                trial = self._density(residuals[new], points.noise_centre[new] + state.offset)
-                if threshold < trial[0] + weight[new] - density - weight[here]:
-                    here, state.residual, (density, sizes) = new, residuals[new], trial
-            if sizes:
-                offset, log_hastings = self._noise.move(state.offset, rng)
-                trial = self._density(state.residual, points.noise_centre[here] + offset)
-                if noise_threshold < trial[0] - density + log_hastings:
-                    state.offset, (density, sizes) = offset, trial
-            visits.append((here, sizes, density))
+        points = Candidates.join([self._batch, state.point])
+        path = self._sweep(points, residuals, failed)
+        last = path[-1]
+        state.point = points.row(last.row)
+        state.residual = last.residual.copy()  # a view would keep the whole batch in memory
+        state.offset = last.offset
 
-        rows, all_sizes, densities = map(np.array, zip(*visits, strict=True))
-        state.point, state.residual = points.take(slice(here, here + 1)), state.residual.copy()
-        accepted = rows == np.arange(len(rows))
+        rows = np.array([position.row for position in path])
+        accepted = rows == np.arange(len(path))
         if state.warming:
             self._adapt(accepted)
             return None
+        prior = self._target.prior
         whitened = points.whitened[rows]
-        densities += target.prior.log_density(whitened)
-        return Draws(target.prior.coefficients(whitened), all_sizes, densities, accepted, failed)
+        log_density = np.array([position.log_density for position in path])
+        return Draws(
+            coefficients=prior.coefficients(whitened),
+            sizes=np.array([position.sizes for position in path]),
+            log_density=log_density + prior.log_density(whitened),
+            accepted=accepted,
+            failed=failed,
+        )
 
-    def _density(self, residual: NDArray, coordinates: NDArray) -> tuple[float, list[float]]:
-        """log(likelihood × the noise's prior), and the noise sizes that are inferred."""
+    def _sweep(self, points: Candidates, residuals: NDArray, failed: NDArray) -> list[_Position]:
+        """Where the chain is after each proposal and the move of the noise that follows it.
+
+        The rows of `points` are the proposals, and last the present point.
+        """
+        count = len(residuals)
+        noise_centres = list(points.noise_centre)
+        # log(prior density / the density proposed from), for each kind of proposal.
+        local_weights = points.log_weight.tolist()
+        screened_weights = (points.log_weight - points.log_pass).tolist()
+        # A move is accepted if log U < log r. For a uniform U, -log U is exponential.
+        log_uniforms = (-self.rng.standard_exponential((count, 2))).tolist()
+
+        present = self._evaluate(noise_centres, count, self.state.residual, self.state.offset)
+        path = []
+        for row, (log_uniform, noise_log_uniform) in enumerate(log_uniforms):
+            if not failed[row]:
+                # The proposal's kind sets both weights, however the present point was reached.
+                weights = local_weights if row < self._local_count else screened_weights
+                trial = self._evaluate(noise_centres, row, residuals[row], present.offset)
+                log_trial = trial.log_density + weights[row]
+                log_ratio = log_trial - present.log_density - weights[present.row]
+                if log_uniform < log_ratio:
+                    present = trial
+            if present.sizes:
+                present = self._move_noise(noise_centres, present, noise_log_uniform)
+            path.append(present)
+        return path
+
+    def _move_noise(
+        self, noise_centres: list[NDArray], present: _Position, log_uniform: float
+    ) -> _Position:
+        """Where the chain is after one Metropolis-Hastings step of the noise alone."""
+        offset, log_hastings = self._noise_proposal.move(present.offset, self.rng)
+        trial = self._evaluate(noise_centres, present.row, present.residual, offset)
+        log_ratio = trial.log_density - present.log_density + log_hastings
+        return trial if log_uniform < log_ratio else present
+
+    def _evaluate(
+        self, noise_centres: list[NDArray], row: int, residual: NDArray, offset: NDArray
+    ) -> _Position:
+        """The position at one row, with the noise at this offset from what is expected there."""
         noise = self._target.noise
-        sizes = noise.sizes(coordinates)
-        density = noise.covariance(sizes).log_likelihood(residual) + noise.log_prior(sizes)
-        return density, [sizes[name] for name in noise.unknown]
+        sizes = noise.sizes(noise_centres[row] + offset)
+        log_density = noise.covariance(sizes).log_likelihood(residual) + noise.log_prior(sizes)
+        inferred = [sizes[name] for name in noise.unknown]
+        return _Position(row, residual, offset, inferred, log_density)
 
     def _adapt(self, accepted: NDArray) -> None:
-        """Count a batch of warm-up, and fall back on local steps if independent ones do badly."""
+        """Count a batch of warm-up, and fall back on local steps if independent ones do badly.
+
+        Warm-up ends at `_WARM_UP` draws, unless the chain falls back then. If it does, it tunes
+        its steps until `_LONG_WARM_UP`, where it chooses its kind of batch once more, for good.
+        """
         state = self.state
         state.warm_up += len(accepted)
-        near, far = accepted[: self._locals], accepted[self._locals :]
-        state.acceptance += (far.mean() - state.acceptance) * max(len(far) / 60, 0.03)
+        local = accepted[: self._local_count]
+        independent = accepted[self._local_count :]
+
+        gain = max(len(independent) / 60, 0.03)  # a running mean over about the last 60 proposals
+        state.acceptance += (independent.mean() - state.acceptance) * gain
         if state.local:
-            state.step = min(state.step * math.exp(0.3 * (near.mean() - 0.3)), 0.9)
+            factor = math.exp(0.3 * (local.mean() - _LOCAL_ACCEPTANCE))
+            state.step = min(state.step * factor, _LARGEST_STEP)
+
         if state.warm_up in (_WARM_UP, _LONG_WARM_UP):
             state.local = bool(state.acceptance < _LOW_ACCEPTANCE)
             state.warming = state.local and state.warm_up == _WARM_UP
