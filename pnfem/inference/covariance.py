@@ -9,7 +9,11 @@ from numpy.typing import NDArray
 
 
 class Covariance(abc.ABC):
-    """A factorised Σ."""
+    """A factorised Σ.
+
+    Attributes:
+        log_determinant: log det Σ.
+    """
 
     log_determinant: float
 
@@ -33,34 +37,51 @@ class Markov(Covariance):
     with (A r)_i = r_i - φ_i r_{i-1}, the matrix T = A Σ Aᵀ is tridiagonal, and det Σ = det T. Unlike
     the drift's own precision matrix, T stays well conditioned where two points coincide.
 
+    With white variances w and the drift's variance d, the entries of T are
+
+        T_ii = w_i + d + φ_i² (w_{i-1} - d),    T_{i,i-1} = -φ_i w_{i-1},
+
+    and Σ⁻¹ = Aᵀ T⁻¹ A. LAPACK factorises T as L D Lᵀ, so det T is the product of the pivots in D.
+
     Args:
         memory: φ between each pair of neighbours in one block.
-        white: The white part's variance at each point of a block.
-        drift: The drift's variance.
+        white: The white part's variance at each point of a block [(mol/m³)²].
+        drift: The drift's variance [(mol/m³)²].
         blocks: The number of equal, independent blocks.
     """
 
     def __init__(self, memory: NDArray, white: NDArray, drift: float, blocks: int) -> None:
-        diagonal, carried = white + drift, memory * white[:-1]
+        carried = memory * white[:-1]
+        diagonal = white + drift
         diagonal[1:] += memory * (carried - drift * memory)
-        self._factors = scipy.linalg.lapack.dpttrf(diagonal, -carried, True, True)[:2]
-        self._memory, self.blocks = memory, blocks
-        self.log_determinant = blocks * float(np.log(self._factors[0]).sum())
+        # The two flags let LAPACK overwrite its inputs.
+        pivots, multipliers, _ = scipy.linalg.lapack.dpttrf(diagonal, -carried, True, True)
+        self._pivots = pivots
+        self._multipliers = multipliers
+        self._memory = memory
+        self.blocks = blocks
+        self.log_determinant = blocks * float(np.log(pivots).sum())
 
-    def _innovations(self, rows: NDArray) -> tuple[NDArray, NDArray]:
-        """A r and T⁻¹ A r, with a row for each block."""
-        blocks = rows.reshape(-1, len(self._memory) + 1)
+    def _innovations(self, rows: NDArray) -> NDArray:
+        """A r, with a row for each block."""
+        blocks = rows.reshape(-1, len(self._pivots))
         innovations = blocks.copy()
         innovations[:, 1:] -= self._memory * blocks[:, :-1]
-        return innovations, scipy.linalg.lapack.dpttrs(*self._factors, innovations.T)[0].T
+        return innovations
+
+    def _solve_tridiagonal(self, rows: NDArray) -> NDArray:
+        """T⁻¹ times each row."""
+        columns, _ = scipy.linalg.lapack.dpttrs(self._pivots, self._multipliers, rows.T)
+        return columns.T
 
     def solve(self, rows: NDArray) -> NDArray:
-        solved = self._innovations(rows)[1]
-        solved[:, :-1] -= self._memory * solved[:, 1:]
+        solved = self._solve_tridiagonal(self._innovations(rows))
+        solved[:, :-1] -= self._memory * solved[:, 1:]  # multiplies by Aᵀ
         return solved.reshape(rows.shape)
 
     def misfit(self, residual: NDArray) -> float:
-        return float(np.vdot(*self._innovations(residual)))
+        innovations = self._innovations(residual)
+        return float(np.vdot(innovations, self._solve_tridiagonal(innovations)))
 
 
 class WithPatternOnOneGrid(Covariance):
@@ -74,36 +95,46 @@ class WithPatternOnOneGrid(Covariance):
     """
 
     def __init__(self, separate: Markov, mean: Markov) -> None:
-        self._separate, self._mean = separate, mean
-        self.log_determinant = (
-            separate.log_determinant * (1 - 1 / separate.blocks) + mean.log_determinant
-        )
+        self._separate = separate
+        self._mean = mean
+        # The departures from the mean amount to N - 1 of the N separate profiles.
+        of_departures = separate.log_determinant * (1 - 1 / separate.blocks)
+        self.log_determinant = of_departures + mean.log_determinant
 
     def solve(self, rows: NDArray) -> NDArray:
         profiles = rows.reshape(*rows.shape[:-1], self._separate.blocks, -1)
         mean = profiles.mean(axis=-2, keepdims=True)
-        return (self._separate.solve(profiles - mean) + self._mean.solve(mean)).reshape(rows.shape)
+        solved = self._separate.solve(profiles - mean) + self._mean.solve(mean)
+        return solved.reshape(rows.shape)
 
 
 class WithPattern(Covariance):
     """Any profiles that share a pattern over m positions, by Woodbury's identity, in O(n m + m³).
 
+    Let S be the covariance without the pattern, v the pattern's variance, and M the m × n matrix
+    that has a 1 where a point lies at a position. Then Σ = S + v Mᵀ M, and with the *capacitance*
+    matrix C = M S⁻¹ Mᵀ + I/v,
+
+        Σ⁻¹ = S⁻¹ - S⁻¹ Mᵀ C⁻¹ M S⁻¹,    det Σ = det S × det(v C).
+
     Args:
         separate: The covariance without the pattern.
         pixels: The number of each point's position.
-        variance: The pattern's variance.
+        variance: The pattern's variance [(mol/m³)²].
     """
 
     def __init__(self, separate: Covariance, pixels: NDArray, variance: float) -> None:
         n = len(pixels)
+        membership = scipy.sparse.csr_array((np.ones(n), (pixels, np.arange(n))))
         self._separate = separate
-        self._membership = scipy.sparse.csr_array((np.ones(n), (pixels, np.arange(n))))
-        self._spread = separate.solve(self._membership.toarray())
-        capacitance = self._membership @ self._spread.T + np.eye(len(self._spread)) / variance
-        self._factor = scipy.linalg.cho_factor(capacitance, check_finite=False)
-        volume = np.log(variance * np.diag(self._factor[0]) ** 2).sum()
-        self.log_determinant = separate.log_determinant + float(volume)
+        self._solved_membership = separate.solve(membership.toarray())  # M S⁻¹
+        identity = np.eye(membership.shape[0])
+        capacitance = membership @ self._solved_membership.T + identity / variance
+        self._cholesky = scipy.linalg.cho_factor(capacitance, check_finite=False)
+        pivots = np.diag(self._cholesky[0]) ** 2
+        self.log_determinant = separate.log_determinant + float(np.log(variance * pivots).sum())
 
     def solve(self, rows: NDArray) -> NDArray:
-        pattern = scipy.linalg.cho_solve(self._factor, self._spread @ rows.T, check_finite=False)
-        return self._separate.solve(rows) - pattern.T @ self._spread
+        by_position = self._solved_membership @ rows.T
+        pattern = scipy.linalg.cho_solve(self._cholesky, by_position, check_finite=False)
+        return self._separate.solve(rows) - pattern.T @ self._solved_membership
