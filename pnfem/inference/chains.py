@@ -1,6 +1,8 @@
 """Run chains on all ranks, gather them on rank 0, and stop when they have converged."""
 
+import functools
 import math
+import operator
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,8 +20,9 @@ from pnfem.runtime import parallel
 from pnfem.runtime.progress import Progress
 
 _SECONDS_BETWEEN_MEETINGS = 0.5
-_LEAST_DRAWS = 256
-_LEAST_ESS = 400
+_LEAST_DRAWS = 256  # in each chain, before the diagnostics are computed
+_LEAST_ESS = 400  # for a run of a fixed length to count as converged
+_MOST_GROWTH = 1.5  # of the goal, from one assessment to the next
 
 
 class Sampler(Protocol):
@@ -87,22 +90,32 @@ class _Track:
     """A chain with the draws that it has made and not yet sent to rank 0."""
 
     def __init__(self, sampler: Sampler, bookmark: Bookmark | None) -> None:
-        self.sampler, self.count = sampler, 0
-        if bookmark is not None:
-            sampler.state, sampler.rng.bit_generator.state, self.count = bookmark
+        self.sampler = sampler
+        self.count = 0
         self.unsent: list[Draws] = []
+        if bookmark is not None:
+            sampler.state = bookmark.state
+            sampler.rng.bit_generator.state = bookmark.generator
+            self.count = bookmark.draws
 
     def advance(self, model: Model) -> None:
-        draws = self.sampler.judge(model.predict(self.sampler.propose()))
+        """Propose, solve and judge one batch."""
+        proposals = self.sampler.propose()
+        predictions = model.predict(proposals)
+        draws = self.sampler.judge(predictions)
         if draws is not None:
             self.unsent.append(draws)
             self.count += len(draws.accepted)
 
     def bookmark(self) -> Bookmark:
-        return Bookmark(self.sampler.state, dict(self.sampler.rng.bit_generator.state), self.count)
+        """Where the chain is now."""
+        generator_state = dict(self.sampler.rng.bit_generator.state)
+        return Bookmark(self.sampler.state, generator_state, self.count)
 
     def send(self) -> list[Draws]:
-        unsent, self.unsent = self.unsent, []
+        """Hand over the draws made since the last call."""
+        unsent = self.unsent
+        self.unsent = []
         return unsent
 
 
@@ -114,7 +127,7 @@ def run_chains(
     assess: Callable[[Draws, bool], Diagnostics],
     progress: Progress,
     earlier: Snapshot | None = None,
-    pause: Callable[[Callable[[], Snapshot], bool], None] = lambda *_: None,
+    pause: Callable[[Callable[[], Snapshot], bool], None] | None = None,
 ) -> Sampled | None:
     """Run chain k, which `create(k)` makes, on rank k modulo the number of ranks.
 
@@ -123,7 +136,12 @@ def run_chains(
     run goes through the same decisions again, and so stops where an unbroken one would.
 
     Args:
+        comm: The ranks that make this call together.
+        model: This rank's model.
+        create: Makes a chain from its number.
+        plan: How long to sample.
         assess: Gives the draws' diagnostics: of a cheap selection if its second argument is True.
+        progress: Where to report the number of draws.
         earlier: On rank 0, a snapshot to go on from. It is emptied.
         pause: Called after each meeting with a function that gathers a snapshot, and with whether
             sampling is over.
@@ -131,51 +149,94 @@ def run_chains(
     Returns:
         The draws on rank 0, and None elsewhere.
     """
-    store, bookmarks = _Store(plan.chains), {}
-    while earlier:
-        k, (bookmarks[k], draws) = earlier.popitem()
-        store.extend({k: [draws] if draws else []})
-    dealt = [
-        {k: bookmarks.get(k) for k in range(r, plan.chains, comm.size)}
-        for r in range(comm.size * (comm.rank == 0))
-    ]
-    mine = comm.scatter(dealt or None)
-    tracks = parallel.on_all(comm, lambda: {k: _Track(create(k), at) for k, at in mine.items()})
-    diagnostics = None
-
-    def work() -> None:
-        deadline = time.monotonic() + _SECONDS_BETWEEN_MEETINGS
-        while tracks and time.monotonic() < deadline:
-            last = min(tracks.values(), key=lambda track: track.count)
-            if last.count >= goal:
-                return
-            last.advance(model)
+    store = _Store(plan.chains)
+    bookmarks = _restore(earlier or {}, store)
+    tracks = _deal_chains(comm, create, plan.chains, bookmarks)
+    diagnostics: Diagnostics | None = None
 
     def next_goal() -> int:
+        """On rank 0, the draws in each chain to go on to; the present goal if it is time to stop."""
         nonlocal diagnostics
-        diagnostics = assess(store.first(goal), True)
+        draws = store.first(goal)
+        diagnostics = assess(draws, True)
         if goal == plan.cap or diagnostics.shortfall(plan.enough) == 1:
-            diagnostics = assess(store.first(goal), False)
-        return min(math.ceil(goal * min(diagnostics.shortfall(plan.enough), 1.5)), plan.cap)
+            diagnostics = assess(draws, False)  # a run ends only on the full diagnostics
+        growth = min(diagnostics.shortfall(plan.enough), _MOST_GROWTH)
+        return min(math.ceil(goal * growth), plan.cap)
 
     def snapshot() -> Snapshot:
-        parts = comm.gather({k: track.bookmark() for k, track in tracks.items()}) or []
-        return {k: (at, store.chain(k)) for part in parts for k, at in part.items()}
+        """On rank 0, every chain's bookmark and draws. All ranks must call it."""
+        own = {k: track.bookmark() for k, track in tracks.items()}
+        gathered: Snapshot = {}
+        for part in comm.gather(own) or []:
+            for k, bookmark in part.items():
+                gathered[k] = (bookmark, store.chain(k))
+        return gathered
 
-    goal, reached, seconds = plan.first_goal(), 0, 0.0
-    while reached < goal:
+    goal = plan.first_goal()
+    seconds = 0.0
+    finished = False
+    while not finished:
         began = time.monotonic()
-        parallel.on_all(comm, work)
-        done = comm.allreduce(sum(min(track.count, goal) for track in tracks.values()))
+        parallel.on_all(comm, functools.partial(_advance_until_meeting, tracks, model, goal))
+        done_here = sum(min(track.count, goal) for track in tracks.values())
+        done = comm.allreduce(done_here)
         note = f"ESS {diagnostics.ess:.0f}, R-hat {diagnostics.r_hat:.3f}" if diagnostics else ""
         progress.update("Sampling", done, goal * plan.chains, note)
-        for sent in comm.gather({k: track.send() for k, track in tracks.items()}) or ():
+        unsent = {k: track.send() for k, track in tracks.items()}
+        for sent in comm.gather(unsent) or []:
             store.extend(sent)
         seconds += time.monotonic() - began
+
         if done == goal * plan.chains:
-            reached, goal = goal, parallel.from_root(comm, next_goal)
-        pause(snapshot, reached == goal)
-    return None if diagnostics is None else Sampled(store.first(goal), diagnostics, seconds)
+            reached = goal
+            goal = parallel.from_root(comm, next_goal)
+            finished = goal == reached
+        if pause is not None:
+            pause(snapshot, finished)
+
+    if diagnostics is None:  # only rank 0 has them
+        return None
+    return Sampled(store.first(goal), diagnostics, seconds)
+
+
+def _restore(earlier: Snapshot, store: "_Store") -> dict[int, Bookmark]:
+    """Move a snapshot's draws into the store, freeing each chain's in turn; return its bookmarks."""
+    bookmarks = {}
+    while earlier:
+        k, (bookmark, draws) = earlier.popitem()
+        bookmarks[k] = bookmark
+        if draws is not None:
+            store.extend({k: [draws]})
+    return bookmarks
+
+
+def _deal_chains(
+    comm: MPI.Comm, create: Callable[[int], Sampler], chains: int, bookmarks: dict[int, Bookmark]
+) -> dict[int, _Track]:
+    """This rank's chains by their numbers, each resumed from rank 0's bookmark if there is one."""
+    shares = None
+    if comm.rank == 0:
+        shares = [
+            {k: bookmarks.get(k) for k in range(rank, chains, comm.size)}
+            for rank in range(comm.size)
+        ]
+    share = comm.scatter(shares)
+
+    def start() -> dict[int, _Track]:
+        return {k: _Track(create(k), bookmark) for k, bookmark in share.items()}
+
+    return parallel.on_all(comm, start)
+
+
+def _advance_until_meeting(tracks: dict[int, _Track], model: Model, goal: int) -> None:
+    """Advance whichever chain is shortest, until all have `goal` draws or it is time to meet."""
+    deadline = time.monotonic() + _SECONDS_BETWEEN_MEETINGS
+    while tracks and time.monotonic() < deadline:
+        shortest = min(tracks.values(), key=operator.attrgetter("count"))
+        if shortest.count >= goal:
+            return
+        shortest.advance(model)
 
 
 class _Store:
