@@ -149,7 +149,7 @@ def run_chains(
     Returns:
         The draws on rank 0, and None elsewhere.
     """
-    store = _Store(plan.chains)
+    store = _Store(plan.chains, expected=plan.first_goal())
     bookmarks = _restore(earlier or {}, store)
     tracks = _deal_chains(comm, create, plan.chains, bookmarks)
     diagnostics: Diagnostics | None = None
@@ -240,30 +240,64 @@ def _advance_until_meeting(tracks: dict[int, _Track], model: Model, goal: int) -
 
 
 class _Store:
-    """The draws of all chains on rank 0, in arrays that grow in place."""
+    """The draws of all chains on rank 0, in an array for each field of `Draws`.
 
-    def __init__(self, chains: int) -> None:
+    An array that is full is replaced by a longer copy, so a view that was handed out stays valid.
+    The old array is freed at once unless such a view is still held, so memory doubles only for the
+    moment of the copy. The axes are (draw, chain, ...): the room to spare is then all at the end,
+    where the operating system need not back it with memory until it is written.
+
+    Args:
+        chains: How many there are.
+        expected: The draws that each is likely to reach. It only guides how the arrays grow.
+    """
+
+    def __init__(self, chains: int, expected: int) -> None:
+        self._expected = expected
         self._counts = [0] * chains
         self._columns: list[NDArray] = []
 
     def extend(self, sent: dict[int, list[Draws]]) -> None:
-        for chain, batches in sent.items():
+        """Add each chain's new batches to its draws."""
+        for k, batches in sent.items():
             for batch in batches:
-                start = self._counts[chain]
-                self._counts[chain] = end = start + len(batch.accepted)
-                if not self._columns:
-                    shape = (0, len(self._counts))
-                    self._columns = [np.empty(shape + v.shape[1:], v.dtype) for v in batch]
-                for column, values in zip(self._columns, batch, strict=True):
-                    if end > len(column):  # the draw is the first axis, so that this copies nothing
-                        column.resize((end + end // 8, *column.shape[1:]), refcheck=False)
-                    column[start:end, chain] = values
+                self._append(k, batch)
+
+    def _append(self, k: int, batch: Draws) -> None:
+        if not self._columns:  # the first batch gives the shapes and the types
+            for values in batch:
+                shape = (0, len(self._counts), *values.shape[1:])
+                self._columns.append(np.empty(shape, values.dtype))
+        start = self._counts[k]
+        end = start + len(batch.accepted)
+        if end > len(self._columns[0]):
+            self._grow(end)
+        for column, values in zip(self._columns, batch, strict=True):
+            column[start:end, k] = values
+        self._counts[k] = end
+
+    def _grow(self, needed: int) -> None:
+        """Make room for at least this many draws in each chain.
+
+        The capacity doubles its way up to a little over the expected length. So the last copy of a
+        run of known length is of half its draws, and takes hardly more memory than its end will.
+        """
+        capacity = math.ceil(1.125 * max(needed, self._expected))
+        while capacity >= 2 * needed:
+            capacity //= 2
+        used = max(self._counts)
+        for i, column in enumerate(self._columns):
+            longer = np.empty((capacity, *column.shape[1:]), column.dtype)
+            longer[:used] = column[:used]
+            self._columns[i] = longer
 
     def chain(self, k: int) -> Draws | None:
-        """Views of all of one chain's draws, which the next `extend` makes invalid."""
+        """Views of all of one chain's draws, or None if it has none."""
         count = self._counts[k]
-        return Draws(*(column[:count, k] for column in self._columns)) if count else None
+        if count == 0:
+            return None
+        return Draws(*(column[:count, k] for column in self._columns))
 
     def first(self, count: int) -> Draws:
-        """Views of each chain's first draws, which the next `extend` makes invalid."""
+        """Views of each chain's first draws, with the axes (chain, draw, ...)."""
         return Draws(*(column[:count].swapaxes(0, 1) for column in self._columns))
