@@ -1,4 +1,4 @@
-"""Do 95% bands hold the truth 95% of the time?
+"""Is the posterior right, when the prior is the one that drew the truth?
 
 Draw true properties from the prior, simulate, add noise, infer, and count. If the posterior is right,
 the truth's rank among the draws is uniform. The data sets are shared among the ranks:
@@ -12,6 +12,7 @@ from dataclasses import replace
 
 from mpi4py import MPI
 
+import lab
 import matplotlib.pyplot as plt
 import numpy as np
 import study
@@ -21,22 +22,8 @@ import pnfem
 
 arguments = study.command_line(__doc__, quick=1, full=200, meaning="data sets of each kind")
 
-# The prior is narrow and the current is 6 µA, so that the salt seldom runs out. The interval is fixed,
-# because it is part of the prior.
-PRIOR = pnfem.PriorSettings(
-    diffusivity=1e-10,
-    diffusivity_spread=0.15,
-    diffusivity_variation=0.25,
-    transference_number_spread=0.1,
-    transference_number_variation=0.125,
-)
-CASE = pnfem.Case(
-    cell=study.CELL,
-    current=pnfem.Current.constant(6e-6 / study.AREA),
-    prior=PRIOR,
-    interval=(400.0, 1700.0),
-)
-GRID = np.linspace(0.0, 4000.0, 2001)
+# Here the inference has the prior that drew the truths. The interval is part of it, and so is fixed.
+CASE = replace(lab.VALIDATION, prior=lab.PRIOR, interval=(400.0, 1700.0))
 
 # White noise of 25 mol/m³, alone or with a drift of 25 mol/m³ that is correlated over 0.5 mm.
 DRIFTS = {"white noise": 0.0, "drifting noise": 25.0}
@@ -51,40 +38,18 @@ WAYS: dict[str, tuple[int, pnfem.NoiseSettings, pnfem.PaperMethod | None, float]
 }
 
 
-def draw_truth(terms: int, rng: np.random.Generator) -> tuple[NDArray, NDArray]:
-    """D and t+ on the grid, from the prior."""
-    k = np.arange(1, terms + 1)
-    cosines = np.cos(np.pi * np.outer(np.clip((GRID - 400) / 1300, 0, 1), k)) / k**2
-
-    def factor(spread: float, variation: float) -> NDArray:
-        return np.exp(spread * rng.normal() + variation * cosines @ rng.normal(size=terms))
-
-    return (
-        1e-10 * factor(PRIOR.diffusivity_spread, PRIOR.diffusivity_variation),
-        1 - 0.6 * factor(PRIOR.transference_number_spread, PRIOR.transference_number_variation),
-    )
-
-
-def experiment(
-    number: int, terms: int, drift: float
-) -> tuple[pnfem.Profiles, tuple[NDArray, NDArray]]:
+def experiment(number: int, terms: int, drift: float) -> tuple[pnfem.Profiles, pnfem.Simulation]:
     """Noisy profiles and their truth. `simulate` uses a grid fifty times more accurate than `infer`."""
     rng, exact = np.random.default_rng([number, terms, int(drift)]), None
     while exact is None:
-        D, t = draw_truth(terms, rng)
-        simulation = pnfem.Simulation(
-            concentration=GRID,
-            diffusivity=D,
-            transference_number=t,
-            times=7200.0 * np.arange(1, 11),
-        )
+        simulation = lab.draw_truth(terms, rng)
         # The salt may run out, which inference rules out too.
         with contextlib.suppress(pnfem.InputError):
             exact = pnfem.simulate(replace(CASE, simulation=simulation), comm=MPI.COMM_SELF)
     x = exact.position[:100]
     covariance = 25.0**2 * np.eye(100) + drift**2 * np.exp(-np.abs(x[:, None] - x) / 0.5e-3)
     noise = rng.standard_normal((10, 100)) @ np.linalg.cholesky(covariance).T
-    return replace(exact, concentration=exact.concentration + noise.ravel()), (D, t)
+    return replace(exact, concentration=exact.concentration + noise.ravel()), simulation
 
 
 def ranks_of_truth(number: int, way: str, drift: float) -> NDArray:
@@ -96,11 +61,7 @@ def ranks_of_truth(number: int, way: str, drift: float) -> NDArray:
         case, method=method or "default", seed=number, draws=400, comm=MPI.COMM_SELF
     )
     assert result is not None
-    c = np.linspace(*result.observed_range, 9)
-    pairs = zip(result.draws(c), true, strict=True)
-    return np.array(
-        [np.mean(draws < np.interp(c, GRID, curve), axis=(0, 1)) for draws, curve in pairs]
-    )
+    return lab.ranks_of_properties(result, true)
 
 
 world = MPI.COMM_WORLD
@@ -119,13 +80,7 @@ for column, way in enumerate(WAYS):
             f" of the time (D {held[:, 0].mean():.1%}, t+ {held[:, 1].mean():.1%})",
             flush=True,
         )
-        axes = grid[row, column]
-        for values, name in zip(ranks.swapaxes(0, 1), ("D", "t₊"), strict=True):
-            axes.hist(
-                values.ravel(), 10, range=(0, 1), density=True, histtype="step", lw=1.5, label=name
-            )
-        axes.axhline(1.0, color="k", ls=":")
-        axes.set(title=f"{way}\n{kind}: {held.mean():.1%} held", ylim=(0, None))
+        study.draw_ranks(grid[row, column], ranks, f"{way}\n{kind}")
 if world.rank == 0:
     grid[0, 0].legend(loc="lower center", ncols=2)
     figure.supxlabel("Rank of the truth among the draws")

@@ -152,6 +152,16 @@ def draw_densities(
     pair[0].legend()
 
 
+def draw_ranks(axes: Axes, ranks: NDArray, title: str) -> None:
+    """The histograms of the truth's ranks, given as (data set, property, concentration)."""
+    for values, name in zip(ranks.swapaxes(0, 1), ("D", "t₊"), strict=True):
+        axes.hist(
+            values.ravel(), 10, range=(0, 1), density=True, histtype="step", lw=1.5, label=name
+        )
+    axes.axhline(1.0, color="k", ls=":")
+    axes.set(title=f"{title}: {np.mean(np.abs(ranks - 0.5) < 0.475):.1%} held", ylim=(0, None))
+
+
 def share_held(result: pnfem.Result, true: tuple[NDArray, NDArray, NDArray]) -> float:
     """The share of the observed range in which the bands of D and t+ hold the true (c, D, t+)."""
     c = np.linspace(*result.observed_range, 40)

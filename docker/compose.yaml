@@ -34,6 +34,12 @@ services:
   calibration:
     <<: *pnfem
     command: mpirun -n ${RANKS:-2} python3 /opt/pnfem/demos/calibration.py ${OPTIONS:-}
+  tolerances:
+    <<: *pnfem
+    command: mpirun -n ${RANKS:-2} python3 /opt/pnfem/demos/tolerances.py ${OPTIONS:-}
+  side-reaction:
+    <<: *pnfem
+    command: mpirun -n ${RANKS:-2} python3 /opt/pnfem/demos/side_reaction.py
   paper-constant:
     <<: *pnfem
     command: mpirun -n ${RANKS:-2} python3 /opt/pnfem/demos/paper_constant.py ${OPTIONS:-}

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from pnfem.problem.profiles import Profiles
     from pnfem.problem.settings import NoiseSettings, PriorSettings
     from pnfem.problem.simulation import Simulation
+    from pnfem.problem.uncertain import Uncertain
     from pnfem.readers.case_file import read_case
     from pnfem.report.outputs import write_report
     from pnfem.results.exports import export
@@ -43,6 +44,7 @@ __all__ = [
     "Profiles",
     "Result",
     "Simulation",
+    "Uncertain",
     "export",
     "fit",
     "infer",
@@ -65,6 +67,7 @@ _HOMES = {
     "Profiles": "problem.profiles",
     "Result": "results.result",
     "Simulation": "problem.simulation",
+    "Uncertain": "problem.uncertain",
     "export": "results.exports",
     "fit": "jobs.fitting",
     "infer": "jobs.sampling",

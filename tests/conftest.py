@@ -87,6 +87,16 @@ def example(tmp_path):
     return Path(shutil.copy(EXAMPLE, tmp_path))
 
 
+def with_tolerances(path):
+    """Give a copy of one of the validation cell's case files five uncertain constants."""
+    content = path.read_text()
+    for value in ('"2 mm', '"1 mm', '"1000 mol/m3'):
+        content = content.replace(value, f"{value} ± 2%")
+    keys = '[profiles]\norigin = "0 mm ± 30 um"\ntime_offset = "0 s ± 2 min"'
+    path.write_text(content.replace("[profiles]", keys))
+    return path
+
+
 @pytest.fixture(scope="session")
 def posterior(tmp_path_factory):
     """The example's result with the defaults, and its folder."""

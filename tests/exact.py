@@ -2,6 +2,7 @@
 
 import numpy as np
 from conftest import DATA
+from scipy import stats
 
 import pnfem
 
@@ -35,3 +36,11 @@ def closed_form(
 def table(name):
     """The time, position and concentration columns of a file of test data."""
     return np.loadtxt(DATA / name, delimiter=",", skiprows=1).T
+
+
+def blurred(time, x, blur, length=LENGTH, fading=False, **cell):
+    """The closed form under a Gaussian kernel, by the midpoint rule; for one time."""
+    inside = length * (np.arange(2000) + 0.5) / 2000
+    kernel = stats.norm.pdf(inside, x[:, None], blur) * length / 2000
+    signal = kernel @ closed_form(time, inside, length=length, **cell)
+    return signal if fading else signal / kernel.sum(axis=1)

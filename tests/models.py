@@ -3,7 +3,10 @@
 import numpy as np
 from exact import CELL, CURRENT, true_properties
 
+import pnfem
+from pnfem.estimation.observations import Dataset
 from pnfem.problem.series import CosineSeries
+from pnfem.problem.study import Study
 from pnfem.problem.unknowns import Unknowns
 from pnfem.solvers.cell_model import CellProblem
 from pnfem.solvers.imaging import Image
@@ -35,6 +38,19 @@ def model(unknowns, time, location, cell=CELL, current=CURRENT, backend=None, **
         resolution=Resolution(**resolution),
     )
     return Solver(Backend(**backend or {})).model([problem])
+
+
+def model_of_case(case, unknowns, weak_form=pnfem.planck_nernst, **resolution):
+    """The model of a case's profiles, with its uncertain constants among the unknowns."""
+    data = Dataset(Study((case,)))
+    problems = data.problems(unknowns.inferring(data.constants), [Resolution(**resolution)])
+    return Solver(Backend(weak_form)).model(problems)
+
+
+def with_values(model, theta, **values):
+    """θ for a model, from one for its properties alone and the values of some constants."""
+    deviations = [c.deviation(values.get(c.name, c.value)) for c in model.unknowns.constants]
+    return np.append(theta, deviations)
 
 
 def steps(model):

@@ -26,6 +26,11 @@ DEMOS = {
         "off-centre-electrode/fit/figures/cell",
     ),
     "discharge_band": (r"the band is [1-9]\d* mV wide", "discharge-band"),
+    "side_reaction": (
+        r"k .* holds the true 8e-07\nD .* holds .*\nt\+.* holds",
+        "side-reaction/figures/constants",
+    ),
+    "tolerances": (r"4 mm tube, with ±.*\n.*\n.* of the constants", "tolerances"),
 }
 RUNS = [
     (name, ranks)

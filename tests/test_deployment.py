@@ -59,7 +59,11 @@ def test_the_containers_steps_install_beside_an_existing_dolfinx_and_run_the_dem
 
 def test_compose_has_a_service_for_each_demo_and_the_citation_has_our_version():
     named = set(re.findall(r"demos/(\w+)\.py", (ROOT / "docker" / "compose.yaml").read_text()))
-    assert named == {path.stem for path in (ROOT / "demos").glob("*.py")} - {"study", "meshes"}
+    assert named == {path.stem for path in (ROOT / "demos").glob("*.py")} - {
+        "lab",
+        "meshes",
+        "study",
+    }
     assert f"\nversion: {pnfem.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import DATA, ENVIRONMENT, command, run
+from conftest import DATA, ENVIRONMENT, command, run, with_tolerances
 
 import pnfem
 from pnfem.paper.method import Paper
@@ -65,7 +65,9 @@ def assert_same_draws(first, second):
 
 def test_a_run_that_is_killed_again_and_again_gives_the_draws_of_an_unbroken_one(tmp_path):
     out, cache = tmp_path / "out", tmp_path / "cache"
-    arguments, env = ("infer", CASE, "--out", out, *OPTIONS), {"XDG_CACHE_HOME": str(cache)}
+    shutil.copy(DATA / "constant-noise25.csv", tmp_path)
+    case = with_tolerances(Path(shutil.copy(CASE, tmp_path)))
+    arguments, env = ("infer", case, "--out", out, *OPTIONS), {"XDG_CACHE_HOME": str(cache)}
 
     process = start(*arguments, env=env)
     wait_until(lambda: list(cache.glob("*/*/building-*/*.c")), process)
@@ -91,7 +93,8 @@ def test_a_run_that_is_killed_again_and_again_gives_the_draws_of_an_unbroken_one
 
     done = run(*arguments, env=env)
     assert done.returncode == 0, done.stderr
-    assert_same_draws(pnfem.read_result(out), pnfem.infer(CASE, seed=5, chains=3, draws=DRAWS))
+    assert len(pnfem.read_result(out).constants()) == 5
+    assert_same_draws(pnfem.read_result(out), pnfem.infer(case, seed=5, chains=3, draws=DRAWS))
     assert not list(out.glob(".*"))
 
 
@@ -142,6 +145,11 @@ def test_a_finished_run_is_extended_unless_anything_has_changed(posterior, examp
             "change in the profiles",
         ),
         (replace(case, current=pnfem.Current.constant(12.0)), {}, "change in the current"),
+        (
+            replace(case, cell=replace(case.cell, area=pnfem.Uncertain(case.cell.area, 1e-8))),
+            {},
+            "change in the constants",
+        ),
         (case, {"seed": 2}, r"change in --seed \(it was 1\)"),
         (case, {"method": "paper"}, "change in the method"),
         (

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import ufl
 from conftest import DATA, EXAMPLE, ROOT, needs, run
-from exact import C0, DENSITY, LENGTH, TIMES, F, closed_form, table
+from exact import C0, DENSITY, LENGTH, TIMES, F, blurred, closed_form, table
 
 import pnfem
 from pnfem.problem.geometry import simplex_sizes
@@ -206,12 +206,15 @@ def test_a_divided_mesh_gives_the_same_profiles_fields_and_chains(tmp_path):
         )
         np.testing.assert_allclose(c, closed_form(np.full(len(x), 18000.0), x), atol=2)
 
+    tolerances = 'origin = "0 mm ± 20 um"\ntime_offset = "0 s ± 1 min"\n[model]'
+    path.write_text(path.read_text().replace("[model]", tolerances))
+    case = pnfem.read_case(path)
     done = run(
         "infer", path, "--out", tmp_path, "--ranks-per-chain", 2, "--seed", 1, "--draws", 8, ranks=4
     )
     assert done.returncode == 3, done.stderr
     divided, alone = pnfem.read_result(tmp_path), pnfem.infer(case, seed=1, draws=8)
-    assert divided.samples.coefficients.shape == (2, 8, 2)
+    assert divided.samples.coefficients.shape == (2, 8, 4)
     np.testing.assert_allclose(divided.best.covariance, alone.best.covariance, rtol=1e-6)
     np.testing.assert_allclose(divided.cells[0].field, alone.cells[0].field, rtol=1e-6)
     assert divided.diffusivity(C0).value / 1e-10 == pytest.approx(1, abs=0.15)
@@ -349,6 +352,47 @@ def test_infer_takes_a_weak_form_that_makes_sense_only_in_2d(tmp_path):
     case = replace(case, profiles=pnfem.Profiles(*table("constant-noise25.csv")[:, :300:3]))
     result = pnfem.infer(case, weak_form=anisotropic, seed=1, draws=8, out=tmp_path / "out")
     assert result.diffusivity(C0).value / 1e-10 == pytest.approx(1, abs=0.3)
+
+
+@pytest.mark.parametrize("kind", ["sharp", "blurred", "points"])
+def test_constants_on_a_mesh_give_the_closed_form_and_exact_derivatives(tmp_path, kind):
+    case = pnfem.read_case(block(tmp_path, ROUND))
+    x = np.linspace(0, LENGTH, 21)
+    profiles = pnfem.Profiles(
+        np.full(21, 1e4),
+        x,
+        np.zeros(21),
+        transverse=np.full((21, 1), 2e-4) if kind == "points" else None,
+        origin=pnfem.Uncertain(0.0, 3e-5),
+        time_offset=pnfem.Uncertain(0.0, 120.0),
+        blur=pnfem.Uncertain(1e-4, 1e-5) if kind == "blurred" else 0.0,
+    )
+    case = replace(
+        case,
+        cell=replace(case.cell, initial_concentration=pnfem.Uncertain(C0, 20.0)),
+        current=replace(case.current, scale=pnfem.Uncertain(1.0, 0.04)),
+        profiles=profiles,
+    )
+    series = SERIES.with_series(terms=0)
+    model = models.model_of_case(case, series, degree=2, fineness=1.5)
+    true = {"origin": 1e-5, "time_offset": 200.0, "initial_concentration": 1030.0, "blur": 9e-5}
+    theta = models.with_values(model, models.constants(series), **true, current_scale=0.95)
+    solution = model.solve(theta)
+    cell = {"steps": [(0.0, 0.95 * DENSITY)], "c0": 1030.0}
+    expected = closed_form(10200.0, x - 1e-5, **cell)
+    expected[0] = (
+        2 * closed_form(10200.0, x[:1], **cell)[0] - closed_form(10200.0, x[:1] + 1e-5, **cell)[0]
+    )
+    if kind == "blurred":
+        expected = blurred(10200.0, x - 1e-5, 9e-5, **cell)
+    np.testing.assert_allclose(solution.prediction, expected, atol=1e-3 * C0)
+
+    step = np.append([0.0, 0.0], np.full(len(theta) - 2, 1e-3))
+    change = (model.solve(theta + step).prediction - model.solve(theta - step).prediction) / 2
+    np.testing.assert_allclose(solution.jacobian() @ step, change, atol=1e-5 * np.abs(change).max())
+    assert solution.gradient(change) @ step == pytest.approx(change @ change, rel=1e-5)
+    with pytest.raises(pnfem.InputError, match="a mesh cannot be moved"):
+        replace(case.cell, length=pnfem.Uncertain(LENGTH, 1e-5))
 
 
 def test_a_1d_job_never_imports_gmsh():

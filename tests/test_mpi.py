@@ -2,18 +2,18 @@
 
 import numpy as np
 import pytest
-from conftest import DATA, EXAMPLE, run
+from conftest import DATA, EXAMPLE, run, with_tolerances
 
 import pnfem
 
 
-def test_the_draws_depend_on_the_seed_and_the_chain_and_not_on_the_ranks(tmp_path):
-    results = []
+def test_the_draws_depend_on_the_seed_and_the_chain_and_not_on_the_ranks(example, tmp_path):
+    case, results = with_tolerances(example), []
     for ranks, chains in ((None, 2), (2, 2), (2, 3)):
         out = tmp_path / f"{ranks}-{chains}"
         done = run(
             "infer",
-            EXAMPLE,
+            case,
             "--out",
             out,
             "--seed",
@@ -28,7 +28,7 @@ def test_the_draws_depend_on_the_seed_and_the_chain_and_not_on_the_ranks(tmp_pat
         assert done.stdout.count("NOT CONVERGED") == 1
         assert "has not converged" in (out / "report.html").read_text()
         results.append(pnfem.read_result(out).samples)
-    assert results[0].coefficients.shape == (2, 50, 102)
+    assert results[0].coefficients.shape == (2, 50, 102 + 5)
     for other in results[1:]:
         for ours, theirs in zip(results[0], other, strict=True):
             np.testing.assert_array_equal(ours, theirs[:2])

@@ -68,7 +68,9 @@ def test_the_page_holds_its_figures_and_keeps_users_text_as_text(posterior, tmp_
     result = replace(posterior[0], case_text="</pre><script>{{ 6 * 7 }}", warnings=("<img src=x>",))
     page = pnfem.write_report(result, tmp_path).read_text()
     images = re.findall(r'<img id="(\w+)"[^>]* src="data:image/png;base64,([^"]+)"', page)
-    assert tuple(name for name, _ in images) == tuple(name for name in FIGURES if name != "cell")
+    assert tuple(name for name, _ in images) == tuple(
+        name for name in FIGURES if name not in ("cell", "constants")
+    )
     for name, image in images:
         assert base64.b64decode(image) == (tmp_path / "figures" / f"{name}.png").read_bytes()
         assert (tmp_path / "figures" / f"{name}.pdf").read_bytes().startswith(b"%PDF")
@@ -118,7 +120,9 @@ def test_from_init_through_simulate_to_fit_and_infer(tmp_path):
     case.write_text(text)
     invoke("simulate", case, "--out", tmp_path, "--seed", 3)
     assert "The case can be used" in invoke("check", case).stdout
-    assert "Best fit" in invoke("fit", case, "--out", tmp_path).stdout
+    fitted = invoke("fit", case, "--out", tmp_path).stdout
+    assert "Best fit" in fitted
+    assert "Measuring the diameter exactly would narrow" in fitted
     before = contents(tmp_path)
     with pytest.raises(pnfem.InputError, match=r"already holds results.*--force"):
         invoke("infer", case, "--out", tmp_path)

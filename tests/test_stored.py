@@ -12,6 +12,7 @@ from conftest import DATA, needs
 
 import pnfem
 from pnfem.report.outputs import write_all
+from pnfem.results.store import write_result
 
 FORMAT_1 = DATA / "format-1"
 CASE = FORMAT_1 / "known-noise" / "case.toml"
@@ -95,3 +96,9 @@ def test_a_checkpoint_of_format_1_is_refused_with_the_reason_and_left_as_it_is(t
     with pytest.raises(pnfem.InputError, match=r"another version of pnfem.*with that version"):
         pnfem.infer(CASE, out=out, resume=True)
     assert {path: path.read_bytes() for path in out.iterdir()} == before
+
+
+def test_a_script_may_replace_a_results_cell(tmp_path):
+    result = pnfem.read_result(FORMAT_1 / "known-noise")
+    write_result(replace(result, cell=replace(result.cell, salt_molar_volume=1e-4)), tmp_path)
+    assert pnfem.read_result(tmp_path).cell.salt_molar_volume == 1e-4

@@ -1,6 +1,6 @@
 """From an estimate to a result: the fitted profiles of each cell, and the record of the run."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import cast
 
 import numpy as np
@@ -28,7 +28,7 @@ def describe(method: Method, estimate: Estimate, model: Model, samples: Draws | 
         _describe_cell(label, case, own, mode.prediction[rows], estimate, samples)
         for label, case, own, rows in parts
     )
-    return Result(
+    return Result.of_cells(
         cells=cells,
         warnings=(),
         run=_record(method, estimate, model),
@@ -60,7 +60,8 @@ def _describe_cell(
     high = min(profiles.position.max() + margin, end)
     times, x = profiles.times, np.linspace(low, high, _POSITIONS)
 
-    across = model.replace(observables=(Image.on_grid(times, x),))
+    image = Image.of(profiles, cell.initial_concentration)
+    across = model.replace(observables=(image.at_positions(x),))
     if samples is None:
         solution = across.solve(best)
         mean = solution.prediction
@@ -81,12 +82,27 @@ def _describe_cell(
         current=case.current,
         profiles=profiles,
         fitted=fitted,
-        observed_range=(float(fitted.min()), float(fitted.max())),
+        observed_range=_observed_range(model, image, fitted, best),
         position=x,
         mean=mean.reshape(len(times), -1),
         sd=sd.reshape(len(times), -1),
         field=field,
     )
+
+
+def _observed_range(
+    model: Model, image: Image, fitted: NDArray, best: NDArray
+) -> tuple[float, float]:
+    """The range of the concentration that the best fit has at the measured points [mol/m³]."""
+    if image.means is not None:  # the fitted values may fade towards the electrodes
+        plain = replace(image, normalised="reference", means=None)
+        fitted = model.replace(observables=(plain,)).solve(best).prediction
+    (cell,) = model.cells
+    constants = cell.mapping.constants(best[None])
+    values = fitted / constants["profiles_scale"]
+    if image.normalised:
+        values *= constants["initial_concentration"] / cell.problem.cell.initial_concentration
+    return float(values.min()), float(values.max())
 
 
 def _some_batches(draws: NDArray, count: int) -> list[NDArray]:

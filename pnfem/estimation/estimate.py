@@ -70,9 +70,10 @@ def _find_estimate(data: Dataset, solver: Solver, progress: Progress) -> tuple[E
         model: Model, start: NDArray, sizes: dict[str, float]
     ) -> tuple[Prior, Mode, NDArray]:
         prior = Prior.independent(*model.unknowns.prior(shared.prior, **rough))
-        mode = find_mode(model, data.target(prior), start, sizes)
+        mode = find_mode(model, data.target(model.unknowns, prior), start, sizes)
         return prior, mode, prior.coefficients(mode.whitened)
 
+    # The experiment's constants are held at first, or they would stand in for the properties' slopes.
     progress.update("Fitting constant properties")
     model, rough = rough_fit(data, solver)
     prior, mode, best = descend(model, model.unknowns.uniform(**rough), {})
@@ -81,11 +82,13 @@ def _find_estimate(data: Dataset, solver: Solver, progress: Progress) -> tuple[E
     solution = model.solve(best)
     for first in (True, False):
         old = model.unknowns
-        interval = _widened_range(solution) if shared.interval is None else shared.interval
+        reached = np.divide(_widened_range(solution), old.stretch(best))
+        interval = reached if shared.interval is None else np.array(shared.interval)
         if not first and np.allclose(interval, old.series.interval, 0, 0.02 * np.ptp(interval)):
             break
         progress.update("Finding the mode")
         unknowns = old.with_series(terms=shared.terms, interval=tuple(map(float, interval)))
+        unknowns = unknowns.inferring(data.constants)
         model = model.replace(unknowns=unknowns)
         start = unknowns.uniform(**old.at(best, shared.cell.initial_concentration))
         prior, mode, best = descend(model, start, mode.sizes)
@@ -93,7 +96,7 @@ def _find_estimate(data: Dataset, solver: Solver, progress: Progress) -> tuple[E
 
     progress.update("Checking the resolution")
     for _ in range(4):
-        finer, errors = resolve(data.study, model, data.target(prior), mode)
+        finer, errors = resolve(data.study, model, data.target(model.unknowns, prior), mode)
         if finer is model:
             break
         model, sizes_before = finer, mode.sizes

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.estimation import warnings
+from pnfem.estimation.constant_warnings import about_the_constants
 from pnfem.estimation.estimate import Estimate, find_estimate
 from pnfem.estimation.observations import Dataset
 from pnfem.inference.chains import Bookmark, Plan, Sampler, generator
@@ -15,9 +16,10 @@ from pnfem.inference.mode import Mode
 from pnfem.inference.prior import Prior
 from pnfem.inference.proposal import Candidates, Envelope, NoiseProposal, Proposal
 from pnfem.inference.sampler import ChainState, Draws
-from pnfem.inference.surrogate import Surrogate
+from pnfem.inference.surrogate import Features, Surrogate
 from pnfem.inference.target import Target
 from pnfem.inference.tuning import Tuning, tune
+from pnfem.problem.constants import Constant
 from pnfem.problem.series import CosineSeries
 from pnfem.problem.study import Study
 from pnfem.problem.unknowns import Unknowns
@@ -60,8 +62,8 @@ class Method:
 
     name: ClassVar[str] = "default"
     checkpoint_classes: ClassVar[tuple[type, ...]] = (
-        *(Preparation, Estimate, Unknowns, CosineSeries, Resolution, Prior, Mode),
-        *(Tuning, Proposal, Envelope, Surrogate, NoiseProposal),
+        *(Preparation, Estimate, Unknowns, Constant, CosineSeries, Resolution, Prior, Mode),
+        *(Tuning, Proposal, Envelope, Surrogate, Features, NoiseProposal),
         *(Bookmark, ChainState, Candidates, Draws),
     )
 
@@ -84,15 +86,18 @@ class Method:
             estimate, model = self.fit()
             self.progress.update("Tuning the proposal")
             tuning = tune(
-                model, self.target(estimate.prior), estimate.mode, generator(seed, TUNING)
+                model,
+                self.target(estimate.unknowns, estimate.prior),
+                estimate.mode,
+                generator(seed, TUNING),
             )
             return Preparation(estimate, tuning, dict(self.solver.counts))
 
         return checkpoint.stage("preparation", work)
 
-    def target(self, prior: Prior) -> Target:
+    def target(self, unknowns: Unknowns, prior: Prior) -> Target:
         """The posterior that the chains sample."""
-        return self.data.target(prior)
+        return self.data.target(unknowns, prior)
 
     def chain(
         self, preparation: Preparation, target: Target, plan: Plan, rng: np.random.Generator
@@ -106,5 +111,6 @@ class Method:
 
     def warnings(self, result: Result, estimate: Estimate) -> Iterator[str]:
         """What a reader should know of how well this method's assumptions hold."""
+        yield from about_the_constants(self.data, self.solver, estimate, result)
         yield from warnings.about_the_residuals(self.data, result)
         yield from warnings.about_the_prior(estimate)

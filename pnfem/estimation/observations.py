@@ -12,7 +12,7 @@ from pnfem.inference.profile_noise import ProfileNoise
 from pnfem.inference.target import Target
 from pnfem.problem.case import Case
 from pnfem.problem.profiles import Profiles
-from pnfem.problem.study import Study, qualified
+from pnfem.problem.study import Study, qualified, unqualified
 from pnfem.problem.unknowns import Unknowns
 from pnfem.solvers.cell_model import CellProblem
 from pnfem.solvers.imaging import Image
@@ -49,7 +49,7 @@ def _of_profiles(case: Case, profiles: Profiles) -> Observation:
     noise = ProfileNoise(
         priors, profiles.time, profiles.position, profiles.relative_sd(), profiles.pixels()
     )
-    return Observation(profiles.concentration, noise, Image(profiles.time, profiles.location))
+    return Observation(profiles.concentration, noise, Image.of(profiles, c0))
 
 
 class Dataset:
@@ -57,6 +57,7 @@ class Dataset:
 
     Attributes:
         study: The study.
+        constants: Those of its constants that are to be inferred.
         cells: The observations of each cell.
         values: All their values.
         noise: Their noise. The names of its sizes are qualified by the cells' labels.
@@ -64,6 +65,7 @@ class Dataset:
 
     def __init__(self, study: Study) -> None:
         self.study = study
+        self.constants = study.uncertain_constants()
         self.cells = [observations(case) for case in study.cases]
         self.values = np.concatenate([each.values for cell in self.cells for each in cell])
         parts = [
@@ -73,9 +75,13 @@ class Dataset:
         ]
         self.noise = Independent(parts)
 
-    def target(self, prior: Prior) -> Target:
+    def target(self, unknowns: Unknowns, prior: Prior) -> Target:
         """The posterior under a prior."""
-        return Target(self.values, prior, self.noise)
+        places = {constant.name: j for j, constant in unknowns.indexed_constants()}
+        # Where a clock's error moves an observation past a jump in the current, there is a corner.
+        clocks = {each.observable.clock for cell in self.cells for each in cell}
+        kinked = [j for name, j in places.items() if unqualified(name) in clocks]
+        return Target(self.values, prior, self.noise, tuple(kinked))
 
     def problem(self, number: int, unknowns: Unknowns, resolution: Resolution) -> CellProblem:
         """What predicts the observations of the cell with this number."""
@@ -86,6 +92,8 @@ class Dataset:
             unknowns=unknowns,
             observables=tuple(each.observable for each in self.cells[number]),
             resolution=resolution,
+            own_constants=case.constants,
+            label=self.study.labels[number],
         )
 
     def problems(self, unknowns: Unknowns, resolutions: Sequence[Resolution]) -> list[CellProblem]:

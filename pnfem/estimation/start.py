@@ -38,7 +38,8 @@ def rough_fit(data: Dataset, solver: Solver) -> tuple[Model, dict[str, float]]:
 def _search(data: Dataset, number: int, unknowns: Unknowns, solver: Solver) -> _Guess:
     """The best constants for one cell's profiles.
 
-    With constant properties c - c0 is in proportion to 1 - t+, so only D needs a search.
+    With constant properties, the departure from the profiles of a uniform cell is in proportion to
+    1 - t+, so only D needs a search.
     """
     case, (profiles, *_) = data.study.cases[number], data.cells[number]
     cell, times = case.cell, profiles.observable.times
@@ -47,11 +48,13 @@ def _search(data: Dataset, number: int, unknowns: Unknowns, solver: Solver) -> _
     resolution = first_guess(cell, case.current, times, trials[0], case.degree)
     model = solver.model([data.problem(number, unknowns, resolution)])
     batch = [unknowns.uniform(diffusivity=D, transference_number=1 - usual) for D in trials]
-    predictions = model.predict(np.array(batch), floor=-np.inf)[:, : len(profiles.values)]
+    batch.append(unknowns.uniform(diffusivity=trials[-1], transference_number=1 - 1e-12))
+    *predictions, uniform = model.predict(np.array(batch), floor=-np.inf)[:, : len(profiles.values)]
 
-    signal = profiles.values - c0
+    signal = profiles.values - uniform
     fits = []
-    for D, shape in zip(trials, (predictions - c0) / usual, strict=True):
+    for D, prediction in zip(trials, predictions, strict=True):
+        shape = (prediction - uniform) / usual
         if not np.isfinite(shape).all():
             continue
         amplitude = shape @ signal / (shape @ shape + 1e-300)

@@ -10,6 +10,7 @@ from pnfem.estimation.observations import Dataset
 from pnfem.inference.noise import Noise
 from pnfem.problem.profiles import Profiles
 from pnfem.problem.study import belonging_to
+from pnfem.problem.unknowns import CONSTANTS
 from pnfem.results.result import CellResult, Result
 
 
@@ -103,13 +104,15 @@ def _shows_a_pattern(profiles: Profiles, residual: NDArray) -> bool:
 
 def about_the_prior(estimate: Estimate) -> Iterator[str]:
     """Whether the result rests on the prior, or is held back by it."""
-    mode = estimate.mode
-    if np.sum(mode.information > 3) < 2:
+    mode, properties = estimate.mode, slice(estimate.unknowns.part(CONSTANTS).start)
+    # The variances of the properties' posterior, over the prior's, along its principal axes.
+    variances = np.linalg.svd(mode.axes[properties], compute_uv=False) ** 2
+    if np.sum(variances < 0.25) < 2:
         yield (
             "These profiles do not tell D and t+ apart, so both bands lean on the prior. That takes "
             "profiles both while the gradient builds or relaxes, and once it has spread."
         )
-    elif np.abs(mode.whitened).max() > 4:
+    elif np.abs(mode.whitened[properties]).max() > 4:
         yield (
             "The profiles pull the properties more than four standard deviations from the prior, "
             "which may be holding them back. Check the case, or widen [prior]."

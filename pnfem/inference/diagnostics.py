@@ -21,7 +21,7 @@ class Diagnostics:
     """The worst diagnostics among all the quantities that were examined.
 
     Attributes:
-        ess: The smallest effective sample size of a property.
+        ess: The smallest effective sample size of a property or a constant.
         noise_ess: The smallest of a noise size; infinite if none is inferred.
         r_hat: The largest R-hat of either.
     """

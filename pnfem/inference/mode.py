@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from pnfem.inference.covariance import Covariance
 from pnfem.inference.target import Model, Solution, Target
 
+_UNINFORMED = 1e-3  # information below which a direction is left out
+
 
 @dataclass(frozen=True, eq=False)
 class Mode:
@@ -40,7 +42,12 @@ class Mode:
 def find_mode(
     model: Model, target: Target, start: NDArray, sizes: dict[str, float], *, iterations: int = 60
 ) -> Mode:
-    """Descend from the coefficients `start` and the noise `sizes`, updating each in turn."""
+    """Descend from the coefficients `start` and the noise `sizes`, updating each in turn.
+
+    Beside a corner of the prediction, the posterior may fall steeply on one side and slowly on the
+    other. So for a coefficient that may have one, the Laplace approximation takes the gentlest of the
+    slope and the secants to either side, and errs on the wide side.
+    """
     prior, noise = target.prior, target.noise
     whitened, solution = prior.whiten(start), model.solve(start)
     sizes = noise.sizes(noise.coordinates(sizes))
@@ -63,23 +70,76 @@ def find_mode(
             converged = distance < 0.3
             break
         whitened, solution = found
+    for _ in range(3 if target.kinked else 0):  # each round may widen the span of the next
+        for j in target.kinked:
+            span = 2 * np.linalg.norm(axes[j])
+            secants = _secants(model, target, whitened, solution.prediction, j, span)
+            jacobian[j] = min([jacobian[j], *secants], key=covariance.misfit)
+        information, directions = _spectrum(jacobian, covariance)
+        axes = directions / np.sqrt(1 + information)
     response = axes.T @ jacobian
     return Mode(
-        whitened,
-        sizes,
-        solution.prediction,
-        axes,
-        information,
-        response,
-        iteration,
-        bool(converged),
+        whitened=whitened,
+        sizes=sizes,
+        prediction=solution.prediction,
+        axes=axes,
+        information=information,
+        response=response,
+        iterations=iteration,
+        converged=bool(converged),
     )
+
+
+def score_test(target: Target, mode: Mode, derivatives: NDArray) -> float:
+    """How strongly the residuals at the mode ask for further coefficients, which the model holds at 0.
+
+    The model is linearised about the mode, with the further coefficients under standard normal
+    priors. If that hints at them, the noise sizes are found again, since they will have grown to
+    absorb what the coefficients explain.
+
+    Args:
+        target: The posterior.
+        mode: Its mode.
+        derivatives: In rows, those of the prediction by the further coefficients.
+
+    Returns:
+        The squared distance of their posterior from 0, in standard deviations. If they are 0, it is
+        at most a χ² with a degree of freedom for each.
+    """
+    informed = mode.information > _UNINFORMED
+    lengths = np.sqrt(1 + mode.information[informed])  # of the prior, along the mode's axes
+    jacobian = np.vstack([derivatives, lengths[:, None] * mode.response[informed]])
+    count = len(derivatives)
+    whitened = np.append(np.zeros(count), lengths * (mode.whitened @ mode.axes[:, informed]))
+    residual = target.data - mode.prediction
+
+    def score(sizes: dict[str, float]) -> float:
+        weighted = target.noise.covariance(sizes).solve(jacobian)
+        covariance = np.linalg.inv(weighted @ jacobian.T + np.eye(len(jacobian)))
+        mean = covariance[:count] @ (weighted @ residual - whitened)
+        return float(mean @ np.linalg.solve(covariance[:count, :count], mean))
+
+    first = score(mode.sizes)
+    if target.noise.unknown and first > 1.5 * count:
+        return score(_likeliest_sizes(target, mode.sizes, whitened, residual, jacobian))
+    return first
 
 
 def _spectrum(jacobian: NDArray, covariance: Covariance) -> tuple[NDArray, NDArray]:
     """The eigenvalues of J Σ⁻¹ Jᵀ, falling, and its eigenvectors; J has a row per coefficient."""
     values, vectors = np.linalg.eigh(jacobian @ covariance.solve(jacobian).T)
     return np.maximum(values[::-1], 0.0), vectors[:, ::-1]
+
+
+def _secants(
+    model: Model, target: Target, whitened: NDArray, prediction: NDArray, j: int, span: float
+) -> list[NDArray]:
+    """The prediction's mean slopes as coefficient j changes by ± `span`, where those can be solved."""
+    changes = np.array([-span, span])
+    points = np.tile(whitened, (2, 1))
+    points[:, j] += changes
+    slopes = (model.predict(target.prior.coefficients(points)) - prediction) / changes[:, None]
+    return [slope for slope in slopes if np.isfinite(slope).all()]
 
 
 def _line_search(
@@ -116,7 +176,7 @@ def _likeliest_sizes(
     """
     noise = target.noise
     information, directions = _spectrum(jacobian, noise.covariance(sizes))
-    directions = directions[:, information > min(1e-3, information[0] / 2)]
+    directions = directions[:, information > min(_UNINFORMED, information[0] / 2)]
     centre, response = whitened @ directions, directions.T @ jacobian
     rows = np.vstack([response, residual])
 

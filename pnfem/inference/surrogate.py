@@ -17,11 +17,43 @@ _MOST_PATTERNS = 40
 _NEGLIGIBLE_MISFIT = 1e-3
 _BLOCK_ROWS = 32
 
+# Where ramps start, in posterior standard deviations from the mode; the two nearest start at it.
+_CORNERS = np.outer([-1, 1], [1e-9, 0.3, 0.6, 0.9, 1.2, 1.6, 2.0]).ravel()
+_RAMP_SLOPE = 5.0  # which makes them about as large as the products, for the ridge regression
 
-def _monomials(z: NDArray, curved: int) -> NDArray:
-    """For each row of z: 1, z, and the products of its first `curved` entries in pairs."""
-    i, j = np.triu_indices(curved)
-    return np.hstack([np.ones((len(z), 1)), z, z[:, i] * z[:, j]])
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """The functions of z in which the model's departure from linearity is fitted.
+
+    Attributes:
+        curved: The number of the first axes, whose products in pairs are among them.
+        kinked: In unit columns, directions of z along which the model may have a corner. Each adds
+            ramps that start at several points, and so make up any broken line.
+    """
+
+    curved: int
+    kinked: NDArray
+
+    @classmethod
+    def of(cls, mode: Mode, target: Target, curved: int) -> Self:
+        """Those for a target."""
+        rows = mode.axes[list(target.kinked)]
+        return cls(curved, rows.T / np.linalg.norm(rows, axis=1))
+
+    def __len__(self) -> int:
+        return self.curved * (self.curved + 1) // 2 + self.kinked.shape[1] * len(_CORNERS)
+
+    def nonlinear(self, z: NDArray) -> NDArray:
+        """The features of each row of z."""
+        i, j = np.triu_indices(self.curved)
+        along = (z @ self.kinked)[..., None]
+        ramps = _RAMP_SLOPE * np.maximum(np.sign(_CORNERS) * (along - _CORNERS), 0.0)
+        return np.hstack([z[:, i] * z[:, j], ramps.reshape(len(z), -1)])
+
+    def __call__(self, z: NDArray) -> NDArray:
+        """For each row of z: 1, z, and the features."""
+        return np.hstack([np.ones((len(z), 1)), z, self.nonlinear(z)])
 
 
 def _blocks(rows: int) -> list[slice]:
@@ -31,20 +63,20 @@ def _blocks(rows: int) -> list[slice]:
 
 @dataclass(frozen=True, eq=False)
 class QuadraticResidual:
-    """data - prediction as a polynomial in z, quadratic along the first `curved` axes.
+    """data - prediction as a linear function of z, plus multiples of some `Features`.
 
     It is held as the amplitudes of a few patterns in the space of the data, so that the cost of a
     likelihood does not grow with the number of points:
 
-        residual = monomials(z) @ amplitudes @ patterns.
+        residual = features(z) @ amplitudes @ patterns.
 
     Attributes:
-        curved: The number of axes whose products are among the monomials.
-        amplitudes: For each monomial, a row with the amplitude of each pattern.
+        features: Mostly products of pairs, hence the name.
+        amplitudes: For each of those, a row with the amplitude of each pattern.
         patterns: A row for each pattern, with a value for each data point.
     """
 
-    curved: int
+    features: Features
     amplitudes: NDArray
     patterns: NDArray
 
@@ -54,7 +86,7 @@ class QuadraticResidual:
         data: NDArray,
         mode: Mode,
         covariance: Covariance,
-        curved: int,
+        features: Features,
         z: NDArray,
         predictions: NDArray,
     ) -> Self:
@@ -69,24 +101,24 @@ class QuadraticResidual:
         remainder[~solved] = 0.0
         weights = _robust_weights(remainder, solved, covariance)[:, None]
 
-        # Weighted ridge regression of the remainder on the products of z in pairs.
-        first_product = 1 + z.shape[1]
-        design = _monomials(z, curved)[:, first_product:] * weights
+        # Weighted ridge regression of the remainder on the features.
+        first_feature = 1 + z.shape[1]
+        design = features.nonlinear(z) * weights
         normal_matrix = design.T @ design + np.eye(design.shape[1])
         regression = np.linalg.solve(normal_matrix, (design * weights).T)
 
-        # A row for each monomial. The signs are those of data - prediction.
-        polynomial = np.empty((first_product + len(regression), len(data)))
+        # A row for 1, each axis and each feature. The signs are those of data - prediction.
+        polynomial = np.empty((first_feature + len(regression), len(data)))
         polynomial[0] = data - mode.prediction
-        polynomial[1:first_product] = -mode.response
-        np.matmul(-regression, remainder, out=polynomial[first_product:])
+        polynomial[1:first_feature] = -mode.response
+        np.matmul(-regression, remainder, out=polynomial[first_feature:])
 
         amplitudes = _principal_components(polynomial, covariance)
-        return cls(curved, amplitudes, patterns=amplitudes.T @ polynomial)
+        return cls(features, amplitudes, patterns=amplitudes.T @ polynomial)
 
     def __call__(self, z: NDArray) -> NDArray:
         """The residual at each row of z."""
-        return _monomials(z, self.curved) @ self.amplitudes @ self.patterns
+        return self.features(z) @ self.amplitudes @ self.patterns
 
 
 def _robust_weights(remainder: NDArray, solved: NDArray, covariance: Covariance) -> NDArray:
@@ -114,14 +146,14 @@ class Surrogate:
     all have an equal share of the mixture. Their shares at one z say which noise to expect there.
 
     Attributes:
-        curved: As in `QuadraticResidual`.
+        features: As in `QuadraticResidual`.
         amplitudes: Likewise.
         anchors: In rows, the draws of the noise's coordinates.
         grams: For each anchor, the products of the patterns in the inner product Σ⁻¹.
         offsets: For each anchor, the logarithm of the evidence, up to a constant.
     """
 
-    curved: int
+    features: Features
     amplitudes: NDArray
     anchors: NDArray
     grams: NDArray
@@ -152,14 +184,14 @@ class Surrogate:
             covariance = noise.covariance(noise.sizes(anchor))
             grams[k] = patterns @ covariance.solve(patterns).T
         no_offsets = np.zeros(len(anchors))
-        unnormalised = cls(residual.curved, residual.amplitudes, anchors, grams, no_offsets)
+        unnormalised = cls(residual.features, residual.amplitudes, anchors, grams, no_offsets)
         log_likelihoods = unnormalised._log_likelihoods(z)
         log_evidence = np.logaddexp.reduce(log_likelihoods + log_weights, axis=1)
         return replace(unnormalised, offsets=log_evidence)
 
     def _log_likelihoods(self, z: NDArray) -> NDArray:
         """A row for each anchor, and a column for each row of z."""
-        amplitudes = _monomials(z, self.curved) @ self.amplitudes
+        amplitudes = self.features(z) @ self.amplitudes
         misfits = np.einsum("kij,ij->ki", amplitudes @ self.grams, amplitudes)
         return -0.5 * misfits - self.offsets[:, None]
 

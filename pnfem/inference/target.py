@@ -33,8 +33,17 @@ class Model(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """The posterior of the coefficients and the noise sizes, given data = prediction + noise."""
+    """The posterior of the coefficients and the noise sizes, given data = prediction + noise.
+
+    Attributes:
+        data: The measured values.
+        prior: The prior on the coefficients.
+        noise: The model of the noise.
+        kinked: The places in θ of coefficients in which the prediction may have a corner. This shapes
+            the Laplace approximation and the proposals, and not the posterior.
+    """
 
     data: NDArray
     prior: Prior
     noise: Noise
+    kinked: tuple[int, ...] = ()

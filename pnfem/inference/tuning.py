@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pnfem.inference.mode import Mode
 from pnfem.inference.proposal import Envelope, NoiseProposal, Proposal
 from pnfem.inference.sampler import BATCH, Chain, NoStart
-from pnfem.inference.surrogate import QuadraticResidual, Surrogate
+from pnfem.inference.surrogate import Features, QuadraticResidual, Surrogate
 from pnfem.inference.target import Model, Target
 
 _INFORMED = 0.02  # the least information of an axis that has heavy tails
@@ -36,7 +36,7 @@ def tune(model: Model, target: Target, mode: Mode, rng: np.random.Generator) -> 
     noise = target.noise
     informed = max(1, int(np.sum(mode.information > _INFORMED)))
     curved = int(np.clip(np.sum(mode.information > _CURVED), 1, _MOST_CURVED))
-    residual = _fit_residual(model, target, mode, curved, rng)
+    residual = _fit_residual(model, target, mode, Features.of(mode, target, curved), rng)
     envelope = Envelope(mode.whitened, mode.axes, np.zeros(informed), np.eye(informed))
     anchors = noise.coordinates(mode.sizes)[None]
     first_steps = noise.first_steps()
@@ -56,9 +56,9 @@ def tune(model: Model, target: Target, mode: Mode, rng: np.random.Generator) -> 
 
 
 def _fit_residual(
-    model: Model, target: Target, mode: Mode, curved: int, rng: np.random.Generator
+    model: Model, target: Target, mode: Mode, features: Features, rng: np.random.Generator
 ) -> QuadraticResidual:
-    batches = math.ceil(1.2 * curved * (curved + 1) / BATCH)
+    batches = math.ceil(2.4 * len(features) / BATCH)
     z = rng.standard_normal((batches, BATCH, len(mode.whitened)))
     coefficients = target.prior.coefficients(mode.whitened + z @ mode.axes.T)
     predictions = np.empty((batches * BATCH, len(target.data)))
@@ -68,7 +68,7 @@ def _fit_residual(
         raise NoStart
     covariance = target.noise.covariance(mode.sizes)
     return QuadraticResidual.fit(
-        target.data, mode, covariance, curved, z.reshape(len(predictions), -1), predictions
+        target.data, mode, covariance, features, z.reshape(len(predictions), -1), predictions
     )
 
 

@@ -8,7 +8,7 @@ from pnfem.estimation import warnings
 from pnfem.estimation.estimate import Estimate
 from pnfem.estimation.method import Method
 from pnfem.jobs.job import Job
-from pnfem.paper.method import Paper
+from pnfem.paper.method import Paper, without_tolerances
 from pnfem.paper.options import PaperMethod
 from pnfem.problem.checks import check_study
 from pnfem.report.outputs import write_all
@@ -22,11 +22,16 @@ def begin(job: Job, choice: MethodChoice) -> tuple[Method, list[str]]:
     """Check the measurements. Returns the method that is to work on them, and the checks' warnings."""
     if not isinstance(choice, PaperMethod) and choice not in ("default", "paper"):
         raise InputError(f"there is no method {choice!r}; choose 'default' or 'paper'")
-    study, notes = check_study(job.study)
     if choice == "default":
-        return Method(study, job.solver, job.progress), notes
-    options = choice if isinstance(choice, PaperMethod) else PaperMethod()
-    return Paper(study, job.solver, job.progress, options), notes
+        study, notes = check_study(job.study)
+        method = Method(study, job.solver, job.progress)
+    else:
+        exact, remarks = without_tolerances(job.study)
+        study, notes = check_study(exact)
+        notes += remarks
+        options = choice if isinstance(choice, PaperMethod) else PaperMethod()
+        method = Paper(study, job.solver, job.progress, options)
+    return method, notes + job.solver.team.backend.unread_constants(study.shared)
 
 
 def finish(

@@ -6,9 +6,6 @@ import hashlib
 import numpy as np
 
 from pnfem.estimation.method import Method
-from pnfem.problem.case import Case
-from pnfem.problem.series import CosineSeries
-from pnfem.solvers.forms import Forms, Structure
 
 
 def identify(method: Method) -> dict[str, str]:
@@ -18,18 +15,16 @@ def identify(method: Method) -> dict[str, str]:
     """
     cases = method.study.cases
 
-    def signature(case: Case) -> str:
-        structure = Structure.of(case.cell, 1, CosineSeries(terms=0, interval=(0.0, 1.0)))
-        return Forms(method.solver.team.backend.weak_form, structure).residual.signature()
-
+    backend = method.solver.team.backend
     parts: dict[str, object] = {
         "the cell": [(c.cell.length, c.cell.initial_concentration, c.cell.geometry) for c in cases],
-        "the current": [(c.current.times, c.current.densities) for c in cases],
+        "the current": [(c.current.times, c.current.densities, c.current.scale) for c in cases],
         "the profiles": [c.profiles for c in cases],
         "the model, the prior or the noise": [
             (c.terms, c.link, c.interval, c.degree, c.prior, c.noise) for c in cases
         ],
-        "the weak form": [signature(c) for c in cases],
+        "the constants": [method.data.constants, sorted(method.study.shared.constants.items())],
+        "the weak form": [backend.sample_forms(c).residual.signature() for c in cases],
         "the method": (method.name, method.options()),
     }
     return {words: _digest(part).hex() for words, part in parts.items()}

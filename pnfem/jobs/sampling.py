@@ -50,7 +50,7 @@ def infer(
     comm: MPI.Comm | None = None,
     progress: bool = False,
 ) -> Result | None:
-    """Sample the posterior of D(c), t+(c) and the noise sizes.
+    """Sample the posterior of D(c), t+(c), the constants that are not exact, and the noise sizes.
 
     Args:
         case: A case, or its file.
@@ -58,7 +58,7 @@ def infer(
         seed: The seed; without it, one is drawn and recorded.
         chains: How many; by default one for each rank, and at least 2. A chain's draws depend on
             the seed and on its number, not on the ranks.
-        ess: Sample until every property has this effective sample size (by default 1000) and
+        ess: Sample until every property and constant has this effective sample size (by default 1000) and
             R-hat < 1.01, or until a cap.
         draws: Instead, keep exactly this many draws in each chain.
         ranks_per_chain: Among how many ranks each chain divides a 2D or 3D mesh.
@@ -132,7 +132,8 @@ def _infer(
     comm, counts = job.comm, job.solver.counts
     preparation = method.prepare(checkpoint, seed)
     estimate = preparation.estimate
-    model, target = estimate.model(method.data, job.solver), method.target(estimate.prior)
+    model = estimate.model(method.data, job.solver)
+    target = method.target(estimate.unknowns, estimate.prior)
 
     def create(number: int) -> Sampler:
         return method.chain(preparation, target, plan, generator(seed, CHAINS, number))
@@ -173,7 +174,8 @@ def _assess(unknowns: Unknowns, c0: float, draws: Draws, sparse: bool) -> Diagno
     elif sparse:
         grid = grid[np.linspace(0, len(grid) - 1, 9).astype(int)]
     curves = (unknowns.curve(name, draws.coefficients, grid) for name in unknowns.properties)
-    return diagnose(itertools.chain(*curves), np.moveaxis(draws.sizes, -1, 0))
+    constants = unknowns.constant_values(draws.coefficients).values()
+    return diagnose(itertools.chain(*curves, constants), np.moveaxis(draws.sizes, -1, 0))
 
 
 def _for_the_record(sampled: Sampled, plan: Plan) -> ChainDiagnostics:

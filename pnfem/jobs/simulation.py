@@ -80,6 +80,7 @@ def simulate(
 def _simulate(job: Job, seed: int) -> Profiles:
     (case,) = job.study.cases
     simulation, notes = check_simulation(case)
+    notes += job.solver.team.backend.unread_constants(case)
     times = np.unique(simulation.times)
     job.progress.update("Solving")
     try:
@@ -95,7 +96,7 @@ def _simulate(job: Job, seed: int) -> Profiles:
     except SolveFailed as error:
         refuse(case, f"it cannot be solved ({error}); check the units of every quantity")
 
-    image = Image.on_grid(times, _locations(case, simulation))
+    image = Image.on_grid(times, _locations(case, simulation), blur=simulation.blur)
     (solution,) = model.replace(observables=(image,)).solve(coefficients).cells
     concentration = solution.prediction
     if simulation.noise:
@@ -103,7 +104,9 @@ def _simulate(job: Job, seed: int) -> Profiles:
         concentration += generator(seed).normal(0.0, simulation.noise, len(concentration))
     coordinates = image.location.reshape(len(image), -1)
     transverse = coordinates[:, 1:] if image.location.ndim > 1 else None
-    profiles = Profiles(image.time, coordinates[:, 0], concentration, transverse=transverse)
+    profiles = Profiles(
+        image.time, coordinates[:, 0], concentration, transverse=transverse, blur=simulation.blur
+    )
     for note in (*case.notes, *notes, *solver_notes):
         warnings.warn(note, stacklevel=1)
     if job.folder is not None:

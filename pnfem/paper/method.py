@@ -21,8 +21,10 @@ from pnfem.inference.tuning import tune
 from pnfem.paper import walk
 from pnfem.paper.descent import Descent, Misfit, fit_constants, fit_series, integral_weights
 from pnfem.paper.options import PaperMethod
+from pnfem.problem.case import as_exact
 from pnfem.problem.properties import PROPERTIES
 from pnfem.problem.study import Study
+from pnfem.problem.unknowns import Unknowns
 from pnfem.results.record import Run
 from pnfem.results.result import Result
 from pnfem.runtime import parallel
@@ -56,6 +58,16 @@ class InitialFit:
         """The constant properties, by their names."""
         names = self.estimate.unknowns.properties
         return dict(zip(names, self.constants.coefficients, strict=True))
+
+
+def without_tolerances(study: Study) -> tuple[Study, list[str]]:
+    """The study as the paper's method takes it, and a warning if that is not as it was declared."""
+    warning = (
+        "The paper's method takes every constant as exact, so its results leave out the tolerances "
+        "that the case declares. The default method includes them."
+    )
+    exact = replace(study, cases=tuple(map(as_exact, study.cases)))
+    return exact, [warning] if study.uncertain_constants() else []
 
 
 class Paper(Method):
@@ -127,7 +139,7 @@ class Paper(Method):
             self.progress.update("Tuning the proposal")
             samples = np.array([refits[n] for n in range(wanted)]) if wanted else None
             prior = self._uniform_prior(initial) if samples is None else Prior.from_samples(samples)
-            target = self.target(prior)
+            target = self.target(model.unknowns, prior)
             mode = find_mode(model, target, prior.mean, {})
             lowest = model.solve(prior.coefficients(mode.whitened)).lowest
             tuning = None
@@ -140,9 +152,9 @@ class Paper(Method):
 
         return checkpoint.stage("preparation", finish)
 
-    def target(self, prior: Prior) -> Target:
+    def target(self, unknowns: Unknowns, prior: Prior) -> Target:
         """The paper's likelihood, exp(-J) in SI units, is white noise of 1/√weight at each point."""
-        profiles, sd = self._profiles, self._weights**-0.5
+        profiles, sd = self._profiles, np.maximum(self._weights, 1e-30) ** -0.5
         priors = {"white_sd": Size(1.0, 0.0)}
         noise = ProfileNoise(priors, profiles.time, profiles.position, sd, profiles.pixels())
         return Target(self.data.values, prior, noise)

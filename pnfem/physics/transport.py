@@ -1,11 +1,11 @@
 """The Planck-Nernst equation in UFL: the only statement of the physics.
 
 Everything is scaled: concentration by c0, position by L, diffusivity by D0 = 1e-10 m²/s, time by
-L²/D0 and current density by F D0 c0/L.
+L²/D0 and current density by F D0 c0/L. Where L and c0 are inferred, these are their true values.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 import ufl
 from ufl.core.expr import Expr
@@ -37,6 +37,7 @@ class Fields:
         concentration_scale: c0 [mol/m³], for scaling a term of one's own.
         length_scale: L [m], likewise.
         time_scale: L²/D0 [s], likewise.
+        constants: The case's own constants by name, in SI units.
     """
 
     concentration: Expr
@@ -49,6 +50,7 @@ class Fields:
     concentration_scale: Expr
     length_scale: Expr
     time_scale: Expr
+    constants: Mapping[str, Expr] = field(default_factory=dict)
 
 
 WeakForm = Callable[[Fields], ufl.Form]

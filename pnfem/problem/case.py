@@ -1,6 +1,7 @@
 """An experiment, and how it is to be analysed. Everything is in SI units."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import NoReturn
 
 import numpy as np
@@ -8,12 +9,21 @@ import numpy as np
 from pnfem.errors import InputError
 from pnfem.problem import rules
 from pnfem.problem.cell import Cell
+from pnfem.problem.constants import KINDS
 from pnfem.problem.current import Current
 from pnfem.problem.limits import MOST_TERMS
 from pnfem.problem.profiles import Profiles
+from pnfem.problem.properties import PROPERTIES
 from pnfem.problem.series import Link
 from pnfem.problem.settings import NoiseSettings, PriorSettings
 from pnfem.problem.simulation import Simulation
+
+_TAKEN = {
+    *KINDS,
+    *PROPERTIES,
+    *("white_sd", "drift_sd", "drift_length", "pattern_sd", "noise"),
+    *("chain", "draw", "term", "constant", "concentration", "solvent_frame_transference_number"),
+}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -30,6 +40,7 @@ class Case:
         degree: The degree of the elements on a 2D or 3D mesh; by default chosen by their error.
         prior: The prior on the properties.
         noise: The noise model.
+        constants: For a weak form of one's own, its constants by name. Each may be `Uncertain`.
         simulation: What `simulate` needs.
         name: What to call the case in messages: its file, if it has one.
         text: The text of that file.
@@ -46,6 +57,7 @@ class Case:
     degree: int | None = None
     prior: PriorSettings = field(default_factory=PriorSettings)
     noise: NoiseSettings = field(default_factory=NoiseSettings)
+    constants: Mapping[str, float] = field(default_factory=dict)
     simulation: Simulation | None = None
     name: str = "the case"
     text: str = ""
@@ -67,6 +79,44 @@ class Case:
                 rules.refuse("interval", self.interval, "a pair of concentrations")
             rules.number("interval", self.interval[0], at_least=0)
             rules.number("interval", self.interval[1], above=self.interval[0])
+        check_own_constants(self.constants)
+        object.__setattr__(self, "constants", dict(self.constants))
+
+
+def check_own_constants(constants: Mapping[str, float]) -> None:
+    """Each is a number, under a name that results do not use for something else."""
+    if not isinstance(constants, Mapping):
+        rules.refuse("constants", constants, "a dictionary of names and numbers")
+    for name, value in constants.items():
+        if not (isinstance(name, str) and name.isidentifier()):
+            rules.refuse("constants", name, "a name of letters, digits and underscores")
+        if name in _TAKEN or name.endswith("_coefficients"):
+            raise InputError(f"{name}: pnfem uses this name itself; give your constant another")
+        rules.constant(name, value)
+
+
+def declared_constants(case: Case) -> dict[str, float]:
+    """The cell's own constants, by their names in `KINDS`, as the case has them."""
+    values = {
+        name: getattr(getattr(case, kind.table), kind.key, None) for name, kind in KINDS.items()
+    }
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def redeclared(case: Case, values: Mapping[str, float]) -> Case:
+    """The case with other declarations of some of the cell's constants, by their names in `KINDS`."""
+    changes: dict[str, dict[str, float]] = {}
+    for name, value in values.items():
+        changes.setdefault(KINDS[name].table, {})[KINDS[name].key] = value
+    parts = {table: replace(getattr(case, table), **keys) for table, keys in changes.items()}
+    return replace(case, **parts)
+
+
+def as_exact(case: Case) -> Case:
+    """The case with every constant exactly at its declared value."""
+    plain = {name: float(value) for name, value in declared_constants(case).items()}
+    own = {name: float(value) for name, value in case.constants.items()}
+    return replace(redeclared(case, plain), constants=own)
 
 
 def refuse(case: Case, message: str) -> NoReturn:

@@ -11,6 +11,7 @@ from pnfem.problem.profiles import Profiles
 from pnfem.problem.simulation import Simulation
 from pnfem.problem.slopes import check_slopes
 from pnfem.problem.study import Study
+from pnfem.problem.uncertain import tolerance
 
 _ACROSS = (
     "both electrodes span the same positions, and a profile runs along the mesh's first coordinate, "
@@ -32,6 +33,7 @@ def check_simulation(case: Case) -> tuple[Simulation, list[str]]:
         x = locations.reshape(len(locations), -1)[:, 0]
         if x.min() < start - 1e-6 * case.cell.length or x.max() > end + 1e-6 * case.cell.length:
             refuse(case, "the simulation's locations lie outside the cell; give them in metres")
+    _check_blur(case, simulation.blur)
     notes = _check_cell_and_current(case, times)
     if (simulation.locations is None or np.ndim(simulation.locations) < 2) and _lies_across(case):
         notes.append(f"These profiles will be nearly flat: {_ACROSS}.")
@@ -79,6 +81,7 @@ def check_measurements(case: Case) -> tuple[Profiles, list[str]]:
             f"no current passes before the last profile, at {duration(profiles.times[-1])}; check "
             "[current], and that it has the same clock as the profiles",
         )
+    _check_tolerances(case, profiles)
     check_slopes(case, profiles)
     return profiles, [*case.notes, *warnings]
 
@@ -156,17 +159,52 @@ def _check_positions(case: Case, profiles: Profiles) -> list[str]:
     _check_locations(case, profiles.location)
     if profiles.transverse is None and _lies_across(case):
         refuse(case, _ACROSS)
-    if low < start - 1e-6 * length or high > end + 1e-6 * length:
+    _check_blur(case, profiles.blur)
+    # The electrodes may be a few tolerances from where they are declared, and a blur reaches past them.
+    reach = 1e-6 * length + 4 * tolerance(profiles.origin) + 4 * profiles.blur
+    if low < start - reach or high > end + reach + 4 * tolerance(length):
         refuse(
             case,
             f"{span}, outside the cell, which runs from {1e3 * start:g} to {1e3 * end:g} mm; check "
             f"{_size_key(case)} and the positions' unit, and set [profiles] origin, direction and window",
         )
+    outside = (profiles.position < start - 1e-6 * length) | (
+        profiles.position > end + 1e-6 * length
+    )
+    fades = profiles.blur and profiles.normalised in ("mean", "reference mean")
+    if outside.any() and not fades:
+        return [
+            f"{outside.sum()} points lie just outside the declared cell, and are taken to show "
+            "electrolyte. If they do not, leave them out with [profiles] window."
+        ]
     if start <= 0 < high < 0.12 * end:
         return [
             f"In a cell of {1e3 * length:g} mm, {span}: check their unit, and {_size_key(case)}."
         ]
     return []
+
+
+def _check_blur(case: Case, blur: float) -> None:
+    if blur and not 1e-4 < blur / case.cell.length < 0.25:
+        refuse(
+            case,
+            f"a blur of {1e6 * blur:.3g} um cannot be meant in a cell of {1e3 * case.cell.length:.3g} "
+            "mm; check its unit, or leave it out if it is negligible",
+        )
+
+
+def _check_tolerances(case: Case, profiles: Profiles) -> None:
+    """An origin or an offset has no size of its own that its tolerance could be held against."""
+    if tolerance(profiles.origin) > case.cell.length / 2:
+        refuse(
+            case,
+            "the tolerance of [profiles] origin is over half the cell's length; check its unit",
+        )
+    if tolerance(profiles.time_offset) > profiles.times[-1] - case.current.times[0]:
+        refuse(
+            case,
+            "the tolerance of [profiles] time_offset is longer than the experiment; check its unit",
+        )
 
 
 def _check_locations(case: Case, locations: NDArray) -> None:
@@ -178,7 +216,7 @@ def _check_locations(case: Case, locations: NDArray) -> None:
 
 
 def _check_mean(case: Case, profiles: Profiles) -> list[str]:
-    mean, c0 = profiles.concentration.mean(), case.cell.initial_concentration
+    mean, c0 = profiles.concentration.mean() / profiles.scale, case.cell.initial_concentration
     finding = f"the profiles' mean concentration is {mean:.4g} mol/m3, but initially it is {c0:.4g}"
     if not 1 / 8 < mean / c0 < 5:
         refuse(
@@ -187,6 +225,7 @@ def _check_mean(case: Case, profiles: Profiles) -> list[str]:
             "the unit of the profiles",
         )
     whole = np.ptp(profiles.position) > 0.8 * case.cell.length and case.cell.geometry is None
-    if abs(mean / c0 - 1) > (0.1 if whole else 0.4):
+    known_to = np.hypot(tolerance(c0) / c0, tolerance(profiles.scale) / profiles.scale)
+    if abs(mean / c0 - 1) > max(0.1 if whole else 0.4, 3 * known_to):
         return [f"Salt is conserved, yet {finding}: check the units and the calibration."]
     return []

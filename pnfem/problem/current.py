@@ -1,6 +1,6 @@
 """The applied current density as a function of time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pnfem.errors import InputError
 from pnfem.problem import rules
+from pnfem.problem.uncertain import Uncertain
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,11 +21,13 @@ class Current:
         times: Times of the rows, never decreasing [s].
         densities: Current density at each [A/m²].
         end: The time [s] after which the current is not known, as at the end of a log.
+        scale: The true current over the one that the rows give. It may be `Uncertain`.
     """
 
     times: NDArray
     densities: NDArray
     end: float = np.inf
+    scale: float = 1.0
 
     def __post_init__(self) -> None:
         for key in ("times", "densities"):
@@ -35,21 +38,25 @@ class Current:
             raise InputError(
                 "times: a current needs finite values at times that never fall; sort its rows"
             )
+        rules.constant("scale", self.scale, positive=True)
         if self.end != np.inf:
             rules.number("end", self.end)
 
     @classmethod
     def constant(cls, density: float) -> Self:
-        """A current density [A/m²] that is switched on at time 0."""
-        return cls.steps([0.0], [density])
+        """A current density [A/m²] that is switched on at time 0. Its tolerance becomes `scale`'s."""
+        if not isinstance(density, Uncertain):
+            return cls.steps([0.0], [density])
+        relative = density.sd / abs(density) if density else 0.0
+        return cls.steps([0.0], [density.value], scale=Uncertain(1.0, relative))
 
     @classmethod
-    def steps(cls, times: ArrayLike, densities: ArrayLike) -> Self:
+    def steps(cls, times: ArrayLike, densities: ArrayLike, *, scale: float = 1.0) -> Self:
         """Current densities [A/m²], each held from its time [s] until the next."""
         starts, values = rules.array("times", times), rules.array("densities", densities)
         if starts.ndim == 1 and (np.diff(starts) < 0).any():
             raise InputError("steps: their times do not rise; give each step's starting time")
-        return cls(np.repeat(starts, 2)[1:], np.repeat(values, 2)[:-1])
+        return cls(np.repeat(starts, 2)[1:], np.repeat(values, 2)[:-1], scale=scale)
 
     def __call__(self, time: ArrayLike) -> NDArray:
         """The current density [A/m²] at `time` [s]; at a step, the value after it."""
@@ -78,6 +85,8 @@ class Current:
         count = np.searchsorted(self.times, end)
         around = slice(max(count - 1, 0), count + 1)
         last = np.interp(end, self.times[around], self.densities[around]) if count else 0.0
-        return type(self)(
-            np.append(self.times[:count], end), np.append(self.densities[:count], last)
+        times, densities = (
+            np.append(self.times[:count], end),
+            np.append(self.densities[:count], last),
         )
+        return replace(self, times=times, densities=densities, end=np.inf)

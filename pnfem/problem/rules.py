@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.errors import InputError
+from pnfem.problem.uncertain import Uncertain, tolerance
 
 
 def refuse(key: str, value: object, demand: str) -> NoReturn:
@@ -34,6 +35,8 @@ def number(
     """The value is one finite number within these limits or, if it is `optional`, None."""
     if value is None and optional:
         return
+    if isinstance(value, Uncertain):
+        refuse(key, value, "a plain number, since it cannot be inferred")
     if np.ndim(value) > 0 or np.asarray(value).dtype.kind not in "iuf":
         refuse(key, value, "a number; in Python, give numbers in SI units")
     if not math.isfinite(value):
@@ -46,6 +49,17 @@ def number(
         refuse(key, value, f"{at_least:g} or more")
     if value > at_most:
         refuse(key, value, f"less than or equal to {at_most:g}")
+
+
+def constant(key: str, value: Any, *, positive: bool = False, optional: bool = False) -> None:
+    """The value is a `number`, and may be `Uncertain`."""
+    plain = value.value if isinstance(value, Uncertain) else value
+    number(key, plain, above=0 if positive else -math.inf, optional=optional)
+    if positive and tolerance(value) > (plain or 0):
+        raise InputError(
+            f"{key}: its standard deviation, {value.sd:g}, is larger than its value, {plain:g} (both "
+            "in SI units); check the unit of each"
+        )
 
 
 def integer(
@@ -70,6 +84,11 @@ def choice(key: str, value: Any, options: Sequence[object]) -> None:
 
 def array(key: str, values: Any) -> NDArray:
     """The values as an array of floats, with NaN for any that are masked."""
+    listed = values if isinstance(values, list | tuple) else [values]
+    if any(isinstance(value, Uncertain) for value in listed):
+        refuse(
+            key, values, "plain numbers; an uncertain factor on a current or on profiles is `scale`"
+        )
     try:
         given = np.ma.asarray(values)
         if given.dtype.kind in "iufO":

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebval
 from numpy.typing import ArrayLike, NDArray
 
 Link = Literal["log", "identity"]
@@ -30,11 +31,26 @@ class CosineSeries:
         """The number of coefficients of one property."""
         return self.terms + 1
 
+    def angle(self, concentration: ArrayLike) -> NDArray:
+        """π s at each concentration [mol/m³]."""
+        low, high = self.interval
+        return np.pi * np.clip((np.asarray(concentration) - low) / (high - low), 0.0, 1.0)
+
     def basis(self, concentration: ArrayLike) -> NDArray:
         """cos(π k s) at each concentration [mol/m³], with k along the last axis."""
-        low, high = self.interval
-        s = np.clip((np.asarray(concentration) - low) / (high - low), 0.0, 1.0)
-        return np.cos(np.pi * np.multiply.outer(s, np.arange(self.size)))
+        return np.cos(np.multiply.outer(self.angle(concentration), np.arange(self.size)))
+
+    def slope(self, coefficients: NDArray, concentration: ArrayLike) -> NDArray:
+        """dg/dc [m³/mol] for one property's coefficients, at each concentration [mol/m³]."""
+        k = np.arange(self.size)
+        sines = np.sin(np.multiply.outer(self.angle(concentration), k))
+        return -np.pi / (self.interval[1] - self.interval[0]) * (sines @ (k * coefficients))
+
+    def each_at_its_own(self, coefficients: NDArray, concentration: NDArray) -> NDArray:
+        """g for coefficients as (..., term), each set at its own concentrations as (..., point)."""
+        by_term = np.ascontiguousarray(np.moveaxis(coefficients, -1, 0))[..., None]
+        # cos(k a) is the Chebyshev polynomial T_k of cos a.
+        return chebval(np.cos(self.angle(concentration)), by_term, tensor=False)
 
     def project(self, concentration: NDArray, values: NDArray) -> NDArray:
         """The coefficients that best match each row of values of g at many concentrations [mol/m³].

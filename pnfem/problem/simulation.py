@@ -22,6 +22,7 @@ class Simulation:
         times: The times of the profiles [s].
         points: The number of points in each, at the centres of equal slices of the cell.
         locations: Instead, positions [m]; or rows of coordinates, for values at points of a mesh.
+        blur: The standard deviation of the instrument's Gaussian spread [m].
         noise: The standard deviation of white noise to add [mol/m³].
     """
 
@@ -31,6 +32,7 @@ class Simulation:
     times: NDArray
     points: int = 100
     locations: NDArray | None = None
+    blur: float = 0.0
     noise: float = 0.0
 
     def __post_init__(self) -> None:
@@ -43,6 +45,9 @@ class Simulation:
         rules.number("diffusivity", np.min(self.diffusivity), above=0)
         rules.integer("points", self.points, at_least=1)
         rules.number("noise", self.noise, at_least=0)
+        rules.number("blur", self.blur, at_least=0)
+        if self.blur and self.locations is not None and np.ndim(self.locations) > 1:
+            raise InputError("blur: it is for profiles, not for values at points; remove it")
         self._check_table()
 
         profiles = np.size(self.times)

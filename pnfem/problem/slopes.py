@@ -60,7 +60,8 @@ def _recent_charge(case: Case, times: NDArray) -> NDArray:
 
 def _direction(case: Case) -> int:
     """1 if the anode is at the low end and the cathode at the high one, -1 for the reverse, or 0."""
-    if (geometry := case.cell.geometry) is None:
+    geometry = case.cell.geometry
+    if geometry is None:
         return 1
     anode, cathode = geometry.electrode_spans
     gaps = np.array([cathode[0] - anode[1], anode[0] - cathode[1]]) > 0.8 * case.cell.length

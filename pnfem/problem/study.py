@@ -8,7 +8,9 @@ from typing import TypeVar
 import numpy as np
 
 from pnfem.errors import InputError
-from pnfem.problem.case import Case
+from pnfem.problem.case import Case, declared_constants
+from pnfem.problem.constants import Constant, kind_of
+from pnfem.problem.uncertain import tolerance
 
 T = TypeVar("T")
 
@@ -21,7 +23,7 @@ class Study:
 
     def __post_init__(self) -> None:
         for case in self.cases[1:]:
-            for key in ("terms", "link", "interval", "prior"):
+            for key in ("terms", "link", "interval", "prior", "constants"):
                 if not np.array_equal(getattr(case, key), getattr(self.shared, key)):
                     raise InputError(
                         f"{case.name}: its {key} is not that of {self.shared.name}, whose properties "
@@ -41,6 +43,19 @@ class Study:
         if len(self.cases) == 1:
             return ("",)
         return tuple(Path(case.name).stem for case in self.cases)
+
+    def uncertain_constants(self) -> tuple[Constant, ...]:
+        """Those that are to be inferred: each cell's own, and then those of the weak form."""
+        declared = {}
+        for label, case in zip(self.labels, self.cases, strict=True):
+            for name, value in declared_constants(case).items():
+                declared[qualified(label, name)] = value
+        declared.update(sorted(self.shared.constants.items()))
+        return tuple(
+            Constant(name, float(value), tolerance(value), kind_of(unqualified(name)).link)
+            for name, value in declared.items()
+            if tolerance(value) > 0
+        )
 
 
 def qualified(label: str, name: str) -> str:

@@ -1,55 +1,118 @@
 """The vector θ of all that is inferred. Only this module knows what lies where in it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pnfem.problem.constants import Constant
 from pnfem.problem.properties import PROPERTIES, TRANSPORT
 from pnfem.problem.series import CosineSeries
 from pnfem.problem.settings import PriorSettings
+from pnfem.problem.study import unqualified
+
+CONSTANTS = "constants"
+"""The name of the part of θ that holds the constants' deviations."""
 
 
 @dataclass(frozen=True)
 class Unknowns:
-    """Named properties, each with the coefficients of a cosine series.
+    """Named properties, each with the coefficients of a cosine series; and then named constants.
 
     An array of *coefficients* has θ along its last axis, and may hold many along the others.
+
+    Where c0 is inferred, the series' interval *stretches* with it. Normalised images show only c/c0,
+    so another c0 would otherwise need other coefficients for the same curve, along a bent ridge that
+    chains follow badly; and it would take the concentrations out of the interval.
 
     Attributes:
         series: The series that the properties share.
         properties: Their names, which are keys of `PROPERTIES`.
+        constants: The constants that are inferred.
+        stretched_by: The names of those whose geometric mean, over the declared one, is the stretch.
     """
 
     series: CosineSeries
     properties: tuple[str, ...] = TRANSPORT
+    constants: tuple[Constant, ...] = ()
+    stretched_by: tuple[str, ...] = ()
 
     @property
     def size(self) -> int:
         """The length of θ."""
-        return len(self.properties) * self.series.size
+        return self.part(CONSTANTS).stop
 
     def with_series(self, **changes: Any) -> Self:
         """The same unknowns, in a series with other `terms`, another `interval` or another `link`."""
         return replace(self, series=replace(self.series, **changes))
 
     def part(self, name: str) -> slice:
-        """Where in θ a property's coefficients are."""
+        """Where in θ a property's coefficients are, or the `CONSTANTS`."""
+        if name == CONSTANTS:
+            start = len(self.properties) * self.series.size
+            return slice(start, start + len(self.constants))
         start = self.properties.index(name) * self.series.size
         return slice(start, start + self.series.size)
 
+    def indexed_constants(self) -> Iterator[tuple[int, Constant]]:
+        """Each constant, after its place in θ."""
+        return enumerate(self.constants, self.part(CONSTANTS).start)
+
     def assemble(self, parts: Mapping[str, NDArray]) -> NDArray:
-        """θ, from each property's coefficients."""
-        return np.concatenate([parts[name] for name in self.properties], axis=-1)
+        """θ, from its parts. Without the `CONSTANTS`, they have their declared values."""
+        arrays = [parts[name] for name in self.properties]
+        declared = np.zeros((*arrays[0].shape[:-1], len(self.constants)))
+        return np.concatenate([*arrays, parts.get(CONSTANTS, declared)], axis=-1)
+
+    def constant_values(self, coefficients: NDArray) -> dict[str, NDArray]:
+        """Each constant in SI units, with the shape coefficients.shape[:-1]."""
+        return {each.name: each.at(coefficients[..., j]) for j, each in self.indexed_constants()}
+
+    def inferring(self, constants: Iterable[Constant]) -> Self:
+        """The same properties, with these constants."""
+        constants = tuple(constants)
+        names = [c.name for c in constants if unqualified(c.name) == "initial_concentration"]
+        return replace(self, constants=constants, stretched_by=tuple(names))
+
+    def with_constants(
+        self, constants: Iterable[Constant], coefficients: NDArray
+    ) -> tuple[Self, NDArray]:
+        """Unknowns that have more or wider constants, and the θ that means the same in them."""
+        other = replace(self, constants=tuple(constants))
+        values = self.constant_values(coefficients)
+        deviations = [each.deviation(values.get(each.name, each.value)) for each in other.constants]
+        parts = {name: coefficients[self.part(name)] for name in self.properties}
+        return other, other.assemble(parts | {CONSTANTS: np.array(deviations)})
+
+    def stretch_rates(self) -> NDArray:
+        """The gradient of the stretch's logarithm, which is linear in θ."""
+        rates = np.zeros(self.size)
+        for j, constant in self.indexed_constants():
+            if constant.name in self.stretched_by:
+                rates[j] = constant.sd / constant.value / len(self.stretched_by)
+        return rates
+
+    def stretch(self, coefficients: NDArray) -> NDArray:
+        """The factor on the series' interval, with the shape coefficients.shape[:-1]."""
+        return np.exp(coefficients @ self.stretch_rates())
+
+    def linked(self, name: str, coefficients: NDArray, concentration: ArrayLike) -> NDArray:
+        """A property's series, with the shape (*coefficients.shape[:-1], *concentration.shape)."""
+        own, points = coefficients[..., self.part(name)], np.ravel(concentration)
+        if self.stretched_by:
+            values = self.series.each_at_its_own(
+                own, points / self.stretch(coefficients)[..., None]
+            )
+        else:
+            values = own @ self.series.basis(points).T
+        return values.reshape((*coefficients.shape[:-1], *np.shape(concentration)))
 
     def evaluate(self, name: str, coefficients: NDArray, concentration: ArrayLike) -> NDArray:
-        """A property in SI units, with the shape (*coefficients.shape[:-1], *concentration.shape)."""
-        points = np.ravel(concentration) if np.ndim(concentration) > 1 else concentration
-        values = coefficients[..., self.part(name)] @ self.series.basis(points).T
-        shape = (*coefficients.shape[:-1], *np.shape(concentration))
-        return PROPERTIES[name].unlinked(values.reshape(shape), self.series.link)
+        """A property in SI units, with that shape."""
+        series = self.linked(name, coefficients, concentration)
+        return PROPERTIES[name].unlinked(series, self.series.link)
 
     def at(self, coefficients: NDArray, concentration: ArrayLike) -> dict[str, NDArray]:
         """Every property, as `evaluate` gives it."""
@@ -60,14 +123,16 @@ class Unknowns:
         for some in np.array_split(concentration, len(concentration) // 8 + 1):
             yield from np.moveaxis(self.evaluate(name, coefficients, some), -1, 0)
 
-    def functionals(self, name: str, concentration: ArrayLike) -> NDArray:
-        """For each concentration, the vector whose product with θ is the property's series there."""
-        rows = np.zeros((*np.shape(concentration), self.size))
-        rows[..., self.part(name)] = self.series.basis(concentration)
+    def gradient(self, name: str, coefficients: NDArray, concentration: ArrayLike) -> NDArray:
+        """That of `linked` at one θ, with the shape (*concentration.shape, size)."""
+        unstretched = np.asarray(concentration) / self.stretch(coefficients)
+        slope = self.series.slope(coefficients[self.part(name)], unstretched)
+        rows = np.multiply.outer(-unstretched * slope, self.stretch_rates())
+        rows[..., self.part(name)] = self.series.basis(unstretched)
         return rows
 
     def uniform(self, **values: ArrayLike) -> NDArray:
-        """θ for properties that have these values at every concentration."""
+        """θ for properties that have these values at every concentration, and declared constants."""
         coefficients = np.zeros(self.size)
         for name in self.properties:
             first = self.part(name).start
@@ -82,7 +147,7 @@ class Unknowns:
         rows = self.series.project(concentration, linked)
         return self.assemble(dict(zip(self.properties, rows, strict=True)))
 
-    def prior(self, settings: PriorSettings, **rough: float) -> tuple[NDArray, NDArray]:
+    def prior(self, settings: PriorSettings, **rough: ArrayLike) -> tuple[NDArray, NDArray]:
         """The means and the standard deviations of θ's independent Gaussian priors.
 
         Args:
@@ -94,7 +159,7 @@ class Unknowns:
         decay = 1 / np.arange(1, self.series.size) ** 2
         for name in self.properties:
             centre, spread, variation = settings.of(name)
-            centres[name] = rough[name] if centre is None else centre
+            centres[name] = float(np.asarray(rough[name])) if centre is None else centre
             sd[self.part(name)] = [spread, *(variation * decay)]
             if self.series.link == "identity":
                 sd[self.part(name)] *= PROPERTIES[name].magnitude(centres[name])

@@ -1,18 +1,19 @@
 """Read a case file, and the files that it names."""
 
-import math
 import os
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from pnfem.errors import InputError
-from pnfem.problem.case import Case
+from pnfem.problem.case import Case, check_own_constants
 from pnfem.problem.cell import Cell
 from pnfem.problem.current import Current
 from pnfem.problem.settings import NoiseSettings, PriorSettings
 from pnfem.problem.simulation import Simulation
+from pnfem.problem.uncertain import Uncertain
 from pnfem.readers import columns, schema, units
 from pnfem.readers.mesh_file import read_mesh
 from pnfem.readers.profiles import read_profiles
@@ -50,11 +51,13 @@ def read_case(
     if profiles and file.profiles:
         measured = read_profiles(path, file.profiles, cell, current, log)
     if simulation and file.simulate:
-        simulated = _simulation(path, file.simulate)
+        simulated = _simulation(path, file.simulate, file.profiles.blur if file.profiles else 0.0)
     with schema.in_table(path, "prior"):
         prior = PriorSettings(**file.prior.model_dump(exclude_none=True))
     with schema.in_table(path, "noise"):
         noise = NoiseSettings(**file.noise.model_dump(exclude_none=True))
+    with schema.in_table(path, "constants"):
+        check_own_constants(file.constants)
     with schema.in_table(path, "model"):
         return Case(
             cell=cell,
@@ -63,6 +66,7 @@ def read_case(
             **file.model.model_dump(),
             prior=prior,
             noise=noise,
+            constants=file.constants,
             simulation=simulated,
             name=str(path),
             text=text,
@@ -73,8 +77,6 @@ def read_case(
 
 def _cell(path: Path, section: schema.CellSection) -> Cell:
     length, area, geometry = section.length, section.area, None
-    if section.diameter is not None:
-        area = math.pi * section.diameter**2 / 4
     if length is None:
         assert section.mesh is not None
         assert section.mesh_unit is not None
@@ -86,13 +88,16 @@ def _cell(path: Path, section: schema.CellSection) -> Cell:
         )
         length, area = float(np.ptp(geometry.points[:, 0])), geometry.anode_area
     with schema.in_table(path, "cell"):
-        return Cell(
+        cell = Cell(
             length=length,
             initial_concentration=section.initial_concentration,
             area=area,
+            diameter=section.diameter,
             salt_molar_volume=section.salt_molar_volume,
             geometry=geometry,
         )
+    # A plain diameter only gives the area, which a script is then free to replace.
+    return cell if isinstance(cell.diameter, Uncertain) else replace(cell, diameter=None)
 
 
 def _current(path: Path, section: schema.CurrentSection, cell: Cell, log: columns.Log) -> Current:
@@ -106,11 +111,16 @@ def _current(path: Path, section: schema.CurrentSection, cell: Cell, log: column
             )
         return cell.area
 
+    if section.value is not None and isinstance(section.value[0], Uncertain):
+        value, kind = section.value
+        density = Uncertain(value / area(kind), value.sd / area(kind))
+        with schema.in_table(path, "current"):
+            return Current.constant(density)
     if section.file is None:
         steps = section.steps or [(0.0, section.value)]
         densities = np.array([value / area(kind) for _, (value, kind) in steps])
         with schema.in_table(path, "current"):
-            return Current.steps([time for time, _ in steps], densities)
+            return Current.steps([time for time, _ in steps], densities, scale=section.scale)
 
     table = read_table(path.parent / section.file, section.sheet)
     found = columns.read_columns(
@@ -135,11 +145,13 @@ def _current(path: Path, section: schema.CurrentSection, cell: Cell, log: column
             "at each step; export the total time, in order"
         )
     order = np.argsort(times, kind="stable")
-    return Current(times[order], densities[order], end=float(times.max()))
+    with schema.in_table(path, "current"):
+        return Current(times[order], densities[order], float(times.max()), section.scale)
 
 
-def _simulation(path: Path, section: schema.SimulateSection) -> Simulation:
+def _simulation(path: Path, section: schema.SimulateSection, blur: float) -> Simulation:
     settings = section.model_dump(exclude={"properties"})
+    settings["blur"] = float(blur)
     settings["times"] = np.unique(section.times)
     if section.properties is not None:
         table = read_table(path.parent / section.properties)

@@ -6,7 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from pnfem.problem import checks
-from pnfem.problem.case import Case
+from pnfem.problem.case import Case, declared_constants
+from pnfem.problem.constants import kind_of
+from pnfem.problem.uncertain import tolerance
 from pnfem.readers.case_file import read_case
 from pnfem.runtime.progress import warning_lines
 
@@ -34,6 +36,7 @@ def describe_case(path: Path) -> Iterator[str]:
         yield f"          time {checks.duration(times[0])} to {checks.duration(times[-1])}"
         yield f"          position {x.min():.5g} to {x.max():.5g} mm"
         yield f"          concentration {c.min():.5g} to {c.max():.5g} mol/m3, mean {c.mean():.5g}"
+    yield from _describe_constants(case)
     for source in case.sources:
         yield f"Read      {source}"
     series = f"{case.terms} cosine terms, {case.link} link" if case.terms else "constant properties"
@@ -68,3 +71,19 @@ def _describe_current(case: Case) -> Iterator[str]:
         charge = float(current.charge(end))
         total = f"{charge * area:.4g} C" if area else f"{1e-4 * charge:.4g} C/cm2"
         yield f"          charge passed {total} by {checks.duration(end)}"
+
+
+def _describe_constants(case: Case) -> Iterator[str]:
+    """The constants that have a tolerance, and those that the other lines leave out, in SI units."""
+    neutral = {"current_scale": 1.0, "profiles_scale": 1.0, "blur": 0.0}
+    for name, value in {**declared_constants(case), **case.constants}.items():
+        unit = kind_of(name).unit
+        if tolerance(value):
+            share = (
+                f" ({100 * tolerance(value) / abs(value):.3g}%)"
+                if kind_of(name).link == "log"
+                else ""
+            )
+            yield f"Inferred  {name} {value:.6g} ± {tolerance(value):.3g} {unit}".rstrip() + share
+        elif name in case.constants or value != neutral.get(name, value):
+            yield f"Exact     {name} {value:.6g} {unit}".rstrip()

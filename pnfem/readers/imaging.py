@@ -14,8 +14,8 @@ from pnfem.readers.schema import ProfilesSection
 
 def place_in_cell(profiles: Profiles, section: ProfilesSection, cell: Cell) -> Profiles:
     """Move the origin, turn the axis, shift the clock, and keep what lies in the window."""
-    position = section.direction * (profiles.position - section.origin)
-    moved = replace(profiles, time=profiles.time + section.time_offset, position=position)
+    keys = "origin", "direction", "time_offset", "scale", "blur"
+    moved = replace(profiles, **{key: getattr(section, key) for key in keys})
     if section.window is None:
         return moved
     slack = 1e-9 * cell.length
@@ -37,6 +37,7 @@ def normalise(
         raise InputError(
             f"{place} normalise is for profiles, not for values at points; scale them first"
         )
+    reference_time = None
     if section.normalise == "mean":
         if cell.geometry is not None:
             raise InputError(
@@ -47,16 +48,16 @@ def normalise(
                 f'{place} normalise = "mean" needs profiles that span the cell, since only then is '
                 'their mean the initial concentration; use "reference" or "reference mean"'
             )
-        scale = np.concatenate(
-            [np.full(s.stop - s.start, _mean(profiles, s)) for s in profiles.slices()]
-        )
+        scale = _means(profiles)
     else:
         own = np.zeros(len(profiles), bool)
         if reference is None:
             time = profiles.times[0]
             if section.reference is not None:
                 time = section.reference + section.time_offset
-            _check_uniform(time, profiles.times, current, place)
+            if section.normalise == "reference":
+                _check_uniform(time, profiles.times, current, place)
+            reference_time = float(time - section.time_offset)
             own = np.isclose(profiles.time, time, rtol=1e-9, atol=1e-6)
             reference = profiles.select(own)
         if len(reference) == 0:
@@ -64,7 +65,7 @@ def normalise(
                 f"{place} the reference profile has no points; check its time and the window"
             )
         if section.normalise == "reference mean":
-            scale = np.full(len(profiles), _mean(reference, slice(None)))
+            scale = np.full(len(profiles), _means(reference)[0])
         else:  # it would be exactly uniform, and so pass for a profile without noise
             x, slack = reference.position, 1e-9 * cell.length
             covered = (profiles.position >= x[0] - slack) & (profiles.position <= x[-1] + slack)
@@ -78,7 +79,13 @@ def normalise(
         )
     factor: NDArray = cell.initial_concentration / scale
     sd = None if profiles.sd is None else profiles.sd * factor
-    return replace(profiles, concentration=profiles.concentration * factor, sd=sd)
+    return replace(
+        profiles,
+        concentration=profiles.concentration * factor,
+        sd=sd,
+        normalised=section.normalise,
+        reference=reference_time,
+    )
 
 
 def _check_uniform(time: float, times: NDArray, current: Current, place: str) -> None:
@@ -89,11 +96,11 @@ def _check_uniform(time: float, times: NDArray, current: Current, place: str) ->
         raise InputError(
             f"{place} the reference profile, at {time:.6g} s on the current's clock, is from after "
             "the current began, so dividing by it would take away part of the signal; name an "
-            'earlier one with reference or reference_file, check time_offset, or use normalise = "mean"'
+            'earlier one with reference or reference_file, check time_offset, or use "reference mean"'
         )
 
 
-def _mean(profiles: Profiles, rows: slice) -> float:
-    """The mean of one profile along the cell, each point standing for the space around it."""
-    x, values = profiles.position[rows], profiles.concentration[rows]
-    return float(np.average(values, weights=np.gradient(x)) if np.ptp(x) else values.mean())
+def _means(profiles: Profiles) -> NDArray:
+    """For each point, the mean of its profile along the cell."""
+    profile = np.searchsorted(profiles.times, profiles.time)
+    return np.bincount(profile, profiles.mean_weights() * profiles.concentration)[profile]

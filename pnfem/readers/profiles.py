@@ -15,7 +15,7 @@ from pnfem.problem.profiles import Profiles
 from pnfem.readers import columns, imaging, units
 from pnfem.readers.columns import Column, Log
 from pnfem.readers.matrix import read_matrix
-from pnfem.readers.schema import ProfilesSection
+from pnfem.readers.schema import ProfilesSection, in_table
 from pnfem.readers.tables import read_table
 
 _KEYS = "time", "position", "concentration", "sd", *(role.key for role in columns.TRANSVERSE)
@@ -26,8 +26,10 @@ def read_profiles(
 ) -> Profiles:
     """The profiles that a case file names, in the cell's coordinates."""
     measured = _read_files(_files(case_file, section, log), section, cell, log)
-    profiles = imaging.place_in_cell(measured, section, cell)
-    if dropped := len(measured) - len(profiles):
+    with in_table(case_file, "profiles"):
+        profiles = imaging.place_in_cell(measured, section, cell)
+    dropped = len(measured) - len(profiles)
+    if dropped:
         log.sources.append(
             f"{len(profiles)} points in the window; {dropped} outside it were left out"
         )

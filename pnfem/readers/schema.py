@@ -8,26 +8,36 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import pydantic
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from pnfem.errors import InputError
-from pnfem.readers import units
+from pnfem.problem.uncertain import Uncertain
+from pnfem.readers import tolerances, units
 
 
 def _si(kind: units.Kind) -> BeforeValidator:
-    return BeforeValidator(lambda text: units.quantity(text, kind)[0])
+    return BeforeValidator(lambda text: tolerances.exact(text, kind)[0])
 
+
+def _constant(kind: units.Kind) -> PlainValidator:
+    """Pydantic is kept from validating further, since it would make an `Uncertain` a plain float."""
+    return PlainValidator(lambda text: tolerances.constant(text, kind)[0])
+
+
+_CURRENTS = units.CURRENT, units.CURRENT_DENSITY
 
 Time = Annotated[float, _si(units.TIME)]
 Length = Annotated[float, _si(units.LENGTH)]
-Area = Annotated[float, _si(units.AREA)]
 Concentration = Annotated[float, _si(units.CONCENTRATION)]
 Diffusivity = Annotated[float, _si(units.DIFFUSIVITY)]
 MolarVolume = Annotated[float, _si(units.MOLAR_VOLUME)]
-AnyCurrent = Annotated[
-    Any, BeforeValidator(lambda text: units.quantity(text, units.CURRENT, units.CURRENT_DENSITY))
-]
+AnyCurrent = Annotated[Any, BeforeValidator(lambda text: tolerances.exact(text, *_CURRENTS))]
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Constant = Annotated[float, PlainValidator(tolerances.own_constant)]
+CurrentConstant = Annotated[Any, PlainValidator(lambda text: tolerances.constant(text, *_CURRENTS))]
+LengthConstant = Annotated[float, _constant(units.LENGTH)]
+TimeConstant = Annotated[float, _constant(units.TIME)]
+Factor = Annotated[float, _constant(units.NUMBER)]
 Count = Annotated[int, Field(strict=True)]
 Choice = Annotated[Any, BeforeValidator(lambda value: value if type(value) is int else str(value))]
 
@@ -43,7 +53,7 @@ class Section(pydantic.BaseModel):
 
 
 class CellSection(Section):
-    length: Length | None = None
+    length: LengthConstant | None = None
     mesh: str | None = None
     mesh_unit: (
         Annotated[float, BeforeValidator(lambda text: units.to_si(str(text), units.LENGTH)[0])]
@@ -51,9 +61,9 @@ class CellSection(Section):
     ) = None
     axisymmetric: Annotated[bool, Field(strict=True)] | None = None
     depth: Annotated[Length, Field(gt=0)] | None = None
-    diameter: Annotated[Length, Field(gt=0)] | None = None
-    area: Area | None = None
-    initial_concentration: Concentration
+    diameter: LengthConstant | None = None
+    area: Annotated[float, _constant(units.AREA)] | None = None
+    initial_concentration: Annotated[float, _constant(units.CONCENTRATION)]
     salt_molar_volume: MolarVolume | None = None
 
     @model_validator(mode="after")
@@ -78,7 +88,8 @@ class CellSection(Section):
 
 
 class CurrentSection(Section):
-    value: AnyCurrent = None
+    value: CurrentConstant = None
+    scale: Factor = 1.0
     steps: Annotated[list[tuple[Time, AnyCurrent]], Field(min_length=1)] | None = None
     file: str | None = None
     sheet: str | None = None
@@ -91,6 +102,8 @@ class CurrentSection(Section):
         if len(given) != 1:
             has = " and ".join(given) or "none of them"
             raise ValueError(f"give exactly one of value, steps and file; it has {has}")
+        if self.value and isinstance(self.value[0], Uncertain) and "scale" in self.model_fields_set:
+            raise ValueError("both value and scale carry the current's error; keep one")
         times = [time for time, _ in self.steps or ()]
         if len(set(times)) < len(times):
             raise ValueError("two of the steps begin at one time; give each step's starting time")
@@ -106,10 +119,12 @@ class ProfilesSection(Section):
     sheet: str | None = None
     units: dict[Literal["time", "position", "concentration", "sd"], str] = {}
     columns: dict[Literal["time", "position", "concentration", "sd"], Choice] = {}
-    origin: Length = 0.0
-    direction: Literal[1, -1] = 1
+    origin: LengthConstant = 0.0
+    direction: Count = 1
     window: tuple[Length, Length] | None = None
-    time_offset: Time = 0.0
+    time_offset: TimeConstant = 0.0
+    scale: Factor = 1.0
+    blur: LengthConstant = 0.0
     normalise: Literal["reference", "reference mean", "mean"] | None = None
     reference: Time | None = None
     reference_file: str | None = None
@@ -186,6 +201,7 @@ class CaseFile(Section):
     model: ModelSection = ModelSection()
     prior: PriorSection = PriorSection()
     noise: NoiseSection = NoiseSection()
+    constants: dict[str, Constant] = {}
     simulate: SimulateSection | None = None
 
 
@@ -216,7 +232,7 @@ def _explain(fault: Any) -> str:
         return f"{place} is missing; add it (`pnfem init` writes an example)"
     if fault["type"] == "value_error":
         return f"{place}: {fault['ctx']['error']}"
-    if fault["type"] == "model_type":
+    if fault["type"] == "model_type" or (fault["type"] == "dict_type" and not keys):
         return f"{place} must be a table; write its keys under a line that reads {place}"
     should = fault["msg"].replace("Input should", "it must").replace(" should", " must")
     return f"{place}: {repr(fault['input'])[:60]} cannot be used; {should[0].lower()}{should[1:]}"
@@ -224,10 +240,10 @@ def _explain(fault: Any) -> str:
 
 def _suggest(section: str, key: str | None = None) -> str:
     """The nearest known table or key, or the table that the key belongs in."""
-    known = {
-        name: list((typing.get_args(field.annotation) or (field.annotation,))[0].model_fields)
-        for name, field in CaseFile.model_fields.items()
-    }
+    known: dict[str, list[str]] = {}
+    for name, field in CaseFile.model_fields.items():
+        table = (typing.get_args(field.annotation) or (field.annotation,))[0]
+        known[name] = list(getattr(table, "model_fields", ()))
     word, choices = (key, known[section]) if key else (section, list(known))
     homes = [name for name, keys in known.items() if word in keys]
     if homes:

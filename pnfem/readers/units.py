@@ -4,6 +4,7 @@ import functools
 import math
 import re
 import unicodedata
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 from pnfem.errors import InputError
@@ -79,7 +80,7 @@ def to_si(unit: str, *kinds: Kind) -> tuple[float, Kind]:
     concentration = CONCENTRATION in kinds
     if text.upper() in ("M", "MM") and LENGTH in kinds and not concentration:
         text = text.lower()
-    quantity = _parse("mM" if text == "MM" else text)
+    quantity = _parse("mM" if text == "MM" else text, registry, _ANY_CASE)
     if concentration and (
         text.lower() in ("molal", "molality")
         or (text == "m" and LENGTH not in kinds)
@@ -100,26 +101,50 @@ def to_si(unit: str, *kinds: Kind) -> tuple[float, Kind]:
 
 def quantity(text: object, *kinds: Kind) -> tuple[float, Kind]:
     """The SI value of a number with its unit, such as "2 mm", and which of the `kinds` it is."""
-    example = re.split("[, ]", kinds[0].examples)[0]
-    match = _QUANTITY.fullmatch(normalise(text)) if isinstance(text, str) else None
-    if isinstance(text, str) and re.match(r"\s*[+-]?\d+,\d", text):
-        raise InputError(f"{text!r} has a comma in its number; write it with a decimal point alone")
-    if not match or not match[2]:
-        raise InputError(
-            f'{text!r} is not a number with its unit; write it in quotes, like "2 {example}"'
-        )
-    factor, kind = to_si(match[2], *kinds)
-    value = float(match[1]) * factor
-    if not math.isfinite(value):
+    number, unit = split_quantity(text)
+    if number is None or not (unit or NUMBER in kinds):
+        example = re.split("[, ]", kinds[0].examples)[0]
+        mend = "like 1.02" if NUMBER in kinds else f'in quotes, like "2 {example}"'
+        raise InputError(f"{text!r} is not a number with its unit; write it {mend}")
+    factor, kind = to_si(unit, *kinds)
+    if not math.isfinite(number * factor):
         raise InputError(f"{text!r} is too large; check its exponent")
-    return value, kind
+    return number * factor, kind
 
 
-def _parse(text: str) -> "pint.Quantity | None":
+def split_quantity(text: object) -> tuple[float | None, str]:
+    """The number at the start of a quantity, if there is one, and the unit after it."""
+    if isinstance(text, int | float) and not isinstance(text, bool):
+        return float(text), ""
+    if not isinstance(text, str):
+        return None, ""
+    if re.match(r"\s*[+-]?\d+,\d", text):
+        raise InputError(f"{text!r} has a comma in its number; write it with a decimal point alone")
+    match = _QUANTITY.fullmatch(normalise(text))
+    return (float(match[1]), match[2]) if match else (None, "")
+
+
+def kind_of_any(unit: str) -> tuple[float, Kind]:
+    """The factor to SI and the kind of any unit that Pint knows, in which letter case matters."""
+    if not unit:
+        return 1.0, NUMBER
+    if re.search(r"°\s*[CF]|deg_?[CF]|celsius|fahrenheit", unit, re.IGNORECASE):
+        raise InputError(
+            f"the zero of {unit!r} is not that of its SI unit; give a temperature in K"
+        )
+    product = _parse(re.sub(r"^1\s*(?=/)", "", unit), _whole_registry(), {})
+    if product is None:
+        raise UnknownUnit(f'{unit!r} is not a known unit; write it like "1/s" or "mol m-2 s-1"')
+    base = product.to_base_units()
+    return float(f"{base.magnitude:.12g}"), Kind(str(base.dimensionality), str(base.units), unit)
+
+
+def _parse(
+    text: str, registry: "pint.UnitRegistry", spellings: Mapping[str, str]
+) -> "pint.Quantity | None":
     """A product of powers of units, such as "mol L-1". Pint sees only single names."""
     import pint
 
-    registry = _registry()
     result, at = registry.Quantity(1.0), 0
     text = re.sub(r"\s+per\s+", "/", text)
     if not 0 < len(text) < 60:
@@ -129,10 +154,10 @@ def _parse(text: str) -> "pint.Quantity | None":
         if not match:
             return None
         operator, name, power = match.groups()
-        if name in ("M", "MM", "Mm") and text != "M":  # molar stands alone
+        if spellings and name in ("M", "MM", "Mm") and text != "M":  # molar stands alone
             name = name.lower()
         try:
-            unit = registry.Unit(registry.get_name(_ANY_CASE.get(name.lower(), name)))
+            unit = registry.Unit(registry.get_name(spellings.get(name.lower(), name)))
             result = result * unit ** (int(power or 1) * (-1 if operator == "/" else 1))
         except pint.PintError:
             return None
@@ -147,3 +172,10 @@ def _registry() -> "pint.UnitRegistry":
     registry = pint.UnitRegistry(None)
     registry.load_definitions(_DEFINITIONS.split("; "))
     return registry
+
+
+@functools.cache
+def _whole_registry() -> "pint.UnitRegistry":
+    import pint
+
+    return pint.UnitRegistry()

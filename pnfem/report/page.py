@@ -1,6 +1,7 @@
 """The report as one self-contained page."""
 
 import base64
+import functools
 import gc
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,10 +10,13 @@ import jinja2
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from pnfem.report import bands, chains, profiles, style, wording
+from pnfem.problem.properties import PROPERTIES
+from pnfem.report import bands, chains, constants, profiles, style, wording
 from pnfem.report.files import PAGE
 from pnfem.report.geometry import draw_cell
+from pnfem.results.budget import error_budget
 from pnfem.results.result import Result, solvent_frame_band
+from pnfem.results.wording import advice, show_width
 
 
 def write_page(result: Result, folder: Path) -> None:
@@ -33,6 +37,7 @@ def write_page(result: Result, folder: Path) -> None:
     )
     c0, shown = result.cell.initial_concentration, wording.display(result, "diffusivity")
     t, t0 = result.transference_number(c0), solvent_frame_band(result, c0)
+    budgets = error_budget(result)
     page = environment.get_template("page.html.jinja").render(
         result=result,
         run=result.run,
@@ -42,6 +47,11 @@ def write_page(result: Result, folder: Path) -> None:
         solvent_frame=t0 and wording.with_limits(t0),
         trends=wording.trends(result),
         table=wording.property_table(result),
+        constants=wording.constant_table(result),
+        budgets=budgets,
+        advice=advice(result, budgets),
+        symbols={name: PROPERTIES[name].symbol for name in budgets},
+        show_width=functools.partial(show_width, result),
         noise=wording.noise_sentence(result),
         verdict=wording.verdict(result),
     )
@@ -53,6 +63,8 @@ def _figures(result: Result) -> Iterator[tuple[str, Figure]]:
     yield "properties", bands.properties(result)
     if result.has_limits:
         yield "prior", bands.prior(result)
+    if result.unknowns.constants:
+        yield "constants", constants.priors_and_posteriors(result)
     cell = result.cells[0]
     if cell.cell.geometry is not None and cell.field is not None:
         yield "cell", draw_cell(cell.cell.geometry, cell.field)

@@ -4,20 +4,28 @@ import textwrap
 from collections.abc import Iterator
 
 from pnfem.report import wording
+from pnfem.results.budget import error_budget
 from pnfem.results.result import Result
+from pnfem.results.wording import advice
 from pnfem.runtime.progress import warning_lines
 
 
 def describe_result(result: Result) -> Iterator[str]:
     """A short table of the result, with its warnings."""
-    table = wording.property_table(result)
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     yield ""
-    for row in table:
-        yield "   ".join(
-            cell.ljust(width) for cell, width in zip(row, widths, strict=True)
-        ).rstrip()
-    yield ""
+    yield from _table(wording.property_table(result))
+    if result.unknowns.constants:
+        yield from _table(wording.constant_table(result))
     yield textwrap.fill(wording.verdict(result), 100)
     yield textwrap.fill(f"Noise: {wording.noise_sentence(result)}.", 100)
+    if result.unknowns.constants:
+        yield textwrap.fill(advice(result, error_budget(result)), 100)
     yield from warning_lines(result.warnings)
+
+
+def _table(rows: list[list[str]]) -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        padded = (cell.ljust(width) for cell, width in zip(row, widths, strict=True))
+        yield "   ".join(padded).rstrip()
+    yield ""

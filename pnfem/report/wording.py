@@ -8,6 +8,7 @@ import numpy as np
 from pnfem.problem.properties import PROPERTIES
 from pnfem.problem.study import unqualified
 from pnfem.results.result import Band, Result, band, solvent_frame_band
+from pnfem.results.wording import unit_of
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SIZES = {
@@ -91,6 +92,17 @@ def property_table(result: Result) -> list[list[str]]:
         row += [with_limits(band(result, each.name, c), 1 / each.scale) for each in shown]
         t0 = solvent_frame_band(result, c)
         table.append(row if t0 is None else [*row, with_limits(t0)])
+    return table
+
+
+def constant_table(result: Result) -> list[list[str]]:
+    """Headings, and a row for each constant that was inferred."""
+    table, bands = [["constant", "declared", "inferred"]], result.constants()
+    for constant in result.unknowns.constants:
+        unit = unit_of(constant.name, max(abs(constant.value), constant.sd))
+        declared = f"{unit.factor * constant.value:.6g} ± {unit.show(constant.sd, 3)}"
+        inferred = f"{with_limits(bands[constant.name], unit.factor)} {unit.text}"
+        table.append([constant.name, declared, inferred.strip()])
     return table
 
 

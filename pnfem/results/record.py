@@ -21,7 +21,7 @@ class ChainDiagnostics(TypedDict):
 
     Attributes:
         r_hat: The largest R-hat; infinite if a chain never moved.
-        ess: The smallest effective sample size of the properties.
+        ess: The smallest effective sample size of the properties and the constants.
         ess_wanted: What counts as enough.
         noise_ess: The smallest of the noise sizes; infinite if none was inferred.
         chains: The number of chains.

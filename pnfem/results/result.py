@@ -1,8 +1,8 @@
 """What `fit` and `infer` find. It needs no solver to be read, summarised or drawn."""
 
 import functools
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -84,9 +84,12 @@ class Result:
     The other attributes serve the result files, and may change.
     """
 
-    cells: tuple[CellResult, ...]
+    cell: Cell
+    current: Current
+    profiles: Profiles
     warnings: tuple[str, ...]
     run: Run
+    cells: tuple[CellResult, ...]
     case_text: str
     unknowns: Unknowns
     prior: Prior
@@ -95,20 +98,22 @@ class Result:
     sampled_sizes: tuple[str, ...] = ()
     refits: NDArray | None = None
 
-    @property
-    def cell(self) -> Cell:
-        """The cell."""
-        return self.cells[0].cell
+    def __post_init__(self) -> None:
+        # The first three attributes are the first cell's, also after a script has replaced one.
+        first = replace(self.cells[0], cell=self.cell, current=self.current, profiles=self.profiles)
+        object.__setattr__(self, "cells", (first, *self.cells[1:]))
 
-    @property
-    def current(self) -> Current:
-        """The current density."""
-        return self.cells[0].current
-
-    @property
-    def profiles(self) -> Profiles:
-        """The measurements."""
-        return self.cells[0].profiles
+    @classmethod
+    def of_cells(cls, cells: tuple[CellResult, ...], **attributes: Any) -> Self:
+        """The result with these cells and these other attributes."""
+        first = cells[0]
+        return cls(
+            cell=first.cell,
+            current=first.current,
+            profiles=first.profiles,
+            cells=cells,
+            **attributes,
+        )
 
     @property
     def series(self) -> CosineSeries:
@@ -151,6 +156,23 @@ class Result:
         values = self.unknowns.at(self.samples.coefficients, concentration)
         return values["diffusivity"], values["transference_number"]
 
+    def constants(self) -> dict[str, Band]:
+        """The constants that were inferred, in SI units.
+
+        Their names are their keys in a case file, but for `current_scale` and `profiles_scale`.
+        """
+        bands = {}
+        for j, constant in self.unknowns.indexed_constants():
+            if self.samples is None:
+                half_width = Z95 * np.sqrt(self.best.covariance[j, j])
+                deviations = self.best.coefficients[j] + half_width * np.array([-1, 0, 1])
+                bands[constant.name] = Band(*constant.at(deviations))
+            else:
+                bands[constant.name] = Band(
+                    *_quantiles(constant.at(self.samples.coefficients[..., j]))
+                )
+        return bands
+
     def noise(self) -> dict[str, Band]:
         """The noise sizes [mol/m³ or m]. One that was not sampled has NaN for its limits."""
         bands = {name: Band(*np.array([np.nan, v, np.nan])) for name, v in self.best.noise.items()}
@@ -177,9 +199,10 @@ def band(result: Result, name: str, concentration: ArrayLike | None = None) -> B
     if concentration is None:
         return result._bands_on_grid[name]
     if result.samples is None:
-        basis, part = unknowns.series.basis(concentration), unknowns.part(name)
-        sd = np.sqrt(np.sum(basis @ result.best.covariance[part, part] * basis, axis=-1))
-        return _unlinked_band(unknowns, name, basis @ result.best.coefficients[part], Z95 * sd)
+        best = result.best.coefficients
+        rows = unknowns.gradient(name, best, concentration)
+        sd = np.sqrt(np.sum(rows @ result.best.covariance * rows, axis=-1))
+        return _unlinked_band(unknowns, name, unknowns.linked(name, best, concentration), Z95 * sd)
     curve = unknowns.curve(name, result.samples.coefficients, np.ravel(concentration))
     limits = np.array([_quantiles(values) for values in curve])
     return Band(*limits.T.reshape(3, *np.shape(concentration)))
@@ -187,7 +210,8 @@ def band(result: Result, name: str, concentration: ArrayLike | None = None) -> B
 
 def prior_band(result: Result, name: str, concentration: ArrayLike) -> Band:
     """The prior's band for the property of this name."""
-    prior, rows = result.prior, result.unknowns.functionals(name, concentration)
+    prior = result.prior
+    rows = result.unknowns.gradient(name, prior.mean, concentration)
     return _unlinked_band(result.unknowns, name, rows @ prior.mean, prior.half_width(rows))
 
 

@@ -16,10 +16,11 @@ import pnfem
 from pnfem.errors import InputError
 from pnfem.inference.prior import Prior, UniformPrior
 from pnfem.inference.sampler import Draws
+from pnfem.problem.constants import Constant, kind_of
 from pnfem.problem.properties import PROPERTIES, TRANSPORT, solvent_frame
 from pnfem.problem.series import CosineSeries
 from pnfem.problem.study import unqualified
-from pnfem.problem.unknowns import Unknowns
+from pnfem.problem.unknowns import CONSTANTS, Unknowns
 from pnfem.results import hdf5
 from pnfem.results.hdf5 import File, Group, put, subgroup
 from pnfem.results.record import Run, read_run, to_json
@@ -50,6 +51,7 @@ def write_result(result: Result, folder: Path) -> None:
             versions=to_json(result.run["versions"]),
             cells=to_json([cell.label for cell in result.cells]),
             properties=to_json(result.unknowns.properties),
+            constants=to_json([dataclasses.asdict(each) for each in result.unknowns.constants]),
             series=to_json(dataclasses.asdict(result.series)),
             run=to_json(result.run),
             warnings=to_json(result.warnings),
@@ -93,6 +95,11 @@ def _write_draws(file: File, result: Result, samples: Draws) -> None:
     for name in result.unknowns.properties:
         if PROPERTIES[name].unit:
             posterior[name].attrs["units"] = PROPERTIES[name].unit
+    if result.unknowns.constants:
+        deviations = samples.coefficients[..., result.unknowns.part(CONSTANTS)]
+        put(statistics, "deviations", (*_SAMPLE, "constant"), deviations)
+    for name, values in result.unknowns.constant_values(samples.coefficients).items():
+        put(posterior, name, _SAMPLE, values, kind_of(unqualified(name)).unit)
     for j, name in enumerate(result.sampled_sizes):
         put(posterior, name, _SAMPLE, samples.sizes[..., j], SIZE_UNITS[unqualified(name)])
 
@@ -144,7 +151,7 @@ def _read(file: File) -> Result:
         sizes = [name for name in noise if name in file["posterior"].variables]
         samples = _read_draws(file, unknowns, sizes)
     labels = json.loads(file.attrs.get("cells", '[""]'))
-    return Result(
+    return Result.of_cells(
         cells=tuple(read_cell(file["cells"][label] if label else file, label) for label in labels),
         warnings=tuple(json.loads(file.attrs["warnings"])),
         run=run,
@@ -164,7 +171,8 @@ def _read_unknowns(file: File) -> Unknowns:
     series = json.loads(file.attrs["series"])
     series["interval"] = tuple(series["interval"])
     properties = json.loads(file.attrs.get("properties", to_json(TRANSPORT)))
-    return Unknowns(CosineSeries(**series), tuple(properties))
+    constants = [Constant(**each) for each in json.loads(file.attrs.get("constants", "[]"))]
+    return Unknowns(CosineSeries(**series), tuple(properties)).inferring(constants)
 
 
 def _read_prior(fit: Group, run: Run) -> Prior:
@@ -177,6 +185,8 @@ def _read_prior(fit: Group, run: Run) -> Prior:
 def _read_draws(file: File, unknowns: Unknowns, sizes: list[str]) -> Draws:
     posterior, statistics = file["posterior"], file["sample_stats"]
     parts = {name: posterior[f"{name}_coefficients"][...] for name in unknowns.properties}
+    if unknowns.constants:
+        parts[CONSTANTS] = statistics["deviations"][...]
     density = statistics["lp"][...]
     noise = np.empty((*density.shape, len(sizes)))
     for j, name in enumerate(sizes):

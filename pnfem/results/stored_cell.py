@@ -1,6 +1,8 @@
 """One cell's groups in a stored result."""
 
 import json
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from pnfem.problem.cell import Cell
 from pnfem.problem.current import Current
 from pnfem.problem.geometry import Geometry
 from pnfem.problem.profiles import Profiles
+from pnfem.problem.uncertain import Uncertain
 from pnfem.results.hdf5 import Group, get, put, subgroup
 from pnfem.results.record import to_json
 from pnfem.results.result import CellResult
@@ -23,7 +26,7 @@ _MESH = {
 def write_cell(parent: Group, result: CellResult) -> None:
     """Write a cell's groups and attributes into `parent`."""
     profiles, current, geometry = result.profiles, result.current, result.cell.geometry
-    parent.attrs["cell"] = to_json(vars(result.cell) | {"geometry": None})
+    parent.attrs["cell"] = _to_json(vars(result.cell) | {"geometry": None})
 
     group = subgroup(parent, "observed_data")
     put(group, "concentration", ("point",), profiles.concentration, "mol/m3")
@@ -36,6 +39,8 @@ def write_cell(parent: Group, result: CellResult) -> None:
     put(group, "current_time", ("row",), current.times, "s")
     put(group, "current_density", ("row",), current.densities, "A/m2")
     group.attrs["current_end"] = current.end
+    group.attrs["current"] = _to_json({"scale": current.scale})
+    group.attrs["instrument"] = _to_json(profiles.instrument())
 
     group = subgroup(parent, "best_fit")
     put(group, "concentration", ("point",), result.fitted, "mol/m3")
@@ -69,11 +74,12 @@ def read_cell(parent: Group, label: str) -> CellResult:
     low, high = fit.attrs.get("observed_range", (fitted.min(), fitted.max()))
     return CellResult(
         label=label,
-        cell=Cell(**json.loads(parent.attrs["cell"]) | {"geometry": geometry}),
+        cell=replace(Cell(**_from_json(parent.attrs["cell"])), geometry=geometry),
         current=Current(
             given["current_time"][...],
             given["current_density"][...],
             float(given.attrs["current_end"]),
+            **_from_json(given.attrs.get("current", "{}")),
         ),
         profiles=Profiles(
             given["time"][...],
@@ -81,6 +87,7 @@ def read_cell(parent: Group, label: str) -> CellResult:
             parent["observed_data"]["concentration"][...],
             get(given, "sd"),
             get(given, "transverse"),
+            **_from_json(given.attrs.get("instrument", "{}")),
         ),
         fitted=fitted,
         observed_range=(float(low), float(high)),
@@ -89,3 +96,19 @@ def read_cell(parent: Group, label: str) -> CellResult:
         sd=fit["sd"][...],
         field=field,
     )
+
+
+def _to_json(attributes: dict[str, Any]) -> str:
+    """A type's attributes, with an `Uncertain` one as its value and its sd."""
+    plain = {
+        key: {"value": item.value, "sd": item.sd} if isinstance(item, Uncertain) else item
+        for key, item in attributes.items()
+    }
+    return to_json(plain)
+
+
+def _from_json(text: str) -> dict[str, Any]:
+    return {
+        key: Uncertain(**item) if isinstance(item, dict) else item
+        for key, item in json.loads(text).items()
+    }

@@ -8,12 +8,15 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from pnfem.problem.constants import kind_of
 from pnfem.problem.profiles import Profiles
 from pnfem.problem.properties import PROPERTIES
 from pnfem.problem.study import unqualified
+from pnfem.results.budget import error_budget
 from pnfem.results.record import to_json
 from pnfem.results.result import Band, Result, band, solvent_frame_band
 from pnfem.results.store import FORMAT_VERSION, SIZE_UNITS
+from pnfem.results.wording import advice
 
 PROFILES_FILE, PROPERTIES_FILE, SUMMARY_FILE = "profiles.csv", "properties.csv", "summary.json"
 
@@ -72,6 +75,10 @@ def write_summary(result: Result, folder: Path) -> None:
     t0 = solvent_frame_band(result, c0)
     if t0 is not None:
         summary["solvent_frame_transference_number"] = _entry(t0, "")
+    summary["constants"] = _constants(result)
+    budgets = error_budget(result)
+    summary["error_budget"] = {name: budget._asdict() for name, budget in budgets.items()}
+    summary["advice"] = advice(result, budgets)
     summary["noise"] = {
         name: _entry(limits, SIZE_UNITS[unqualified(name)])
         for name, limits in result.noise().items()
@@ -85,6 +92,15 @@ def write_summary(result: Result, folder: Path) -> None:
         "warnings": result.warnings,
     }
     (folder / SUMMARY_FILE).write_text(to_json(summary, indent=2) + "\n", encoding="utf-8")
+
+
+def _constants(result: Result) -> dict[str, Any]:
+    bands = result.constants()
+    return {
+        each.name: _entry(bands[each.name], kind_of(unqualified(each.name)).unit)
+        | {"declared": each.value, "declared_sd": each.sd}
+        for each in result.unknowns.constants
+    }
 
 
 def _entry(limits: Band, unit: str) -> dict[str, Any]:

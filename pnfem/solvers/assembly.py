@@ -120,7 +120,7 @@ class BoundForms:
     """The symbols of `Forms` given values on a mesh; each has the name that it has there."""
 
     def __init__(self, forms: Forms, mesh: dolfinx.mesh.Mesh) -> None:
-        self._forms, self.mesh, self.structure = forms, mesh, forms.structure
+        self._forms, self.mesh = forms, mesh
         self._space = functools.cache(functools.partial(dolfinx.fem.functionspace, mesh))
         self._functions: dict[ufl.Coefficient, dolfinx.fem.Function] = {}
         self._constants: dict[ufl.Constant, dolfinx.fem.Constant] = {}
@@ -134,7 +134,7 @@ class BoundForms:
         self.increment = self._function(forms.increment)
         self.multiplier = self._function(forms.multiplier)
         self.potential = self._function(forms.potential)
-        self._coefficients = self._function(forms.coefficients)
+        self._parameters = self._function(forms.parameters)
         self.current = self._constant(forms.current)
         self.start_current = self._constant(forms.start_current)
         self.shift = self._constant(forms.shift)
@@ -149,15 +149,15 @@ class BoundForms:
         self._constants[symbol] = dolfinx.fem.Constant(self.mesh, np.zeros(symbol.ufl_shape))
         return self._constants[symbol].value
 
-    def set_coefficients(self, cells: NDArray, coefficients: NDArray) -> None:
-        """Give each row of `cells` the same row of `coefficients`."""
-        by_cell = self._coefficients.array.reshape(-1, coefficients.shape[1])
-        rows = self._coefficients.function.function_space.dofmap.list[cells, 0]
-        by_cell[rows] = coefficients[:, None]
+    def set_parameters(self, cells: NDArray, parameters: NDArray) -> None:
+        """Give each row of `cells` the same row of `parameters`."""
+        by_cell = self._parameters.array.reshape(-1, parameters.shape[1])
+        rows = self._parameters.function.function_space.dofmap.list[cells, 0]
+        by_cell[rows] = parameters[:, None]
         self._stale = set(self._assemblers)
 
     def assembler(self, name: str) -> Assembler:
-        """The assembler of the form of this name, with the latest coefficients."""
+        """The assembler of the form of this name, with the latest parameters."""
         if name not in self._assemblers:
             compiled = self._forms.compiled(self.mesh.comm, name)
             spaces = [self._space(v.ufl_element()) for v in compiled.ufl_form.arguments()]

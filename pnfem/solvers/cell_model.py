@@ -1,21 +1,23 @@
-"""The map from θ to the predictions for one cell, with its derivatives."""
+"""The map from θ to the predictions for one cell."""
 
 import functools
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from mpi4py import MPI
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
-from pnfem.arrays import end_to_end
 from pnfem.problem.cell import Cell
 from pnfem.problem.current import Current
+from pnfem.problem.study import qualified
 from pnfem.problem.unknowns import Unknowns
-from pnfem.solvers import sweeps
-from pnfem.solvers.observation import Observable, Observer
-from pnfem.solvers.stepping import SolveFailed, Step
+from pnfem.solvers.interpolation import by_copy
+from pnfem.solvers.observation import Constants, Observable, Observer
+from pnfem.solvers.parameters import FACTORS, ParameterMap, Structure
+from pnfem.solvers.stepping import SolveFailed
 from pnfem.solvers.system import Backend, Resolution, System
 from pnfem.solvers.time_grid import time_grid
 
@@ -27,10 +29,12 @@ class CellProblem:
     Attributes:
         cell: The cell.
         current: The current density through it.
-        unknowns: What θ holds.
+        unknowns: What θ holds. A constant that it does not hold has its declared value.
         observables: What is to be predicted. Their predictions lie end to end.
         resolution: The mesh and the time grid.
-        stops: Further times [s] that the time grid is to resolve.
+        own_constants: The declared values of the weak form's own constants.
+        label: What qualifies the names of this cell's constants in `unknowns`.
+        stops: Times [s] that the time grid is to land on.
     """
 
     cell: Cell
@@ -38,7 +42,28 @@ class CellProblem:
     unknowns: Unknowns
     observables: tuple[Observable, ...]
     resolution: Resolution
+    own_constants: Mapping[str, float] = field(default_factory=dict)
+    label: str = ""
     stops: ArrayLike = ()
+
+    @property
+    def structure(self) -> Structure:
+        """That of its forms."""
+        degree = self.resolution.degree
+        return Structure.of(self.cell, degree, self.unknowns.series, self.own_constants)
+
+    def parameter_map(self) -> ParameterMap:
+        """The map from θ to its constants and its forms' parameters."""
+        declared = {name: getattr(self.cell, name) for name in FACTORS if getattr(self.cell, name)}
+        declared["current_scale"] = self.current.scale
+        for observable in self.observables:
+            declared.update(observable.constants)
+        names = {name: qualified(self.label, name) for name in declared}
+        names |= {name: name for name in self.own_constants}  # which all cells share
+        declared = {
+            name: float(value) for name, value in {**declared, **self.own_constants}.items()
+        }
+        return ParameterMap(self.structure, self.unknowns, declared, names)
 
 
 class CellModel:
@@ -46,20 +71,25 @@ class CellModel:
 
     Attributes:
         problem: The problem.
+        mapping: From θ to the cell's constants and the forms' parameters.
         grid: The time grid.
         points: The length of a prediction.
     """
 
     def __init__(self, problem: CellProblem, backend: Backend) -> None:
         self.problem, self._backend = problem, backend
-        times = np.concatenate([observable.times for observable in problem.observables])
-        self.grid = time_grid(
-            problem.current, np.union1d(times, problem.stops), problem.resolution.fineness
-        )
+        self.mapping = problem.parameter_map()
         self.points = sum(map(len, problem.observables))
-        self.nodes = np.searchsorted(self.grid.nodes, times)
-        self.parts = end_to_end(len(observable.times) for observable in problem.observables)
+        self._inferred = {name: constant for name, (_, constant) in self.mapping.inferred.items()}
         self._systems: dict[int, System] = {}
+        self._interpolations: dict[tuple[Observable, int], scipy.sparse.csr_array] = {}
+
+        times = np.unique(np.concatenate([each.times for each in problem.observables]))
+        clocks = [each.clock for each in problem.observables if each.clock in self._inferred]
+        slack = 5 * max((self._inferred[clock].sd for clock in clocks), default=0.0)
+        self._slack = min(slack, 0.2 * max(times[-1] - problem.current.times[0], 0.0))
+        fineness = problem.resolution.fineness
+        self.grid = time_grid(problem.current, times, fineness, problem.stops, self._slack)
 
     def system(self, copies: int = 1) -> System:
         """The equations on so many copies of the mesh."""
@@ -68,7 +98,8 @@ class CellModel:
             self._systems[copies] = System(
                 self._backend,
                 problem.cell,
-                problem.unknowns.series,
+                problem.structure,
+                problem.unknowns.series.interval,
                 problem.resolution,
                 self.grid,
                 copies,
@@ -79,23 +110,51 @@ class CellModel:
     def observers(self) -> list[Observer]:
         """One for each observable. Any system serves to make them, so none is built for it."""
         system = next(iter(self._systems.values()))
-        return [observable.observer(system) for observable in self.problem.observables]
+        return [each.observer(system, self._inferred) for each in self.problem.observables]
 
-    def observe(self, states: NDArray) -> NDArray:
+    def true_times(self, observable: Observable, constants: Constants) -> NDArray:
+        """An observable's times on the current's clock, as (copy, time) [s]."""
+        delay = np.zeros_like(constants["length"])
+        if observable.clock is not None:
+            delay = constants[observable.clock] - observable.constants[observable.clock]
+        return observable.times + delay[:, None]
+
+    def interpolation(self, observable: Observable, constants: Constants) -> scipy.sparse.csr_array:
+        """The matrix from all copies' states to their snapshots for an observable, each end to end."""
+        copies = len(constants["length"])
+        if (observable, copies) in self._interpolations:
+            return self._interpolations[observable, copies]
+        times = self.true_times(observable, constants)
+        matrix = by_copy(self.grid.interpolation(times.ravel()), copies)
+        if observable.clock not in self._inferred:
+            self._interpolations[observable, copies] = matrix
+        return matrix
+
+    def observe(self, states: NDArray, constants: Constants) -> NDArray:
         """The predictions as (copy, point), from states as (copy, node, degree of freedom)."""
-        predictions = [
-            observer.predict(states[:, self.nodes[part]])
-            for observer, part in zip(self.observers, self.parts, strict=True)
-        ]
-        return np.hstack(predictions)
+        copies, nodes, dofs = states.shape
+        predictions = []
+        for observable, observer in zip(self.problem.observables, self.observers, strict=True):
+            snapshots = self.interpolation(observable, constants) @ states.reshape(
+                copies * nodes, dofs
+            )
+            shape = copies, len(observable.times), dofs
+            predictions.append(observer.predict(snapshots.reshape(shape), constants))
+        return predictions[0] if len(predictions) == 1 else np.hstack(predictions)
 
-    def solve(self, coefficients: NDArray) -> "CellSolution":
-        """Solve for one θ, keeping what its derivatives need.
+    def until_the_end(self, states: NDArray, constants: Constants) -> NDArray:
+        """The states, held from each copy's last observation on.
 
-        Raises:
-            SolveFailed: If there is no finite solution.
+        The grid goes further where a clock is inferred, and the salt may run out there unseen.
         """
-        return CellSolution(self, coefficients)
+        if self._slack == 0:
+            return states
+        ends = [self.true_times(each, constants)[:, -1] for each in self.problem.observables]
+        end = np.max(ends, axis=0)
+        copies, nodes, dofs = states.shape
+        last = by_copy(self.grid.interpolation(end), copies) @ states.reshape(copies * nodes, dofs)
+        later = self.grid.nodes > end[:, None]
+        return np.where(later[..., None], last[:, None], states)
 
     def predict(self, coefficients: NDArray, floor: float = 0.0) -> NDArray:
         """The predictions for each row of θ, solved as one system.
@@ -115,15 +174,17 @@ class CellModel:
         if several and self.problem.cell.geometry:  # each is large enough by itself
             return self._predict_each(coefficients, floor)
         system = self.system(len(coefficients))
-        system.set_parameters(coefficients)
+        system.set_parameters(self.mapping.parameters(coefficients))
         try:
             states = np.stack(list(system.run()), axis=1)
         except SolveFailed:
             if several:
                 return self._predict_each(coefficients, floor)
             return np.full((1, self.points), np.nan)
-        predictions = self.observe(states)
-        lowest = system.combine(states.min(axis=(1, 2), initial=1.0), MPI.MIN)
+        constants = self.mapping.constants(coefficients)
+        predictions = self.observe(states, constants)
+        lowest = self.until_the_end(states, constants).min(axis=(1, 2), initial=1.0)
+        lowest = system.combine(lowest, MPI.MIN)
         predictions[~(lowest >= floor)] = np.nan
         return predictions
 
@@ -138,59 +199,3 @@ class CellModel:
             grid = np.linspace(*unknowns.series.interval, 4 * unknowns.series.terms + 1)
             valid &= unknowns.evaluate("diffusivity", coefficients, grid).min(axis=1) > 0
         return valid
-
-
-class CellSolution:
-    """The solution in one cell, for one θ.
-
-    Attributes:
-        prediction: The predictions of all its observables, end to end.
-        lowest: The lowest concentration [mol/m³] in the cell at each node of the time grid.
-        highest: The highest, likewise.
-    """
-
-    def __init__(self, model: CellModel, coefficients: NDArray) -> None:
-        if not model.admissible(coefficients[None])[0]:
-            raise SolveFailed("the diffusivity is not positive")
-        self._model, self._coefficients = model, coefficients.copy()
-        self._steps: list[Step] = []
-        system = self._system()
-        self._states = states = np.concatenate(list(system.run(self._steps)))
-        combine = system.combine
-        if not np.isfinite(combine(states.sum(axis=1))).all():
-            raise SolveFailed("the solution is not finite")
-        c0 = model.problem.cell.initial_concentration
-        self.prediction = model.observe(states[None])[0]
-        self.lowest = c0 * combine(states.min(axis=1, initial=np.inf), MPI.MIN)
-        self.highest = c0 * combine(states.max(axis=1, initial=-np.inf), MPI.MAX)
-
-    def _system(self) -> System:
-        system = self._model.system()
-        system.set_parameters(self._coefficients[None])
-        return system
-
-    def jacobian(self) -> NDArray:
-        """∂prediction/∂θ, by the tangent: one sweep forward, with a column for each coefficient."""
-        model, system = self._model, self._system()
-        dofs = system.dofs[0]
-        changes = np.zeros((len(model.nodes), len(dofs), len(self._coefficients)))
-        for node, du in enumerate(sweeps.tangent(system.forms, system.ksp, self._steps), 1):
-            changes[model.nodes == node] = du[dofs]
-        pairs = zip(model.observers, model.parts, strict=True)
-        return np.vstack([observer.tangent(changes[part]) for observer, part in pairs])
-
-    def gradient(self, weights: NDArray) -> NDArray:
-        """∂(weights · prediction)/∂θ, by the adjoint: one sweep back, for any number of terms."""
-        model, system = self._model, self._system()
-        rows = end_to_end(map(len, model.problem.observables))
-        loads = np.zeros(self._states.shape)
-        for observer, part, own in zip(model.observers, model.parts, rows, strict=True):
-            np.add.at(
-                loads, np.ix_(model.nodes[part], system.dofs[0]), observer.adjoint(weights[own])
-            )
-        return sweeps.adjoint(system.forms, system.ksp, self._steps, loads)
-
-    def write_fields(self, path: Path) -> None:
-        """Write the concentration at the observed times as a .pvd file."""
-        nodes = np.unique(self._model.nodes)
-        self._model.system().write_fields(path, self._model.grid.nodes[nodes], self._states[nodes])

@@ -2,8 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping
 
 from mpi4py import MPI
 
@@ -12,7 +11,6 @@ import dolfinx
 import ufl
 from ufl.core.expr import Expr
 
-from pnfem.arrays import end_to_end
 from pnfem.errors import InputError
 from pnfem.physics.series import properties
 from pnfem.physics.transport import (
@@ -22,48 +20,10 @@ from pnfem.physics.transport import (
     conduction,
     planck_nernst,
 )
-from pnfem.problem.cell import REFERENCE_DIFFUSIVITY, Cell
+from pnfem.problem.cell import REFERENCE_DIFFUSIVITY
 from pnfem.problem.properties import TRANSPORT
-from pnfem.problem.series import CosineSeries, Link
 from pnfem.solvers import jit
-
-
-@dataclass(frozen=True, kw_only=True)
-class Structure:
-    """All that the forms depend on besides the weak form. Cases that agree in it share a compilation.
-
-    Attributes:
-        cell_type: What UFL calls the mesh's cells.
-        axisymmetric: Whether a 2D mesh is in (position, radius).
-        degree: The degree of the elements.
-        terms: As in `CosineSeries`.
-        link: Likewise.
-    """
-
-    cell_type: str = "interval"
-    axisymmetric: bool = False
-    degree: int
-    terms: int
-    link: Link
-
-    @classmethod
-    def of(cls, cell: Cell, degree: int, series: CosineSeries) -> "Structure":
-        """The structure for a cell."""
-        structure = cls(degree=degree, terms=series.terms, link=series.link)
-        if cell.geometry is None:
-            return structure
-        shape = cell.geometry
-        return replace(structure, cell_type=shape.cell_type, axisymmetric=shape.axisymmetric)
-
-    @property
-    def slots(self) -> dict[str, slice]:
-        """Where each property's coefficients are in the forms' vector of parameters."""
-        return dict(zip(TRANSPORT, end_to_end(self.terms + 1 for _ in TRANSPORT), strict=True))
-
-    @property
-    def size(self) -> int:
-        """The length of that vector."""
-        return max(slot.stop for slot in self.slots.values())
+from pnfem.solvers.parameters import STRETCH, Structure
 
 
 class Forms:
@@ -74,12 +34,16 @@ class Forms:
         G(z, ż, u, θ; y) = F(z, ż; θ, i) + [∂F/∂c + shift ∂F/∂ċ](u, 0; θ, i_start) y = 0.
 
     The time stepper needs F and the matrix in brackets; the tangent and the adjoint need the
-    derivatives of G with respect to `stage` = (z, ż, u) and to the coefficients θ.
+    derivatives of G with respect to `stage` = (z, ż, u) and to the parameters θ.
+
+    Attributes:
+        structure: What they are made for, which also says what θ holds here.
     """
 
     def __init__(self, weak_form: WeakForm, structure: Structure) -> None:
         self._weak_form, self.structure = weak_form, structure
         cell, degree, axisymmetric = structure.cell_type, structure.degree, structure.axisymmetric
+        self._read: set[str] = set()
         self._compiled: dict[str, dolfinx.fem.forms.CompiledForm] = {}
         self._dimension = ufl.Cell(cell).topological_dimension
         mesh = ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(self._dimension,)), ufl_id=0)
@@ -107,7 +71,7 @@ class Forms:
         # θ is stored cell by cell, so that each copy of a mesh can have its own; a change of θ is
         # the same everywhere.
         by_cell = basix.ufl.element("DG", cell, 0, shape=size)
-        self.coefficients = coefficient(ufl.FunctionSpace(mesh, by_cell))
+        self.parameters = coefficient(ufl.FunctionSpace(mesh, by_cell))
         self._directions = ufl.FunctionSpace(mesh, basix.ufl.real_element(cell, size))
         self.potential = coefficient(self.space)
         self.current = constant()
@@ -116,24 +80,38 @@ class Forms:
         self.interval = constant((2,))
         self.scales = constant((3,))
 
-    def _F(self, concentration: Expr, rate: Expr, current: Expr) -> ufl.Form:
-        entries = list(self.coefficients)
-        by_name = {name: entries[slot] for name, slot in self.structure.slots.items()}
-        values = properties(concentration, by_name, self.interval, self.structure.link)
+    def _fields(self, concentration: Expr, rate: Expr, current: Expr) -> Fields:
+        """The fields in the scales of the true cell, from those in the scales of the declared one.
+
+        The mesh and the time steps stay as they are when the length or c0 changes. The mesh is
+        always one true length long, and the state always starts at one true c0.
+        """
+        entries = list(self.parameters)
+        slots = {name: entries[slot] for name, slot in self.structure.slots.items()}
+        (length,), (salt,) = slots["length"], slots["initial_concentration"]
+        area = slots["area"][0] * slots["diameter"][0] ** 2
+        density = slots["current_scale"][0] / area * current
+        series = {name: slots[name] for name in TRANSPORT}
+        argument = salt / slots[STRETCH][0] * concentration
+        values = properties(argument, series, self.interval, self.structure.link)
         direction = ufl.as_vector([1]) if self._dimension == 1 else -ufl.grad(self.potential)
-        fields = Fields(
+        own = {name: slots[name][0] for name in self.structure.own_constants}
+        return Fields(
             concentration=concentration,
-            rate=rate,
+            rate=length**2 * rate,
             test=ufl.TestFunction(self.space),
             diffusivity=values["diffusivity"] / REFERENCE_DIFFUSIVITY,
             transference_number=values["transference_number"],
-            current_density=current * direction,
+            current_density=length / salt * density * direction,
             dx=self._dx,
-            concentration_scale=self.scales[0],
-            length_scale=self.scales[1],
-            time_scale=self.scales[2],
+            concentration_scale=salt * self.scales[0],
+            length_scale=length * self.scales[1],
+            time_scale=length**2 * self.scales[2],
+            constants=_OwnConstants(own, self._read),
         )
-        form = self._weak_form(fields)
+
+    def _F(self, concentration: Expr, rate: Expr, current: Expr) -> ufl.Form:
+        form = self._weak_form(self._fields(concentration, rate, current))
         if not isinstance(form, ufl.Form) or len(form.arguments()) != 1:
             raise InputError(
                 "weak_form must return a UFL form with fields.test in each term; correct it"
@@ -185,9 +163,9 @@ class Forms:
         return ufl.derivative(self._G, self.stage, change)
 
     @functools.cached_property
-    def coefficient_tangent(self) -> ufl.Form:
+    def parameter_tangent(self) -> ufl.Form:
         """∂G/∂θ."""
-        return ufl.derivative(self._G, self.coefficients, ufl.TrialFunction(self._directions))
+        return ufl.derivative(self._G, self.parameters, ufl.TrialFunction(self._directions))
 
     @functools.cached_property
     def stage_adjoint(self) -> ufl.Form:
@@ -195,9 +173,14 @@ class Forms:
         return ufl.action(ufl.adjoint(self.stage_tangent), self.multiplier)
 
     @functools.cached_property
-    def coefficient_adjoint(self) -> ufl.Form:
+    def parameter_adjoint(self) -> ufl.Form:
         """[∂G/∂θ]* λ."""
-        return ufl.action(ufl.adjoint(self.coefficient_tangent), self.multiplier)
+        return ufl.action(ufl.adjoint(self.parameter_tangent), self.multiplier)
+
+    def constants_read(self) -> set[str]:
+        """The names of those of its own constants that the weak form asks for."""
+        self._F(self.concentration, self.rate, self.current)
+        return self._read
 
     def compiled(self, comm: MPI.Comm, name: str) -> dolfinx.fem.forms.CompiledForm:
         """The form of this name, compiled when it is first asked for."""
@@ -207,6 +190,35 @@ class Forms:
             )
             self._compiled[name] = jit.compile_form(comm, getattr(self, name), fast=fast)
         return self._compiled[name]
+
+
+class _OwnConstants(Mapping[str, Expr]):
+    """`Fields.constants`. It notes which are read, and explains one that is missing."""
+
+    def __init__(self, values: Mapping[str, Expr], read: set[str]) -> None:
+        self._values, self._read = values, read
+
+    def __getitem__(self, name: str) -> Expr:
+        if name not in self._values:
+            raise _MissingConstant(
+                f"the weak form asks for the constant {name!r}, which the case does not have; add it "
+                f"under [constants], or in Python as constants={{{name!r}: ...}}"
+            )
+        self._read.add(name)
+        return self._values[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+
+class _MissingConstant(InputError, KeyError):
+    """It is a `KeyError` too, so that `in` and `get` work on `Fields.constants`."""
+
+    def __str__(self) -> str:
+        return self.args[0]
 
 
 def _numbered(create: Callable[..., Expr]) -> Callable[..., Expr]:

@@ -10,11 +10,12 @@ from pnfem.problem.properties import PROPERTIES
 from pnfem.problem.series import CosineSeries, Link
 from pnfem.problem.simulation import Simulation
 from pnfem.problem.unknowns import Unknowns
-from pnfem.solvers.cell_model import CellProblem, CellSolution
+from pnfem.solvers.cell_model import CellProblem
+from pnfem.solvers.cell_solution import CellSolution
 from pnfem.solvers.imaging import Image
+from pnfem.solvers.jumps import jumps
 from pnfem.solvers.model import Model, Solver
 from pnfem.solvers.resolution import first_guess, refine
-from pnfem.solvers.time_grid import jumps
 
 _TOLERANCE, _MESH_TOLERANCE = 1e-5, 5e-4  # of the initial concentration, in 1D and on a given mesh
 
@@ -38,6 +39,7 @@ def accurate_model(
         unknowns=unknowns,
         observables=(Image.on_grid(marks, x),),
         resolution=replace(resolution, fineness=2.0 if cell.geometry is None else 1.2),
+        own_constants=case.constants,
         stops=marks,
     )
     model = solver.model([problem])

@@ -1,65 +1,269 @@
-"""The concentration at given times and places, as an image shows it."""
+"""The concentration at given times and places, as an instrument shows it."""
 
 import functools
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
+from pnfem.problem.constants import Constant
+from pnfem.problem.profiles import Normalisation, Profiles
+from pnfem.solvers import pixels
+from pnfem.solvers.interpolation import by_copy
+from pnfem.solvers.observation import Constants
 from pnfem.solvers.system import System
+
+_LONG_BEFORE = -1e15  # s: a time at which the cell is uniform, whatever the clock's error
+
+
+@dataclass(frozen=True, eq=False)
+class Means:
+    """The means over pixels that an image's intensities were divided by: one, or one for each time.
+
+    Attributes:
+        time: The time of each pixel [s].
+        position: Its position [m].
+        weight: Its weight in its profile's mean.
+        level: What each mean was scaled to [mol/m³].
+    """
+
+    time: NDArray
+    position: NDArray
+    weight: NDArray
+    level: NDArray
+
+    @classmethod
+    def of(cls, profiles: Profiles, initial_concentration: float) -> Self:
+        """Those of profiles that were normalised by "mean" or "reference mean".
+
+        The levels are taken from the data, so that they hold even if points have since been dropped.
+        """
+        chosen = profiles
+        if profiles.normalised == "reference mean":
+            when = (
+                np.nan if profiles.reference is None else profiles.reference + profiles.time_offset
+            )
+            chosen = profiles.select(np.isclose(profiles.time, when, rtol=1e-9, atol=1e-6))
+        if len(chosen) == 0:  # a uniform reference, on the pixels of the first profile
+            first = profiles.select(profiles.time == profiles.time[0])
+            time, level = np.full(len(first), _LONG_BEFORE), np.array([initial_concentration])
+            return cls(time, first.position, first.mean_weights(), level)
+        weight, profile = chosen.mean_weights(), np.searchsorted(chosen.times, chosen.time)
+        return cls(
+            chosen.time,
+            chosen.position,
+            weight,
+            np.bincount(profile, weight * chosen.concentration),
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Image:
-    """An `Observable`: the concentration [mol/m³] at some points.
+    """An `Observable`: what is measured of the concentration at some points [mol/m³].
+
+    With only times and locations, it is the concentration itself.
 
     Attributes:
         time: The time of each point [s].
         location: Its position [m] or, for values at points of a mesh, its coordinates in rows.
+        constants: The declared "origin", "time_offset", "profiles_scale" and "blur", or some of them.
+            The times and the locations already allow for the first two.
+        direction: As in `Profiles`.
+        normalised: Likewise.
+        means: What the values were divided by, if that was a mean.
     """
 
     time: NDArray
     location: NDArray
+    constants: Mapping[str, float] = field(default_factory=dict)
+    direction: int = 1
+    normalised: Normalisation | None = None
+    means: Means | None = None
 
     @classmethod
-    def on_grid(cls, times: NDArray, locations: NDArray) -> "Image":
+    def of(cls, profiles: Profiles, initial_concentration: float) -> Self:
+        """The image that has these profiles' points and instrument."""
+        constants = {
+            "origin": float(profiles.origin),
+            "time_offset": float(profiles.time_offset),
+            "profiles_scale": float(profiles.scale),
+            "blur": float(profiles.blur),
+        }
+        by_means = profiles.normalised in ("mean", "reference mean")
+        means = Means.of(profiles, initial_concentration) if by_means else None
+        where = profiles.time, profiles.location
+        return cls(*where, constants, profiles.direction, profiles.normalised, means)
+
+    @classmethod
+    def on_grid(cls, times: NDArray, locations: NDArray, **constants: float) -> Self:
         """Every location at each of the times in turn."""
-        return cls(np.repeat(times, len(locations)), np.concatenate([locations] * len(times)))
+        everywhere = np.concatenate([locations] * len(times))
+        return cls(np.repeat(times, len(locations)), everywhere, constants)
+
+    def at_positions(self, positions: NDArray) -> Self:
+        """What the same instrument would show at these positions [m], at each of the same times."""
+        grid = self.on_grid(np.unique(self.time), positions)
+        return replace(self, time=grid.time, location=grid.location)
 
     @functools.cached_property
     def times(self) -> NDArray:
         """The distinct times, rising [s]."""
-        return np.unique(self.time)
+        return np.union1d(self.time, () if self.means is None else self.means.time)
+
+    @property
+    def clock(self) -> str | None:
+        """The name of the constant that shifts them."""
+        return "time_offset" if "time_offset" in self.constants else None
 
     def __len__(self) -> int:
         return len(self.time)
 
-    def observer(self, system: System) -> "ImageObserver":
+    def observer(self, system: System, inferred: Mapping[str, Constant]) -> "ImageObserver":
         """Its observer on a system's mesh."""
-        return ImageObserver(self, system)
+        return ImageObserver(self, system, inferred)
 
 
 class ImageObserver:
-    """The `Observer` of an image."""
+    """The `Observer` of an image.
 
-    def __init__(self, image: Image, system: System) -> None:
-        self._combine = system.combine
-        rows = system.domain.sampling(system.forms.space, image.location / system.cell.length)
+    The *signal* is what the pixels see of the scaled state. The prediction is the signal times a
+    gain, which is c0 or, for an image that was divided by means, their level over the signal's own.
+    """
+
+    def __init__(self, image: Image, system: System, inferred: Mapping[str, Constant]) -> None:
+        self._image, self._c0 = image, system.cell.initial_concentration
+        camera = _Camera(image, system, inferred)
+        self._points = _Signal(camera, image.times, image.time, image.location)
+        if image.means is not None:
+            means = image.means
+            self._references = _Signal(camera, image.times, means.time, means.position)
+            times, profile = np.unique(means.time, return_inverse=True)
+            self._average = scipy.sparse.csr_array(
+                (means.weight, (profile, np.arange(len(profile))))
+            )
+            # The mean that each point was divided by.
+            self._own_mean = np.minimum(np.searchsorted(times, image.time), len(times) - 1)
+
+    def predict(self, snapshots: NDArray, constants: Constants) -> NDArray:
+        gain, _ = self._gain(snapshots, constants)
+        return gain * self._points.values(snapshots, constants)
+
+    def tangent(self, snapshots: NDArray, constants: Constants, changes: NDArray) -> NDArray:
+        gain, means = self._gain(snapshots[None], constants)
+        change = self._points.tangent(constants, changes)
+        if means is not None:
+            signal = self._points.values(snapshots[None], constants)
+            relative = self._average @ self._references.tangent(constants, changes) / means.T
+            change -= signal.T * relative[self._own_mean]
+        change *= gain.T
+        return change
+
+    def adjoint(self, snapshots: NDArray, constants: Constants, weights: NDArray) -> NDArray:
+        gain, means = self._gain(snapshots[None], constants)
+        on_signal = gain[0] * weights
+        gradient = self._points.adjoint(constants, on_signal)
+        if means is not None:
+            signal = self._points.values(snapshots[None], constants)[0]
+            on_means = np.bincount(self._own_mean, on_signal * signal) / means[0]
+            gradient -= self._references.adjoint(constants, on_means @ self._average)
+        return gradient
+
+    def _gain(self, snapshots: NDArray, constants: Constants) -> tuple[NDArray, NDArray | None]:
+        """The gain as (copy, point or 1); and the signal's means as (copy, mean), if they count."""
+        image = self._image
+        scale = np.ones((len(snapshots), 1))
+        if "profiles_scale" in image.constants and image.normalised != "mean":
+            scale = constants["profiles_scale"][:, None]
+        if image.means is not None:
+            means = (self._average @ self._references.values(snapshots, constants).T).T
+            return scale * (image.means.level / means)[:, self._own_mean], means
+        # A normalised image was scaled to the declared c0, whatever the true one is.
+        c0 = self._c0 if image.normalised else constants["initial_concentration"][:, None]
+        return scale * c0, None
+
+
+class _Camera:
+    """Finds where an image's pixels are in the cell, and how blurred, for given constants."""
+
+    def __init__(self, image: Image, system: System, inferred: Mapping[str, Constant]) -> None:
+        self._image, self.combine = image, system.combine
+        varying = set(inferred) & {"length", *image.constants}
+        self.moves = not varying.isdisjoint({"length", "origin", "blur"})
+        length, blur = system.cell.length, image.constants.get("blur", 0.0)
+        start, end = system.cell.span
+        x = image.location.reshape(len(image), -1)[:, 0]
+        overshoot = max(start - x.min(), x.max() - end, 0.0)
+        self._pixels: pixels.Pixels
+        if blur:
+            sharpest = float(inferred["blur"].at(-2.0)) if "blur" in varying else blur
+            self._pixels = pixels.Blurred(system, sharpest / length, image.means is not None)
+        elif not self.moves and overshoot < 1e-9 * length:
+            self._pixels = pixels.Fixed(system)
+        elif image.location.ndim == 1:
+            self._pixels = pixels.Moving(system)
+        else:
+            reach = overshoot + (10 * inferred["origin"].sd if self.moves else 0.0)
+            self._pixels = pixels.MovingPoints(system, reach / length)
+
+    def rows(self, locations: NDArray, constants: Constants) -> scipy.sparse.csr_array:
+        """The matrix from a state to the signal at the locations [m], for each copy in turn."""
+        image, length = self._image, constants["length"]
+        moved = np.stack([locations.reshape(len(locations), -1)] * len(length))
+        if "origin" in image.constants:
+            shift = image.direction * (constants["origin"] - image.constants["origin"])
+            moved[..., 0] -= shift[:, None]
+        scaled = (moved / length[:, None, None]).reshape(-1, *locations.shape[1:])
+        blur = constants["blur"] / length if "blur" in image.constants else np.zeros(len(length))
+        return self._pixels.rows(scaled, np.repeat(blur, len(locations)))
+
+
+class _Signal:
+    """The linear map from the snapshots at `times` to the signal at some points."""
+
+    def __init__(self, camera: _Camera, times: NDArray, time: NDArray, location: NDArray) -> None:
+        self._camera, self._times = camera, len(times)
+        self._snapshot = np.searchsorted(times, time)
+        self._locations, pixel = np.unique(location, axis=0, return_inverse=True)
+        self._pixel = pixel.ravel()
+        self._fixed: scipy.sparse.csr_array | None = None
+
+    def values(self, snapshots: NDArray, constants: Constants) -> NDArray:
+        """The signal as (copy, point)."""
+        copies = len(snapshots)
+        flat = snapshots.reshape(copies, -1)
+        if not self._camera.moves:
+            values = (self._matrix(constants) @ flat.T).T
+        elif self._times * len(self._locations) <= 16 * len(self._pixel):
+            # The points are most of a grid, so it is quickest to find all of it, for all copies.
+            rows = by_copy(self._camera.rows(self._locations, constants), copies)
+            grid = rows @ snapshots.swapaxes(1, 2).reshape(-1, self._times)
+            values = grid.reshape(copies, -1)[:, self._pixel * self._times + self._snapshot]
+        else:
+            values = np.array([self._matrix(constants, k) @ flat[k] for k in range(copies)])
+        return self._camera.combine(values)
+
+    def tangent(self, constants: Constants, changes: NDArray) -> NDArray:
+        """As `Observer.tangent`."""
+        flat = changes.reshape(-1, changes.shape[-1])
+        return self._camera.combine(self._matrix(constants) @ flat)
+
+    def adjoint(self, constants: Constants, weights: NDArray) -> NDArray:
+        """As `Observer.adjoint`."""
+        return (weights @ self._matrix(constants)).reshape(self._times, -1)
+
+    def _matrix(self, constants: Constants, copy: int = 0) -> scipy.sparse.csr_array:
+        """The matrix from one copy's snapshots, end to end, to the points."""
+        if self._fixed is not None:
+            return self._fixed
+        own = {name: values[copy : copy + 1] for name, values in constants.items()}
+        rows = self._camera.rows(self._locations, own)[self._pixel]
         width = rows.shape[1]
-        snapshot = np.searchsorted(image.times, image.time)
-        columns = rows.indices + width * np.repeat(snapshot, np.diff(rows.indptr))
-        self._shape = len(image.times), width
-        self._matrix = scipy.sparse.csr_array(
-            (system.cell.initial_concentration * rows.data, columns, rows.indptr),
-            shape=(len(image), width * len(image.times)),
-        )
-
-    def predict(self, snapshots: NDArray) -> NDArray:
-        return self._combine((self._matrix @ snapshots.reshape(len(snapshots), -1).T).T)
-
-    def tangent(self, changes: NDArray) -> NDArray:
-        return self._combine(self._matrix @ changes.reshape(-1, changes.shape[-1]))
-
-    def adjoint(self, weights: NDArray) -> NDArray:
-        return (weights @ self._matrix).reshape(self._shape)
+        columns = rows.indices + width * np.repeat(self._snapshot, np.diff(rows.indptr))
+        shape = len(self._pixel), width * self._times
+        matrix = scipy.sparse.csr_array((rows.data, columns, rows.indptr), shape=shape)
+        if not self._camera.moves:
+            self._fixed = matrix
+        return matrix

@@ -23,10 +23,11 @@ class Interval:
     Attributes:
         mesh: All the copies, as one DOLFINx mesh.
         cells: Its cells by copy, from left to right.
+        edges: The positions between which a profile is smooth.
     """
 
     def __init__(self, vertices: NDArray, copies: int) -> None:
-        self._vertices = vertices
+        self.edges = vertices
         numbers = np.arange(copies * len(vertices)).reshape(copies, -1)
         self.mesh = dolfinx.mesh.create_mesh(
             MPI.COMM_SELF,
@@ -47,11 +48,17 @@ class Interval:
         """LU in the minimum-degree ordering, which takes cells' interiors first and leaves no fill."""
         return {"pc_type": "lu", "pc_factor_mat_ordering_type": "qmd"}
 
+    def sections(
+        self, space: dolfinx.fem.FunctionSpace, positions: NDArray
+    ) -> tuple[scipy.sparse.csr_array, NDArray]:
+        """`sampling`, and the relative area of the cross-section at each position."""
+        return self.sampling(space, positions), np.ones(len(positions))
+
     def sampling(
         self, space: dolfinx.fem.FunctionSpace, positions: NDArray
     ) -> scipy.sparse.csr_array:
         """The matrix that takes one copy's `dofs` to the values at `positions`."""
-        x, element = self._vertices, space.element.basix_element
+        x, element = self.edges, space.element.basix_element
         p = element.degree
         cell = np.clip(np.searchsorted(x, positions) - 1, 0, len(x) - 2)
         reference = (positions - x[cell]) / (x[cell + 1] - x[cell])

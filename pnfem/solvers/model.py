@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.arrays import end_to_end
-from pnfem.solvers.cell_model import CellModel, CellProblem, CellSolution
+from pnfem.solvers.cell_model import CellModel, CellProblem
+from pnfem.solvers.cell_solution import CellSolution
 from pnfem.solvers.system import Backend
 from pnfem.solvers.team import Team
 
@@ -66,7 +67,7 @@ class Model:
             SolveFailed: If a cell has no finite solution.
         """
         self.solver.counts["solves"] += 1
-        return Solution(self, [cell.solve(coefficients) for cell in self.cells])
+        return Solution(self, [self.solver.team.solve(cell, coefficients) for cell in self.cells])
 
     def predict(self, coefficients: NDArray, *, floor: float = 0.0) -> NDArray:
         """The predictions for each row of θ.
@@ -97,10 +98,10 @@ class Solution:
         self.lowest = float(min(cell.lowest.min() for cell in cells))
         self.highest = float(max(cell.highest.max() for cell in cells))
 
-    def jacobian(self) -> NDArray:
-        """∂prediction/∂θ, with a row for each point."""
+    def jacobian(self, columns: slice = slice(None)) -> NDArray:
+        """∂prediction/∂θ or some columns of it, with a row for each point."""
         self._counts["tangents"] += 1
-        return _joined([cell.jacobian() for cell in self.cells])
+        return _joined([cell.jacobian(columns) for cell in self.cells])
 
     def gradient(self, weights: NDArray) -> NDArray:
         """∂(weights · prediction)/∂θ."""

@@ -30,21 +30,27 @@ class Region:
         )
         cells = self.mesh.topology.index_map(geometry.dimension)
         self.cells = np.arange(cells.size_local + cells.num_ghosts)[None]
+        # The mean over a cross-section is nearly smooth, and steepest at the ends.
+        start = geometry.points[:, 0].min() / length
+        self.edges = start + (1 - np.cos(np.linspace(0, np.pi, 17))) / 2
 
     def dofs(self, space: dolfinx.fem.FunctionSpace) -> NDArray:
         """The degrees of freedom that this rank owns, as one row."""
         return np.arange(space.dofmap.index_map.size_local)[None]
 
+    def sections(
+        self, space: dolfinx.fem.FunctionSpace, positions: NDArray
+    ) -> tuple[scipy.sparse.csr_array, NDArray]:
+        """This rank's part of the matrix from `dofs` to cross-section means, and the relative areas."""
+        return sections.cross_sections(space, positions, self._geometry.axisymmetric)
+
     def sampling(
         self, space: dolfinx.fem.FunctionSpace, positions: NDArray
     ) -> scipy.sparse.csr_array:
         """This rank's part of the matrix from `dofs` to cross-section means, or to rows of points."""
-        distinct, which = np.unique(positions, axis=0, return_inverse=True)
         if positions.ndim == 1:
-            matrix = sections.cross_sections(space, distinct, self._geometry.axisymmetric)
-        else:
-            matrix = sections.at_points(space, distinct)
-        return matrix[which.ravel()]
+            return self.sections(space, positions)[0]
+        return sections.at_points(space, positions)
 
     def solver_options(self, space: dolfinx.fem.FunctionSpace) -> dict[str, object]:
         """A direct solver where that is quicker, and otherwise multigrid, whose cost is linear."""

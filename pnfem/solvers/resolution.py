@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from pnfem.problem.cell import Cell
 from pnfem.problem.current import Current
+from pnfem.solvers.jumps import jumps, wait
 from pnfem.solvers.model import Model
 from pnfem.solvers.stepping import SolveFailed
 from pnfem.solvers.system import Resolution
-from pnfem.solvers.time_grid import jumps, wait
 
 _MOST_CELLS = 256
 _FINEST = 64.0

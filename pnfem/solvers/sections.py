@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from mpi4py import MPI
+
 import basix
 import dolfinx
 import numpy as np
@@ -28,8 +30,8 @@ Samples = tuple[int | NDArray, NDArray, NDArray, NDArray]
 
 def cross_sections(
     space: dolfinx.fem.FunctionSpace, positions: NDArray, axisymmetric: bool
-) -> scipy.sparse.csr_array:
-    """The exact means over the planes at these first coordinates."""
+) -> tuple[scipy.sparse.csr_array, NDArray]:
+    """The exact means over the planes at these first coordinates, and the planes' relative areas."""
     corners = _corners(space.mesh)
     dimension, comm = corners.shape[2], space.mesh.comm
     order = np.argsort(corners[..., 0], axis=1)
@@ -59,10 +61,31 @@ def cross_sections(
     return _averages(space, len(positions), samples())
 
 
-def at_points(space: dolfinx.fem.FunctionSpace, points: NDArray) -> scipy.sparse.csr_array:
-    """The values at these points, given in rows."""
-    mesh, corners = space.mesh, _corners(space.mesh)
-    tree = dolfinx.geometry.bb_tree(mesh, mesh.topology.dim, padding=1e-8)
+def at_points(
+    space: dolfinx.fem.FunctionSpace, points: NDArray, reach: float = 0.0
+) -> scipy.sparse.csr_array:
+    """The values at these points, given in rows.
+
+    One that is outside the mesh, by no more than `reach`, continues the cell that it is least outside.
+    """
+    rows, cells, barycentric = _locate(space.mesh, points, 0.0)
+    outside = np.flatnonzero(
+        space.mesh.comm.allreduce(np.bincount(rows, minlength=len(points))) == 0
+    )
+    if reach > 0 and len(outside):
+        more_rows, more_cells, more = _locate(space.mesh, points[outside], reach)
+        rows, cells = np.append(rows, outside[more_rows]), np.append(cells, more_cells)
+        barycentric = np.vstack([barycentric, more])
+    samples = rows, cells, barycentric[:, None], np.ones((len(rows), 1))
+    return _averages(space, len(points), iter([samples]))[0]
+
+
+def _locate(
+    mesh: dolfinx.mesh.Mesh, points: NDArray, reach: float
+) -> tuple[NDArray, NDArray, NDArray]:
+    """Pairs of a point's row and an owned cell that holds it, with its barycentric coordinates there."""
+    corners = _corners(mesh)
+    tree = dolfinx.geometry.bb_tree(mesh, mesh.topology.dim, padding=1e-8 + reach)
     near = dolfinx.geometry.compute_collisions_points(
         tree, np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
     )
@@ -71,9 +94,14 @@ def at_points(space: dolfinx.fem.FunctionSpace, points: NDArray) -> scipy.sparse
     edges = (corners[cells, 1:] - corners[cells, :1]).swapaxes(1, 2)
     reference = np.linalg.solve(edges, (points[rows] - corners[cells, 0])[..., None])[..., 0]
     barycentric = np.column_stack([1 - reference.sum(axis=1), reference])
-    inside = barycentric.min(axis=1) > -1e-7
-    samples = rows[inside], cells[inside], barycentric[inside, None], np.ones((inside.sum(), 1))
-    return _averages(space, len(points), iter([samples]))
+    depth = barycentric.min(axis=1)  # negative outside the cell
+    enough = np.zeros(len(points))
+    if reach > 0:
+        enough[:] = -np.inf
+        np.maximum.at(enough, rows, depth)
+        mesh.comm.Allreduce(MPI.IN_PLACE, enough, MPI.MAX)
+    chosen = depth > enough[rows] - 1e-7
+    return rows[chosen], cells[chosen], barycentric[chosen]
 
 
 def _corners(mesh: dolfinx.mesh.Mesh) -> NDArray:
@@ -84,8 +112,11 @@ def _corners(mesh: dolfinx.mesh.Mesh) -> NDArray:
 
 def _averages(
     space: dolfinx.fem.FunctionSpace, count: int, samples: Iterator[Samples]
-) -> scipy.sparse.csr_array:
-    """Weighted means of samples from all ranks, each entry sent to the owner of its column."""
+) -> tuple[scipy.sparse.csr_array, NDArray]:
+    """Weighted means of samples from all ranks, and each row's total weight.
+
+    Each entry is sent to the owner of its column.
+    """
     comm, dofs = space.mesh.comm, space.dofmap.index_map
     parts = [(np.empty(0), np.empty(0, int), np.empty(0, np.int32))]
     for row, cells, barycentric, weights in samples:
@@ -108,4 +139,4 @@ def _averages(
         comm.alltoall([entries[:, owners == r] for r in range(comm.size)])
     )
     where = rows.astype(int), columns.astype(int) - dofs.local_range[0]
-    return scipy.sparse.csr_array((values, where), shape=(count, dofs.size_local))
+    return scipy.sparse.csr_array((values, where), shape=(count, dofs.size_local)), totals

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from petsc4py import PETSc
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import NDArray
 
 from pnfem.solvers.assembly import BoundForms
@@ -41,14 +42,21 @@ RATE = np.tril(np.linalg.inv(_GAMMA), -1)
 _INCREMENTS_FROM_STATES = np.linalg.inv(STATE[1:])
 
 
-def tangent(forms: BoundForms, ksp: PETSc.KSP, steps: Sequence[Step]) -> Iterator[NDArray]:
-    """Yield ∂c/∂θ at the end of each step: a row for each owned degree of freedom."""
+def tangent(
+    forms: BoundForms, ksp: PETSc.KSP, steps: Sequence[Step], directions: scipy.sparse.csc_array
+) -> Iterator[NDArray]:
+    """Yield the change of c at the end of each step, for each column of changes of the parameters.
+
+    It has a row for each owned degree of freedom.
+    """
     by_stage = forms.assembler("stage_tangent")
-    by_coefficient = forms.assembler("coefficient_tangent")
-    rows, columns = by_coefficient.storage.getSizes()
+    by_parameter = forms.assembler("parameter_tangent")
+    rows, parameters = by_parameter.storage.getSizes()
+    columns = PETSc.DECIDE, directions.shape[1]
     change = _dense(forms, by_stage.storage.getSizes()[1], columns)
-    direct, solved = _dense(forms, rows, columns), _dense(forms, rows, columns)
+    direct, solved = _dense(forms, rows, parameters), _dense(forms, rows, columns)
     source = None
+    transposed = directions.T.tocsr()
     du = np.zeros((forms.owned, columns[1]))
     dY = np.zeros((STAGES, *du.shape))
     for step in steps:
@@ -60,7 +68,8 @@ def tangent(forms: BoundForms, ksp: PETSc.KSP, steps: Sequence[Step]) -> Iterato
             array[1::3] = np.tensordot(RATE[k, :k] / step.size, dY[:k], 1)
             array[2::3] = du
             source = by_stage.matrix().matMult(change, source)
-            source.axpy(1.0, by_coefficient.matrix().convert(direct.getType(), direct))
+            by_parameter.matrix().convert(direct.getType(), direct)
+            source.getDenseArray()[:] += (transposed @ direct.getDenseArray(readonly=True).T).T
             ksp.matSolve(source, solved)
             _check(ksp)
             dY[k] = -solved.getDenseArray(readonly=True)
@@ -69,10 +78,10 @@ def tangent(forms: BoundForms, ksp: PETSc.KSP, steps: Sequence[Step]) -> Iterato
 
 
 def adjoint(forms: BoundForms, ksp: PETSc.KSP, steps: Sequence[Step], loads: NDArray) -> NDArray:
-    """The gradient, with respect to θ, of Σ_n loads[n] · (c at node n)."""
+    """The gradient, with respect to the parameters, of Σ_n loads[n] · (c at node n)."""
     by_stage = forms.assembler("stage_adjoint")
-    by_coefficient = forms.assembler("coefficient_adjoint")
-    gradient = np.zeros(by_coefficient.form.function_spaces[0].dofmap.index_map_bs)
+    by_parameter = forms.assembler("parameter_adjoint")
+    gradient = np.zeros(by_parameter.form.function_spaces[0].dofmap.index_map_bs)
     source, multiplier = ksp.getOperators()[0].createVecs()
     u_bar, interleaved = np.zeros(forms.owned), np.empty(3 * forms.owned)
     stage_bar = interleaved.reshape(-1, 3).T
@@ -88,7 +97,7 @@ def adjoint(forms: BoundForms, ksp: PETSc.KSP, steps: Sequence[Step], loads: NDA
             ksp.solveTranspose(source, multiplier)
             _check(ksp)
             forms.multiplier.assign(multiplier.array_r)
-            by_coefficient.add_to(gradient)
+            by_parameter.add_to(gradient)
             by_stage.fill(interleaved)
             Y_bar += spread[k] @ stage_bar[:2]
             u_bar += stage_bar[0] + stage_bar[2]

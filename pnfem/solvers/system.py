@@ -13,11 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.physics.transport import WeakForm, planck_nernst
+from pnfem.problem.case import Case
 from pnfem.problem.cell import Cell
 from pnfem.problem.series import CosineSeries
 from pnfem.solvers.assembly import BoundForms
-from pnfem.solvers.forms import Forms, Structure, default_forms
+from pnfem.solvers.forms import Forms, default_forms
 from pnfem.solvers.mesh import Interval, graded_vertices
+from pnfem.solvers.parameters import Structure
 from pnfem.solvers.region import Region
 from pnfem.solvers.settings import Settings
 from pnfem.solvers.stepping import Step, Stepper
@@ -63,6 +65,24 @@ class Backend:
             self._forms[structure] = Forms(self.weak_form, structure)
         return self._forms[structure]
 
+    def sample_forms(self, case: Case) -> Forms:
+        """The smallest forms on a case's kind of cell, in which to examine the weak form."""
+        series = CosineSeries(terms=0, interval=(0.0, 1.0))
+        return self.forms(Structure.of(case.cell, 1, series, case.constants))
+
+    def unread_constants(self, case: Case) -> list[str]:
+        """Warnings of those of a case's own constants that the weak form does not ask for."""
+        if not case.constants:
+            return []
+        forms = self.sample_forms(case)
+        read = forms.constants_read()
+        return [
+            f"The weak form does not use [constants] {name}, so it has no effect. From Python, give "
+            f'a weak_form that reads fields.constants["{name}"].'
+            for name in case.constants
+            if name not in read
+        ]
+
 
 class System:
     """The equations on some number of `copies` of a cell's mesh, which are solved as one.
@@ -78,7 +98,8 @@ class System:
         self,
         backend: Backend,
         cell: Cell,
-        series: CosineSeries,
+        structure: Structure,
+        interval: tuple[float, float],
         resolution: Resolution,
         grid: TimeGrid,
         copies: int,
@@ -89,9 +110,8 @@ class System:
             self.domain = Interval(graded_vertices(resolution.cells, resolution.layer), copies)
         else:
             self.domain = Region(backend.comm, cell.geometry, cell.length)
-        structure = Structure.of(cell, resolution.degree, series)
         self.forms = BoundForms(backend.forms(structure), self.domain.mesh)
-        self.forms.interval[:] = np.divide(series.interval, cell.initial_concentration)
+        self.forms.interval[:] = np.divide(interval, cell.initial_concentration)
         self.forms.scales[:] = cell.initial_concentration, cell.length, cell.time_scale
         self.dofs = self.domain.dofs(self.forms.space)
 
@@ -114,7 +134,7 @@ class System:
 
     def set_parameters(self, parameters: NDArray) -> None:
         """Give each copy its row of the forms' parameters."""
-        self.forms.set_coefficients(self.domain.cells, parameters)
+        self.forms.set_parameters(self.domain.cells, parameters)
 
     def run(self, record: list[Step] | None = None) -> Iterator[NDArray]:
         """Yield the state at each node, as (copy, degree of freedom); see `Stepper.run`."""

@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 
 from pnfem.errors import InputError
 from pnfem.runtime import parallel
-from pnfem.solvers.cell_model import CellModel, CellProblem, CellSolution
+from pnfem.solvers.cell_model import CellModel, CellProblem
+from pnfem.solvers.cell_solution import CellSolution
 from pnfem.solvers.system import Backend
 
 _COLLECTIVE_ERRORS = (ArithmeticError, InputError)  # which every rank raises in the same call
@@ -41,7 +42,7 @@ class Order(NamedTuple):
 
 
 class Team:
-    """The ranks of `backend.comm`. The first uses `model`, and then `dismiss`; the others `follow`."""
+    """The ranks of `backend.comm`. The first leads, and in the end calls `dismiss`; the others `follow`."""
 
     def __init__(self, backend: Backend) -> None:
         self.backend, self._comm = backend, backend.comm
@@ -54,6 +55,12 @@ class Team:
         if self._comm.size == 1:
             return CellModel(problem, self.backend)
         return _LeadingModel(problem, self)
+
+    def solve(self, model: CellModel, coefficients: NDArray) -> CellSolution:
+        """Likewise a solution of one of those models."""
+        if isinstance(model, _LeadingModel):
+            return _LeadingSolution(model, coefficients)
+        return CellSolution(model, coefficients)
 
     def new_key(self, owner: object) -> int:
         """A key for the followers' counterpart of `owner`, which they keep as long as it lives."""
@@ -113,9 +120,6 @@ class _LeadingModel(CellModel):
         with team.together(_new_model, 0, problem, result=self.key):
             super().__init__(problem, team.backend)
 
-    def solve(self, coefficients: NDArray) -> CellSolution:
-        return _LeadingSolution(self, coefficients)
-
     def predict(self, coefficients: NDArray, floor: float = 0.0) -> NDArray:
         with self.team.together(CellModel.predict, self.key, coefficients, floor):
             return super().predict(coefficients, floor)
@@ -124,12 +128,12 @@ class _LeadingModel(CellModel):
 class _LeadingSolution(CellSolution):
     def __init__(self, model: _LeadingModel, coefficients: NDArray) -> None:
         self.team, self.key = model.team, model.team.new_key(self)
-        with self.team.together(CellModel.solve, model.key, coefficients, result=self.key):
+        with self.team.together(CellSolution, model.key, coefficients, result=self.key):
             super().__init__(model, coefficients)
 
-    def jacobian(self) -> NDArray:
-        with self.team.together(CellSolution.jacobian, self.key):
-            return super().jacobian()
+    def jacobian(self, columns: slice = slice(None)) -> NDArray:
+        with self.team.together(CellSolution.jacobian, self.key, columns):
+            return super().jacobian(columns)
 
     def gradient(self, weights: NDArray) -> NDArray:
         with self.team.together(CellSolution.gradient, self.key, weights):

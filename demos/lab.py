@@ -1,0 +1,120 @@
+"""A simulated lab: its cells, their true properties, and constants that are not quite as declared."""
+
+from dataclasses import replace
+
+from mpi4py import MPI
+
+import numpy as np
+from numpy.typing import NDArray
+
+import pnfem
+from pnfem import Uncertain
+
+# The validation cell. The true properties come from a narrow prior, and the current is 6 µA, so that the
+# salt seldom runs out.
+VALIDATION = pnfem.Case(
+    cell=pnfem.Cell(length=2e-3, diameter=1e-3, initial_concentration=1000.0),
+    current=pnfem.Current.constant(6e-6 / (np.pi * 0.5e-3**2)),
+)
+PRIOR = pnfem.PriorSettings(
+    diffusivity=1e-10,
+    diffusivity_spread=0.15,
+    diffusivity_variation=0.25,
+    transference_number_spread=0.1,
+    transference_number_variation=0.125,
+)
+GRID = np.linspace(0.0, 4000.0, 2001)
+
+# An MRI tube, 4 mm long and wide, passes 10 A/m² for 8 h and then rests for 4 h. It is imaged every
+# half hour, on 120 pixels with a noise of 15 mol/m³.
+TUBE = pnfem.Case(
+    cell=pnfem.Cell(length=4e-3, diameter=4e-3, initial_concentration=1000.0),
+    current=pnfem.Current.steps([0.0, 8 * 3600.0], [10.0, 0.0]),
+)
+TUBE_IMAGES = pnfem.Simulation(
+    concentration=GRID,
+    diffusivity=2.6e-10 * np.exp((1000 - GRID) / 1750),
+    transference_number=0.345 + 0.08 * np.exp(-GRID / 600),
+    times=1800.0 * np.arange(1, 25),
+    points=120,
+    noise=15.0,
+)
+
+
+def draw_truth(terms: int, rng: np.random.Generator) -> pnfem.Simulation:
+    """The validation cell's exact profiles, for D and t+ from `PRIOR`."""
+    k = np.arange(1, terms + 1)
+    cosines = np.cos(np.pi * np.outer(np.clip((GRID - 400) / 1300, 0, 1), k)) / k**2
+
+    def factor(spread: float, variation: float) -> NDArray:
+        return np.exp(spread * rng.normal() + variation * cosines @ rng.normal(size=terms))
+
+    D = 1e-10 * factor(PRIOR.diffusivity_spread, PRIOR.diffusivity_variation)
+    t = 1 - 0.6 * factor(PRIOR.transference_number_spread, PRIOR.transference_number_variation)
+    times = 7200.0 * np.arange(1, 11)
+    return pnfem.Simulation(concentration=GRID, diffusivity=D, transference_number=t, times=times)
+
+
+def ranks_of_properties(result: pnfem.Result, truth: pnfem.Simulation) -> NDArray:
+    """The share of the draws below the truth, for D and t+ at nine observed concentrations."""
+    c = np.linspace(*result.observed_range, 9)
+    curves = (np.interp(c, GRID, curve) for curve in (truth.diffusivity, truth.transference_number))
+    pairs = zip(result.draws(c), curves, strict=True)
+    return np.array([np.mean(draws < curve, axis=(0, 1)) for draws, curve in pairs])
+
+
+def declarations(cell: pnfem.Cell) -> dict[str, Uncertain]:
+    """Ordinary tolerances: each electrode's place to a pixel of 31 µm, the rest to 2% and 2 min."""
+    assert cell.diameter is not None
+    c0 = cell.initial_concentration
+    return {
+        "length": Uncertain(cell.length, 44e-6),
+        "diameter": Uncertain(cell.diameter, 0.02 * cell.diameter),
+        "initial_concentration": Uncertain(c0, 0.02 * c0),
+        "origin": Uncertain(0.0, 31e-6),
+        "time_offset": Uncertain(0.0, 120.0),
+    }
+
+
+def draw_constants(cell: pnfem.Cell, rng: np.random.Generator) -> dict[str, float]:
+    """True values, from the `declarations`."""
+    return {name: rng.normal(each.value, each.sd) for name, each in declarations(cell).items()}
+
+
+def measure(
+    case: pnfem.Case, simulation: pnfem.Simulation, seed: int, **true: float
+) -> pnfem.Profiles:
+    """The images of a cell with some constants other than declared, on the instrument's axis and clock.
+
+    They are simulated in the true cell, as one with no tolerances, and normalised to the declared c0.
+    Pixels that lie outside the electrolyte are cropped.
+    """
+    declared = case.cell
+    true = {name: each.value for name, each in declarations(declared).items()} | true
+    origin, delay = true.pop("origin"), true.pop("time_offset")
+    cell = replace(declared, area=None, **true)  # type: ignore[arg-type]
+    assert declared.area is not None
+    assert cell.area is not None
+    current = replace(case.current, densities=case.current.densities * declared.area / cell.area)
+    pixels = declared.length * (np.arange(simulation.points) + 0.5) / simulation.points
+    pixels = pixels[(pixels > origin) & (pixels < origin + cell.length)]
+    really = replace(simulation, times=simulation.times + delay, locations=pixels - origin)
+    real_case = pnfem.Case(cell=cell, current=current, simulation=really)
+    images = pnfem.simulate(real_case, seed=seed, comm=MPI.COMM_SELF)
+    values = images.concentration * declared.initial_concentration / cell.initial_concentration
+    matrix = values.reshape(len(simulation.times), len(pixels))
+    return pnfem.Profiles.from_matrix(simulation.times, pixels, matrix, normalised="reference")
+
+
+def with_tolerances(case: pnfem.Case) -> pnfem.Case:
+    """A case that has profiles, with the `declarations`."""
+    assert case.profiles is not None
+    known = declarations(case.cell)
+    cell = replace(
+        case.cell,
+        length=known["length"],
+        diameter=known["diameter"],
+        initial_concentration=known["initial_concentration"],
+    )
+    profiles = replace(case.profiles, origin=known["origin"], time_offset=known["time_offset"])
+    return replace(case, cell=cell, profiles=profiles)

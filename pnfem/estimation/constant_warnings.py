@@ -1,0 +1,162 @@
+"""Warnings about the experiment's constants: those that the data contradict, and those that matter."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pnfem.estimation.estimate import Estimate
+from pnfem.estimation.loosening import MIDDLE, WIDE, Loosened, loosen
+from pnfem.estimation.observations import Dataset
+from pnfem.inference.prior import Z95
+from pnfem.problem.case import Case, declared_constants
+from pnfem.problem.constants import KINDS, kind_of
+from pnfem.problem.properties import PROPERTIES
+from pnfem.problem.study import belonging_to, qualified, unqualified
+from pnfem.problem.uncertain import Uncertain, tolerance
+from pnfem.results.budget import deviation_moments
+from pnfem.results.result import Result, band
+from pnfem.results.wording import unit_of, words_for
+from pnfem.solvers.model import Solver
+from pnfem.solvers.stepping import SolveFailed
+
+_SIGNIFICANT = 4.0  # standard errors
+_ORDINARY = {"length": 0.01, "current_scale": 0.04, "initial_concentration": 0.02}
+"""Ordinary relative errors. 2% of a diameter is 4% of the current density."""
+
+
+def about_the_constants(
+    data: Dataset, solver: Solver, estimate: Estimate, result: Result
+) -> Iterator[str]:
+    """The warnings, with at most one about each constant that seems to be wrong."""
+    pulled = dict(_pulled(result))
+    yield from pulled.values()
+    try:
+        loose = loosen(data, solver, estimate)
+    except SolveFailed:
+        yield "The cell's constants could not be checked against the residuals; give them tolerances."
+        return
+    for label, case in zip(data.study.labels, data.study.cases, strict=True):
+        if loose.refitted:
+            found, named = belonging_to(label, loose.refitted), set(belonging_to(label, pulled))
+            yield from _pointed_to(label, declared_constants(case), found, named)
+        yield from _taken_as_exact(label, case, loose, estimate, result)
+
+
+def _pointed_to(
+    label: str, declared: dict[str, float], found: dict[str, Uncertain], named: set[str]
+) -> Iterator[str]:
+    """Constants that come out far from their declared values, although all the others were free too."""
+    scores = {
+        name: abs(found[name] - declared[name])
+        / np.hypot(found[name].sd, tolerance(declared[name]))
+        for name in ("time_offset", "origin", "length", "blur")
+        if name in found
+    }
+    culprits: list[str] = [name for name, score in scores.items() if score > _SIGNIFICANT]
+    if MIDDLE in found and not {"origin", "length"} & {*culprits, *named}:
+        allowed = found[MIDDLE].sd, tolerance(declared["origin"]), tolerance(declared["length"]) / 2
+        if abs(found[MIDDLE]) > _SIGNIFICANT * np.linalg.norm(allowed):
+            # One of the two is wrong, so it takes less to say which.
+            likely = [name for name in ("origin", "length") if scores[name] > 2]
+            culprits += likely
+            if not likely:
+                shift = unit_of("origin", abs(found[MIDDLE])).show(abs(found[MIDDLE]), 2)
+                yield (
+                    f"The residuals point to a cell whose middle is about {shift} from its declared "
+                    "place in the image. Give [profiles] origin and [cell] length their tolerances."
+                )
+    for name in culprits:
+        if name not in named:
+            yield _accusation(label, name, declared[name], found[name])
+
+
+def _accusation(label: str, name: str, declared: float, found: float) -> str:
+    error = abs(found - declared)
+    unit = unit_of(name, max(abs(found), error))
+    finding = f"an error of about {unit.show(error, 2)} in {words_for(qualified(label, name))}"
+    if name == "blur" and not declared:
+        finding = f"a blur of about {unit.show(error, 2)}"
+    hint = (
+        " Each image's time should be that of the middle of its scan."
+        if name == "time_offset"
+        else ""
+    )
+    decimals = max(0, 1 - int(np.floor(np.log10(unit.factor * error))))
+    setting = f"{unit.factor * found:.{decimals}f} {unit.text} ± {unit.show(error / 2, 1)}"
+    return (
+        f"The residuals point to {finding}, which the bands do not allow for.{hint} Check it, or have "
+        f'it inferred with {KINDS[name].place} = "{setting}".'
+    )
+
+
+def _pulled(result: Result) -> Iterator[tuple[str, str]]:
+    """Constants whose posterior is further from the declared value than chance would put it.
+
+    If the declaration is right, the posterior mean of the deviation has the variance 1 - sd², so a
+    constant that the data measure only roughly can be in conflict within three tolerances.
+    """
+    bands = result.constants()
+    for constant, mean, sd in zip(
+        result.unknowns.constants, *deviation_moments(result), strict=True
+    ):
+        if abs(mean) > 3.3 * np.sqrt(max(1 - sd**2, 0.4)):
+            unit = unit_of(constant.name, max(abs(constant.value), constant.sd))
+            yield (
+                constant.name,
+                f"The data pull {words_for(constant.name)} to {unit.show(bands[constant.name].value)}, "
+                f"which is {abs(mean):.1f} standard deviations from the declared "
+                f"{unit.show(constant.value)}. Check {kind_of(unqualified(constant.name)).place} and "
+                "its tolerance; or it is standing in for something that the model lacks.",
+            )
+
+
+def _taken_as_exact(
+    label: str, case: Case, loose: Loosened, estimate: Estimate, result: Result
+) -> Iterator[str]:
+    """One warning, for the constants without a tolerance whose ordinary error leaves a band."""
+    c0, unknowns = case.cell.initial_concentration, estimate.unknowns
+    culprits, moved = [], {}
+    for name, (error, setting) in _without_tolerance(case).items():
+        along_axes = loose.absorbed[qualified(label, name)] * _ORDINARY[name] / WIDE
+        for key in unknowns.properties:
+            on_axes = unknowns.gradient(key, estimate.coefficients, c0) @ estimate.axes
+            if abs(on_axes @ along_axes) > _half_width(result, key, c0, on_axes):
+                culprits.append((error, setting))
+                moved[key] = PROPERTIES[key].symbol
+    if culprits:
+        errors, settings = zip(*dict.fromkeys(culprits), strict=True)
+        symbols = " and ".join(moved[key] for key in unknowns.properties if key in moved)
+        yield (
+            f"An error of {' or '.join(errors)} would move {symbols} out of the band. Give tolerances, "
+            f"as in {', '.join(settings)}; or ± 0 for a value that is exact."
+        )
+
+
+def _half_width(result: Result, name: str, c0: float, on_axes: NDArray) -> float:
+    """Half of the width of a property's band, in its series."""
+    if result.samples is None:
+        return Z95 * float(np.linalg.norm(on_axes))
+    lower, _, upper = PROPERTIES[name].linked(band(result, name, c0), result.series.link)
+    return abs(upper - lower) / 2
+
+
+def _without_tolerance(case: Case) -> dict[str, tuple[str, str]]:
+    """For each suspect that has no ±: its ordinary error in words, and a setting that declares it."""
+    cell, found = case.cell, {}
+    if cell.geometry is None and not isinstance(cell.length, Uncertain):
+        found["length"] = "1% in the length", f'length = "{1e3 * cell.length:.6g} mm ± 1%"'
+    if not any(
+        isinstance(value, Uncertain) for value in (cell.area, cell.diameter, case.current.scale)
+    ):
+        if cell.area is None or cell.geometry is not None:
+            setting = f'[current] scale = "{case.current.scale:g} ± 4%"'
+            found["current_scale"] = "4% in the current density", setting
+        else:
+            diameter = 2e3 * np.sqrt(cell.area / np.pi)
+            setting = f'diameter = "{diameter:.4g} mm ± 2%" (or area ± 4%)'
+            found["current_scale"] = "2% in the diameter", setting
+    if not isinstance(cell.initial_concentration, Uncertain):
+        setting = f'initial_concentration = "{cell.initial_concentration / 1e3:.6g} M ± 2%"'
+        found["initial_concentration"] = "2% in c0", setting
+    return found

@@ -1,0 +1,124 @@
+"""What would the data make of the experiment's constants, if they were hardly known?
+
+Each suspect is let loose, under a wide prior around its declared value. A linearisation says how far
+an error in it would move the fit, and whether the residuals hint at one. Only if they do is the fit
+made again: a large error is not linear, and would throw suspicion on the other constants too.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pnfem.estimation.estimate import Estimate
+from pnfem.estimation.observations import Dataset
+from pnfem.inference.mode import find_mode, score_test
+from pnfem.inference.prior import Prior
+from pnfem.problem.case import Case, declared_constants, redeclared
+from pnfem.problem.study import qualified
+from pnfem.problem.uncertain import Uncertain
+from pnfem.problem.unknowns import CONSTANTS
+from pnfem.solvers.model import Model, Solver
+
+WIDE = 0.05
+"""A loose constant's standard deviation: as a share of itself, of the length or of the duration."""
+
+MIDDLE = "middle"
+"""The shift of the cell's middle in the image, which the data fix much better than either end."""
+
+_HINT = 3.0  # the score for each suspect
+
+
+@dataclass(frozen=True, eq=False)
+class Loosened:
+    """The outcome, by the constants' qualified names.
+
+    Attributes:
+        absorbed: How far along the mode's axes the fit moves, to mimic a `WIDE` error in each.
+        refitted: If the residuals hinted at an error: each constant's value in the new fit, with its
+            standard deviation; and in 1D that of the `MIDDLE`.
+    """
+
+    absorbed: dict[str, NDArray]
+    refitted: dict[str, Uncertain]
+
+
+def loosen(data: Dataset, solver: Solver, estimate: Estimate) -> Loosened:
+    """It costs one solve and one tangent, and if need be a few steps of Gauss-Newton.
+
+    Raises:
+        SolveFailed: The time grid goes on a little longer, and by then the salt may have run out.
+    """
+    mode = estimate.mode
+    loose, model, start, names = _loose_model(data, solver, estimate, with_blur=False)
+    part = model.unknowns.part(CONSTANTS)
+    rows = [k for k, constant in enumerate(loose.constants) if constant.name in names]
+    derivatives = model.solve(start).jacobian(part).T[rows]
+    absorbed = data.noise.covariance(mode.sizes).solve(derivatives) @ mode.response.T
+    score = score_test(data.target(estimate.unknowns, estimate.prior), mode, derivatives)
+    refitted = _refit(data, solver, estimate) if score > _HINT * len(rows) else {}
+    return Loosened(
+        {loose.constants[k].name: row for k, row in zip(rows, absorbed, strict=True)}, refitted
+    )
+
+
+def _refit(data: Dataset, solver: Solver, estimate: Estimate) -> dict[str, Uncertain]:
+    """A blur joins the suspects here. It has no derivative where there is none, so it starts at a pixel."""
+    loose, model, start, names = _loose_model(data, solver, estimate, with_blur=True)
+    shared, unknowns = data.study.shared, model.unknowns
+    centres = estimate.unknowns.at(estimate.prior.mean, shared.cell.initial_concentration)
+    prior = Prior.independent(*unknowns.prior(shared.prior, **centres))
+    mode = find_mode(
+        model, loose.target(unknowns, prior), start, estimate.mode.sizes, iterations=20
+    )
+    best, axes = prior.coefficients(mode.whitened), prior.factor @ mode.axes
+    found, errors = {}, {}
+    for j, constant in unknowns.indexed_constants():
+        if constant.name in names:
+            errors[constant.name] = constant.slope(best[j]) * axes[j]
+            sd = float(np.linalg.norm(errors[constant.name]))
+            found[constant.name] = Uncertain(float(constant.at(best[j])), sd)
+
+    for label, case in zip(data.study.labels, data.study.cases, strict=True):
+        origin, length = qualified(label, "origin"), qualified(label, "length")
+        if length in found and case.profiles is not None:
+            way = case.profiles.direction
+            shift = (
+                found[origin] - case.profiles.origin + way * (found[length] - case.cell.length) / 2
+            )
+            sd = float(np.linalg.norm(errors[origin] + way * errors[length] / 2))
+            found[qualified(label, MIDDLE)] = Uncertain(shift, sd)
+    return found
+
+
+def _loose_model(
+    data: Dataset, solver: Solver, estimate: Estimate, *, with_blur: bool
+) -> tuple[Dataset, Model, NDArray, set[str]]:
+    """The loosened data and model, the mode as a θ of that model, and the names of the suspects."""
+    study, cases, names = data.study, [], set()
+    for label, case in zip(study.labels, study.cases, strict=True):
+        suspects = _suspects(case, with_blur)
+        cases.append(redeclared(case, suspects))
+        names |= {qualified(label, name) for name in suspects}
+    loose = Dataset(replace(study, cases=tuple(cases)))
+    unknowns, start = estimate.unknowns.with_constants(loose.constants, estimate.coefficients)
+    return loose, solver.model(loose.problems(unknowns, estimate.resolutions)), start, names
+
+
+def _suspects(case: Case, with_blur: bool) -> dict[str, Uncertain]:
+    profiles, declared = case.profiles, declared_constants(case)
+    assert profiles is not None
+    sizes = {
+        "time_offset": profiles.times[-1] - case.current.times[0],
+        "origin": case.cell.length,
+        "current_scale": declared["current_scale"],
+        "initial_concentration": declared["initial_concentration"],
+    }
+    if case.cell.geometry is None:
+        sizes["length"] = declared["length"]
+    suspects = {name: Uncertain(declared[name], WIDE * size) for name, size in sizes.items()}
+    if with_blur and profiles.transverse is None:
+        pixel = np.ptp(profiles.position) * len(profiles.times) / len(profiles)
+        blur = profiles.blur or np.clip(pixel, 0.002 * case.cell.length, 0.02 * case.cell.length)
+        suspects["blur"] = Uncertain(blur, blur)
+    return suspects

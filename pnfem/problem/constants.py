@@ -1,0 +1,89 @@
+"""The constants of an experiment, which may be inferred. A further one is one more entry here."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pnfem.problem.series import Link
+
+
+class Kind(NamedTuple):
+    """What a constant is.
+
+    Attributes:
+        table: The table of the case file that it is in, and the part of a `Case` that holds it.
+        key: Its key there.
+        words: What a sentence calls it.
+        unit: Its SI unit, if it has one and that is known.
+        link: "log" for one that must be positive.
+    """
+
+    table: str
+    key: str
+    words: str
+    unit: str
+    link: Link
+
+    @property
+    def place(self) -> str:
+        """Where a case file has it."""
+        return f"[{self.table}] {self.key}"
+
+
+KINDS = {
+    "length": Kind("cell", "length", "the length", "m", "log"),
+    "diameter": Kind("cell", "diameter", "the diameter", "m", "log"),
+    "area": Kind("cell", "area", "the area", "m2", "log"),
+    "initial_concentration": Kind(
+        "cell", "initial_concentration", "the initial concentration", "mol/m3", "log"
+    ),
+    "current_scale": Kind("current", "scale", "the current density", "", "log"),
+    "origin": Kind("profiles", "origin", "the image's origin", "m", "identity"),
+    "time_offset": Kind("profiles", "time_offset", "the images' clock", "s", "identity"),
+    "profiles_scale": Kind("profiles", "scale", "the images' scale", "", "log"),
+    "blur": Kind("profiles", "blur", "the blur", "m", "log"),
+}
+"""A cell's own constants, by the names that results give them."""
+
+
+def kind_of(name: str) -> Kind:
+    """The kind of a cell's own constant, or else of one in a user's weak form."""
+    return KINDS.get(name) or Kind("constants", name, name, "", "identity")
+
+
+@dataclass(frozen=True)
+class Constant:
+    """A constant that is inferred. θ holds its *deviation*, whose prior is standard normal.
+
+    With the log link the prior is log-normal, with the median `value` and the relative width
+    `sd`/`value`. That keeps the constant positive, and the ridges along which it trades against
+    log D and log(1 - t+) straight. With the identity link it is normal.
+
+    Attributes:
+        name: Its name, qualified by its cell's label.
+        value: The declared value, in SI units.
+        sd: The declared standard deviation.
+        link: See above.
+    """
+
+    name: str
+    value: float
+    sd: float
+    link: Link
+
+    def at(self, deviation: ArrayLike) -> NDArray:
+        """The constant's value at these deviations."""
+        shift = self.sd * np.asarray(deviation)
+        return self.value * np.exp(shift / self.value) if self.link == "log" else self.value + shift
+
+    def deviation(self, value: ArrayLike) -> NDArray:
+        """The inverse of `at`."""
+        if self.link == "log":
+            return np.log(np.divide(value, self.value)) * self.value / self.sd
+        return np.subtract(value, self.value) / self.sd
+
+    def slope(self, deviation: float) -> float:
+        """The derivative of `at`."""
+        return self.sd * float(self.at(deviation)) / self.value if self.link == "log" else self.sd

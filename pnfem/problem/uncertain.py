@@ -1,0 +1,60 @@
+"""A number with a tolerance."""
+
+import math
+from typing import Self
+
+import numpy as np
+
+from pnfem.errors import InputError
+
+
+class Uncertain(float):
+    """A constant of the experiment that is known only to a standard deviation, and is inferred.
+
+    It goes wherever such a constant does:
+
+        Cell(length=Uncertain(4e-3, 40e-6), diameter=Uncertain(4e-3, 80e-6), ...)
+
+    It is a float, and arithmetic on it gives a plain float, which counts as exact. So make it last.
+
+    Args:
+        value: The declared value, in SI units.
+        sd: Its standard deviation, in the same unit. 0 declares that the value is exact.
+    """
+
+    __slots__ = ("_sd",)
+    _sd: float
+
+    def __new__(cls, value: float, sd: float) -> Self:
+        for key, number in (("value", value), ("sd", sd)):
+            numeric = np.ndim(number) == 0 and np.asarray(number).dtype.kind in "iuf"
+            if not (numeric and math.isfinite(number)):
+                raise InputError(
+                    f"Uncertain's {key} is {number!r}; give a finite number, in SI units"
+                )
+        if sd < 0:
+            raise InputError(f"the standard deviation {sd:g} is negative; give it without a sign")
+        self = super().__new__(cls, value)
+        self._sd = float(sd)
+        return self
+
+    @property
+    def value(self) -> float:
+        """The declared value."""
+        return float(self)
+
+    @property
+    def sd(self) -> float:
+        """Its standard deviation."""
+        return self._sd
+
+    def __repr__(self) -> str:
+        return f"Uncertain({self.value!r}, {self.sd!r})"
+
+    def __reduce__(self) -> tuple[type, tuple[float, float]]:
+        return type(self), (self.value, self.sd)
+
+
+def tolerance(number: float | None) -> float:
+    """The standard deviation of a number, which is 0 unless it is `Uncertain`."""
+    return number.sd if isinstance(number, Uncertain) else 0.0

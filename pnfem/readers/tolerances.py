@@ -1,0 +1,78 @@
+"""Quantities that may carry a standard deviation, such as "4 mm ± 2%" or "4 +/- 0.04 mm"."""
+
+import re
+from collections.abc import Callable
+
+from pnfem.errors import InputError
+from pnfem.problem.uncertain import Uncertain
+from pnfem.readers import units
+from pnfem.readers.units import Kind
+
+_SIGN = re.compile(r"±|\+\s*/\s*-|\+-")
+_BRACKETED = re.compile(r"\((.*)\)\s*(.*)")
+
+_Reader = Callable[[object], tuple[float, Kind]]
+
+
+def constant(text: object, *kinds: Kind) -> tuple[float, Kind]:
+    """As `units.quantity`, but the value is `Uncertain` if it has a tolerance."""
+
+    def read(part: object) -> tuple[float, Kind]:
+        return units.quantity(part, *kinds)
+
+    return _with_tolerance(text, read)
+
+
+def own_constant(text: object) -> float:
+    """The SI value of a plain number, or of a quantity in any unit, with or without a tolerance."""
+    return _with_tolerance(text, _any_quantity)[0]
+
+
+def exact(text: object, *kinds: Kind) -> tuple[float, Kind]:
+    """As `units.quantity`, for one that cannot be inferred."""
+    if isinstance(text, str) and _SIGN.search(units.normalise(text)):
+        raise InputError(
+            f"{text!r} has a tolerance, which this quantity cannot have; remove it (for a current's "
+            'error, give [current] scale = "1 ± 4%")'
+        )
+    return units.quantity(text, *kinds)
+
+
+def _with_tolerance(text: object, read: _Reader) -> tuple[float, Kind]:
+    if not isinstance(text, str) or not _SIGN.search(units.normalise(text)):
+        return read(text)
+    plain = units.normalise(text)
+    bracketed = _BRACKETED.fullmatch(plain)
+    if bracketed:
+        plain = f"{bracketed[1]} {bracketed[2]}"
+    mend = 'write it like "4 mm ± 40 um" or "4 mm ± 2%"'
+    parts = [part.strip() for part in _SIGN.split(plain)]
+    if len(parts) != 2:
+        raise InputError(f"{text!r} has more than one tolerance; {mend}")
+    (_, unit), (spread, spread_unit) = map(units.split_quantity, parts)
+    if spread is None:
+        raise InputError(f"{text!r} has no number after its ±; {mend}")
+
+    if spread_unit == "%":
+        value, kind = read(parts[0])
+        if value == 0 and spread != 0:
+            raise InputError(f"{text!r} is a share of zero; give the tolerance with its unit")
+        return Uncertain(value, abs(value) * spread / 100), kind
+    # As in "4 ± 0.04 mm", the last unit may serve both numbers.
+    value, kind = read(parts[0] if unit else f"{parts[0]} {spread_unit}")
+    if spread == 0 and not spread_unit:
+        return Uncertain(value, 0.0), kind
+    if unit and not spread_unit:
+        raise InputError(f"{text!r} has a tolerance without a unit; {mend}")
+    sd, sd_kind = read(parts[1])
+    if sd_kind.name != kind.name:
+        raise InputError(f"{text!r} has a tolerance of another kind than its value; {mend}")
+    return Uncertain(value, sd), kind
+
+
+def _any_quantity(text: object) -> tuple[float, Kind]:
+    number, unit = units.split_quantity(text)
+    if number is None:
+        raise InputError(f'{text!r} is not a number; write it like 0.3, or like "1e-7 1/s ± 50%"')
+    factor, kind = units.kind_of_any(unit)
+    return number * factor, kind

@@ -1,0 +1,89 @@
+"""Constants and error budgets in words, for warnings, for summary.json and for the report."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pnfem.problem.constants import KINDS, kind_of
+from pnfem.problem.properties import PROPERTIES
+from pnfem.problem.study import unqualified
+from pnfem.results.budget import Budget
+from pnfem.results.result import Result, band
+
+_WORTH_MEASURING = 0.9  # a constant is, if that would narrow a band to less than this
+_AS_GOOD = 1.08  # and leave it at most this much wider than the best one would
+
+
+class Unit(NamedTuple):
+    """A unit to show a constant in: the factor from SI, and how it is written, if at all."""
+
+    factor: float
+    text: str
+
+    def show(self, value: float | NDArray, digits: int = 4) -> str:
+        """An SI value in this unit."""
+        rounded = float(f"{self.factor * value:.{digits}g}")
+        return f"{rounded:g} {self.text}".strip()
+
+
+def unit_of(name: str, size: float) -> Unit:
+    """The unit that suits a constant of this name, whose values are of about this SI size."""
+    own = unqualified(name)
+    if own not in KINDS:
+        exponent = math.floor(math.log10(size))
+        return Unit(1.0, "") if abs(exponent) < 3 else Unit(10.0**-exponent, f"× 1e{exponent}")
+    return {
+        "m": Unit(1e3, "mm") if size >= 2e-4 else Unit(1e6, "um"),
+        "m2": Unit(1e6, "mm2"),
+        "s": Unit(1 / 60, "min") if size >= 300 else Unit(1.0, "s"),
+    }.get(KINDS[own].unit, Unit(1.0, KINDS[own].unit))
+
+
+def words_for(name: str) -> str:
+    """What a sentence calls a constant."""
+    label, _, own = name.rpartition(".")
+    return kind_of(own).words + (f" of {label}" if label else "")
+
+
+def show_width(result: Result, name: str, width: float) -> str:
+    """The width of a property's band at c0: in per cent if the property has a unit."""
+    if not PROPERTIES[name].unit:
+        return f"{width:.2g}"
+    percent = 100 * width / band(result, name, result.cell.initial_concentration).value
+    return f"{percent:.2g}%" if percent < 10 else f"{percent:.0f}%"
+
+
+def advice(result: Result, budgets: dict[str, Budget]) -> str:
+    """Which measurement to improve, in a sentence or two; nothing, if there is no budget."""
+    if (
+        not result.unknowns.constants
+        or np.isnan([list(b.shares.values()) for b in budgets.values()]).any()
+    ):
+        return ""
+    gains = []
+    for name, budget in budgets.items():
+        worth_it = min(
+            _WORTH_MEASURING * budget.width, _AS_GOOD * min(budget.width_if_exact.values())
+        )
+        for constant, width in budget.width_if_exact.items():
+            if width <= worth_it:
+                before, after = (
+                    show_width(result, name, budget.width),
+                    show_width(result, name, width),
+                )
+                change = f"{PROPERTIES[name].symbol}'s band from {before} to {after}"
+                gains.append((width / budget.width, constant, change))
+    if not gains:
+        return (
+            "Measuring any one constant exactly would narrow no band by as much as a tenth: what "
+            "would help most is more images, or less noise in them."
+        )
+    by_constant: dict[str, list[str]] = {}
+    for _, constant, change in sorted(gains):
+        by_constant.setdefault(constant, []).append(change)
+    return " ".join(
+        f"Measuring {words_for(constant)} exactly would narrow {', and '.join(changes)}."
+        for constant, changes in by_constant.items()
+    )

@@ -1,0 +1,129 @@
+"""What the forms are compiled for, and the vector of parameters through which θ reaches them."""
+
+import functools
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+from pnfem.arrays import end_to_end
+from pnfem.problem.cell import Cell
+from pnfem.problem.properties import TRANSPORT
+from pnfem.problem.series import CosineSeries, Link
+from pnfem.problem.unknowns import Unknowns
+
+FACTORS = ("length", "diameter", "area", "initial_concentration")
+"""The constants that enter the forms as their true values over the declared ones."""
+STRETCH = "stretch of the interval"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Structure:
+    """All that the forms depend on besides the weak form. Cases that agree in it share a compilation.
+
+    Attributes:
+        cell_type: What UFL calls the mesh's cells.
+        axisymmetric: Whether a 2D mesh is in (position, radius).
+        degree: The degree of the elements.
+        terms: As in `CosineSeries`.
+        link: Likewise.
+        own_constants: The names of the weak form's own constants.
+    """
+
+    cell_type: str = "interval"
+    axisymmetric: bool = False
+    degree: int
+    terms: int
+    link: Link
+    own_constants: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, cell: Cell, degree: int, series: CosineSeries, own: Iterable[str]) -> "Structure":
+        """The structure for a cell."""
+        structure = cls(
+            degree=degree, terms=series.terms, link=series.link, own_constants=tuple(sorted(own))
+        )
+        if cell.geometry is None:
+            return structure
+        shape = cell.geometry
+        return replace(structure, cell_type=shape.cell_type, axisymmetric=shape.axisymmetric)
+
+    @functools.cached_property
+    def slots(self) -> dict[str, slice]:
+        """Where each property's coefficients and each constant are in the vector of parameters.
+
+        Every constant has its slot whether or not it is inferred, so that one compilation serves all.
+        """
+        lengths = dict.fromkeys(TRANSPORT, self.terms + 1)
+        lengths |= dict.fromkeys((*FACTORS, "current_scale", STRETCH, *self.own_constants), 1)
+        return dict(zip(lengths, end_to_end(lengths.values()), strict=True))
+
+    @property
+    def size(self) -> int:
+        """The length of that vector."""
+        return max(slot.stop for slot in self.slots.values())
+
+
+class ParameterMap:
+    """The map from θ to one cell's constants, and to its forms' parameters.
+
+    Args:
+        structure: That of the forms.
+        unknowns: What θ holds.
+        declared: The declared value of each of the cell's constants, and of the weak form's.
+        names: What the unknowns call each of them.
+
+    Attributes:
+        inferred: For each of those constants that θ holds: its place there, and its `Constant`.
+    """
+
+    def __init__(
+        self,
+        structure: Structure,
+        unknowns: Unknowns,
+        declared: Mapping[str, float],
+        names: Mapping[str, str],
+    ) -> None:
+        self._structure, self._unknowns, self._declared = structure, unknowns, declared
+        held = {constant.name: (j, constant) for j, constant in unknowns.indexed_constants()}
+        self.inferred = {own: held[name] for own, name in names.items() if name in held}
+
+    def constants(self, coefficients: NDArray) -> dict[str, NDArray]:
+        """Each constant in SI units, for each row of θ."""
+        values = {name: np.full(len(coefficients), value) for name, value in self._declared.items()}
+        for name, (j, constant) in self.inferred.items():
+            values[name] = constant.at(coefficients[:, j])
+        return values
+
+    def parameters(self, coefficients: NDArray) -> NDArray:
+        """The forms' parameters for each row of θ."""
+        parameters = np.ones((len(coefficients), self._structure.size))
+        constants = self.constants(coefficients)
+        for name, slot in self._structure.slots.items():
+            if name in TRANSPORT:
+                parameters[:, slot] = coefficients[:, self._unknowns.part(name)]
+            elif name == STRETCH:
+                parameters[:, slot.start] = self._unknowns.stretch(coefficients)
+            elif name in constants:  # a cell need not have an area or a diameter
+                parameters[:, slot.start] = constants[name] / self._unit(name)
+        return parameters
+
+    def derivative(self, coefficients: NDArray) -> scipy.sparse.csc_array:
+        """∂parameters/∂θ at one θ."""
+        derivative = np.zeros((self._structure.size, self._unknowns.size))
+        for name, slot in self._structure.slots.items():
+            if name in TRANSPORT:
+                derivative[slot, self._unknowns.part(name)] = np.eye(slot.stop - slot.start)
+            elif name == STRETCH:
+                derivative[slot] = (
+                    self._unknowns.stretch(coefficients) * self._unknowns.stretch_rates()
+                )
+            elif name in self.inferred:
+                j, constant = self.inferred[name]
+                derivative[slot, j] = constant.slope(coefficients[j]) / self._unit(name)
+        return scipy.sparse.csc_array(derivative)
+
+    def _unit(self, name: str) -> float:
+        return self._declared[name] if name in FACTORS else 1.0
