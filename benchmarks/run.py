@@ -1,6 +1,7 @@
 """pnfem beside its peers, on the validation cell with P = 50: `make benchmark`.
 
-Name some of the parts (solves, commands, pints, ranks, scaling, memory, solids) to run those alone.
+Name some of the parts (solves, commands, constants, pints, ranks, scaling, memory, solids) to run
+those alone.
 """
 
 import functools
@@ -15,7 +16,8 @@ from pathlib import Path
 
 import numpy as np
 import peers
-from measure import command, in_turn, python, seconds
+from constants import constants
+from measure import command, in_turn, python, ratio, seconds, show
 
 import pnfem
 from pnfem.estimation.method import Method
@@ -46,22 +48,13 @@ TRUTH = UNKNOWNS.project(
 )
 
 
-def show(figure: str, value: str) -> None:
-    print(f"| {figure} | {value} |", flush=True)
-
-
-def ratio(first: np.ndarray, second: np.ndarray) -> str:
-    low, median, high = np.quantile(first / second, [0.25, 0.5, 0.75])
-    return f"{median:.2f} (quartiles {low:.2f} to {high:.2f})"
-
-
 class Sampling:
     """A case made ready as `infer` does it; a call makes one batch of draws."""
 
     def __init__(self, case: pnfem.Case) -> None:
         method = Method(Study((case,)), Solver(), Progress(show=False))
         self.estimate, self.model = method.fit()
-        self.target = method.target(self.estimate.prior)
+        self.target = method.target(self.estimate.unknowns, self.estimate.prior)
         tuning = tune(self.model, self.target, self.estimate.mode, generator(0))
         self._chain = tuning.chain(self.target, generator(1))
 
@@ -265,7 +258,16 @@ def solids() -> None:
 
 
 if __name__ == "__main__":
-    parts: list[Callable[[], None]] = [solves, commands, pints, ranks, scaling, memory, solids]
+    parts: list[Callable[[], None]] = [
+        solves,
+        commands,
+        constants,
+        pints,
+        ranks,
+        scaling,
+        memory,
+        solids,
+    ]
     print("| figure | measured |\n|---|---|")
     for part in parts:
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
