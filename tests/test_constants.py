@@ -219,6 +219,23 @@ def test_one_warning_names_the_exact_constants_that_matter_and_zero_silences_it(
     assert (result.warnings, result.constants()) == ((), {})
 
 
+def test_images_that_seem_to_measure_c0_are_asked_for_their_calibration():
+    """These were scaled to the declared c0, 4% below the true one, and do not say so."""
+    case = tube(initial_concentration=1040.0)
+    cell = replace(
+        case.cell,
+        length=Uncertain(4e-3, 0),
+        diameter=Uncertain(4e-3, 0),
+        initial_concentration=Uncertain(C0, 20.0),
+    )
+    case = replace(case, cell=cell, profiles=replace(case.profiles, normalised=None))
+    (warning,) = pnfem.fit(case).warnings
+    assert '[profiles] scale = "1 ± 2%"' in warning
+    result = pnfem.fit(replace(case, profiles=replace(case.profiles, scale=Uncertain(1, 0.05))))
+    assert result.warnings == ()
+    assert result.transference_number(C0).lower < 0.36 < result.transference_number(C0).upper
+
+
 def test_an_ordinary_error_within_the_band_is_not_warned_of():
     noisy = replace(TUBE, profiles=lab.measure(TUBE, replace(IMAGES, points=8, noise=60.0), 1))
     result = pnfem.fit(noisy)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from exact import AREA, CELL, CURRENT, DENSITY
+from exact import AREA, CELL, CURRENT, DENSITY, blurred
 
 import pnfem
 from pnfem import Uncertain
@@ -32,6 +32,7 @@ def inferred(case):
         ("4 mm +- 0.04 mm", units.LENGTH, 4e-3, 4e-5),
         ("4 ± 0.04 mm", units.LENGTH, 4e-3, 4e-5),
         ("(4 ± 0.04) mm", units.LENGTH, 4e-3, 4e-5),
+        ("4 mm (±1 per cent)", units.LENGTH, 4e-3, 4e-5),
         ("4e+0 mm +/− 4e-2 mm", units.LENGTH, 4e-3, 4e-5),
         ("-4 mm ± 1%", units.LENGTH, -4e-3, 4e-5),
         ("4 mm ± 0", units.LENGTH, 4e-3, 0.0),
@@ -101,13 +102,40 @@ def test_every_constant_of_a_case_file_is_inferred_and_shown(example):
     np.testing.assert_array_equal(
         case.profiles.concentration[:100], plain.profiles.concentration[99::-1]
     )
-    assert "Inferred  diameter 0.001 ± 2e-05 m (2%)" in list(describe_case(example))
+    assert "Inferred  diameter 1 ± 0.02 mm (2%)" in list(describe_case(example))
 
 
 def test_pixels_within_a_tolerance_of_the_cell_are_kept_with_a_warning(example):
     said = " ".join(describe_case(edit(example, profiles='origin = "20 um ± 10 um"')))
     assert "1000 points in 10 profiles" in said
     assert "10 points lie just outside the declared cell" in said
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"current": "scale = 0.04"}, "multiplies the current by 0.04"),
+        (
+            {"profiles": 'normalise = "mean"\nscale = "1 ± 2%"'},
+            "Normalised images have no calibration",
+        ),
+    ],
+)
+def test_a_scale_that_is_unlikely_to_be_meant_is_warned_of(example, changes, words):
+    assert words in " ".join(describe_case(edit(example, **changes)))
+
+
+def test_simulate_blurs_as_declared_and_says_what_it_leaves_out(example):
+    keys = (
+        'blur = "0.1 mm ± 10%"\ntime_offset = "-10 min"\n[simulate]\ndiffusivity = "1e-10 m2/s"\n'
+    )
+    with pytest.warns(UserWarning, match=r"leave out \[profiles\] time_offset"):
+        image = pnfem.simulate(
+            edit(example, profiles=f'{keys}transference_number = 0.4\ntimes = ["1 h"]')
+        )
+    np.testing.assert_allclose(
+        image.concentration, blurred(3600.0, image.position, 1e-4), atol=0.02
+    )
 
 
 def test_a_case_without_tolerances_keeps_plain_numbers(example):
@@ -142,6 +170,12 @@ def test_the_tolerance_of_a_constant_current_is_its_scales(example):
         ({"value": "10 uA ± 1 A/m2"}, "another kind"),
         ({"value": "10 uA ± 1%", "current": 'scale = "1 ± 4%"'}, "keep one"),
         ({"value": "", "current": 'steps = [["0 h", "10 uA ± 1%"]]'}, r"\[current\] scale ="),
+        ({"current": 'scale = "4%"'}, 'has no ±.*"1 ± 4%"'),
+        ({"current": 'scale = "± 4%"'}, "no value before"),
+        ({"current": 'scale = "100% ± 4%"'}, "no value before"),
+        ({"length": "2.00(4) mm"}, "has no ±"),
+        ({"profiles": '[constants]\nk = "1 ± 0.1 e-7"'}, "not a known unit"),
+        ({"profiles": '[prior]\ntransference_number = "0.4 ± 0.1"'}, "transference_number_spread"),
         ({"current": "scale = 0"}, r"\[current\] scale: .* greater than 0"),
         ({"current": 'scale = "1 mA"'}, "wrong dimension"),
         ({"cell": 'salt_molar_volume = "100 cm3/mol ± 2%"'}, "cannot have"),
@@ -149,7 +183,7 @@ def test_the_tolerance_of_a_constant_current_is_its_scales(example):
         ({"profiles": 'origin = "0 mm ± 30 mm"'}, "half the cell's length"),
         ({"profiles": 'origin = "0.3 mm ± 10 um"'}, "outside the cell"),
         ({"profiles": 'time_offset = "0 s ± 2 d"'}, "longer than the experiment"),
-        ({"profiles": 'blur = "0 um ± 20 um"'}, r"\[profiles\] blur: .* greater than 0"),
+        ({"profiles": 'blur = "0 um ± 20 um"'}, r"\[profiles\] blur: .* give a guess"),
         ({"profiles": 'blur = "65 mm"'}, "cannot be meant"),
         ({"profiles": '[constants]\nk = "1 wibble"'}, r"\[constants\] k: .* not a known unit"),
         ({"profiles": '[constants]\nk = "1 1/s ± 1 m"'}, "another kind"),

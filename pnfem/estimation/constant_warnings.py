@@ -6,22 +6,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.estimation.estimate import Estimate
-from pnfem.estimation.loosening import MIDDLE, WIDE, Loosened, loosen
+from pnfem.estimation.loosening import MIDDLE, WIDE, Loosened, calibration_counts, loosen
 from pnfem.estimation.observations import Dataset
 from pnfem.inference.prior import Z95
 from pnfem.problem.case import Case, declared_constants
-from pnfem.problem.constants import KINDS, kind_of
+from pnfem.problem.constants import KINDS, kind_of, unit_of
 from pnfem.problem.properties import PROPERTIES
 from pnfem.problem.study import belonging_to, qualified, unqualified
 from pnfem.problem.uncertain import Uncertain, tolerance
 from pnfem.results.budget import deviation_moments
 from pnfem.results.result import Result, band
-from pnfem.results.wording import unit_of, words_for
+from pnfem.results.wording import words_for
 from pnfem.solvers.model import Solver
 from pnfem.solvers.stepping import SolveFailed
 
 _SIGNIFICANT = 4.0  # standard errors
-_ORDINARY = {"length": 0.01, "current_scale": 0.04, "initial_concentration": 0.02}
+_ORDINARY = {
+    "length": 0.01,
+    "current_scale": 0.04,
+    "initial_concentration": 0.02,
+    "profiles_scale": 0.02,
+}
 """Ordinary relative errors. 2% of a diameter is 4% of the current density."""
 
 
@@ -159,4 +164,11 @@ def _without_tolerance(case: Case) -> dict[str, tuple[str, str]]:
     if not isinstance(cell.initial_concentration, Uncertain):
         setting = f'initial_concentration = "{cell.initial_concentration / 1e3:.6g} M ± 2%"'
         found["initial_concentration"] = "2% in c0", setting
+    if (
+        case.profiles
+        and calibration_counts(case)
+        and not isinstance(case.profiles.scale, Uncertain)
+    ):
+        setting = f'[profiles] scale = "{case.profiles.scale:g} ± 2%"'
+        found["profiles_scale"] = "2% in the images' calibration", setting
     return found

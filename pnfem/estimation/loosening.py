@@ -16,7 +16,7 @@ from pnfem.inference.mode import find_mode, score_test
 from pnfem.inference.prior import Prior
 from pnfem.problem.case import Case, declared_constants, redeclared
 from pnfem.problem.study import qualified
-from pnfem.problem.uncertain import Uncertain
+from pnfem.problem.uncertain import Uncertain, tolerance
 from pnfem.problem.unknowns import CONSTANTS
 from pnfem.solvers.model import Model, Solver
 
@@ -60,6 +60,12 @@ def loosen(data: Dataset, solver: Solver, estimate: Estimate) -> Loosened:
     return Loosened(
         {loose.constants[k].name: row for k, row in zip(rows, absorbed, strict=True)}, refitted
     )
+
+
+def calibration_counts(case: Case) -> bool:
+    """Whether the images measure c0, and an error in their scale would therefore go unseen."""
+    assert case.profiles is not None
+    return tolerance(case.cell.initial_concentration) > 0 and not case.profiles.normalised
 
 
 def _refit(data: Dataset, solver: Solver, estimate: Estimate) -> dict[str, Uncertain]:
@@ -114,6 +120,8 @@ def _suspects(case: Case, with_blur: bool) -> dict[str, Uncertain]:
         "current_scale": declared["current_scale"],
         "initial_concentration": declared["initial_concentration"],
     }
+    if calibration_counts(case):
+        sizes["profiles_scale"] = declared["profiles_scale"]
     if case.cell.geometry is None:
         sizes["length"] = declared["length"]
     suspects = {name: Uncertain(declared[name], WIDE * size) for name, size in sizes.items()}

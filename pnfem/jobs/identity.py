@@ -17,13 +17,16 @@ def identify(method: Method) -> dict[str, str]:
 
     backend = method.solver.team.backend
     parts: dict[str, object] = {
+        "the constants or their tolerances": [
+            method.data.constants,
+            sorted(method.study.shared.constants.items()),
+        ],
         "the cell": [(c.cell.length, c.cell.initial_concentration, c.cell.geometry) for c in cases],
         "the current": [(c.current.times, c.current.densities, c.current.scale) for c in cases],
-        "the profiles": [c.profiles for c in cases],
+        "the profiles or their settings": [c.profiles for c in cases],
         "the model, the prior or the noise": [
             (c.terms, c.link, c.interval, c.degree, c.prior, c.noise) for c in cases
         ],
-        "the constants": [method.data.constants, sorted(method.study.shared.constants.items())],
         "the weak form": [backend.sample_forms(c).residual.signature() for c in cases],
         "the method": (method.name, method.options()),
     }

@@ -74,7 +74,9 @@ def check_measurements(case: Case) -> tuple[Profiles, list[str]]:
         refuse(case, "[model] interval must run from below the initial concentration to above it")
     _check_noise(case, profiles)
     warnings += _check_cell_and_current(case, profiles.times)
-    warnings += _check_positions(case, profiles) + _check_mean(case, profiles)
+    warnings += (
+        _check_scale(profiles) + _check_positions(case, profiles) + _check_mean(case, profiles)
+    )
     if not case.current.until(profiles.times[-1]).densities.any():
         refuse(
             case,
@@ -111,6 +113,11 @@ def _check_cell_and_current(case: Case, times: NDArray) -> list[str]:
     notes = []
     if not 5e-6 < cell.length < 0.3:
         notes.append(f"A cell {cell.length:.3g} m long is unusual: check {_size_key(case)}.")
+    if not 0.5 <= current.scale <= 2:
+        notes.append(
+            f"[current] scale multiplies the current by {current.scale:g}, which is unusual. A current "
+            'that is known to 4% has scale = "1 ± 4%".'
+        )
     if current.times[0] > 0.01 * times[-1] and current.densities[0] != 0:
         notes.append(
             f"The current begins at {duration(current.times[0])}: the cell is taken to be uniform "
@@ -191,6 +198,15 @@ def _check_blur(case: Case, blur: float) -> None:
             f"a blur of {1e6 * blur:.3g} um cannot be meant in a cell of {1e3 * case.cell.length:.3g} "
             "mm; check its unit, or leave it out if it is negligible",
         )
+
+
+def _check_scale(profiles: Profiles) -> list[str]:
+    if profiles.normalised and tolerance(profiles.scale):
+        return [
+            "Normalised images have no calibration, so the tolerance of [profiles] scale widens no band. "
+            "Remove it: that of [cell] initial_concentration takes its place."
+        ]
+    return []
 
 
 def _check_tolerances(case: Case, profiles: Profiles) -> None:

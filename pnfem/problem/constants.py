@@ -1,5 +1,6 @@
 """The constants of an experiment, which may be inferred. A further one is one more entry here."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -87,3 +88,35 @@ class Constant:
     def slope(self, deviation: float) -> float:
         """The derivative of `at`."""
         return self.sd * float(self.at(deviation)) / self.value if self.link == "log" else self.sd
+
+
+class Unit(NamedTuple):
+    """A unit to show a constant in: the factor from SI, and how it is written, if at all."""
+
+    factor: float
+    text: str
+
+    def show(self, value: float | NDArray, digits: int = 4) -> str:
+        """An SI value in this unit."""
+        rounded = float(f"{self.factor * value:.{digits}g}")
+        return f"{rounded:g} {self.text}".strip()
+
+    def show_declared(self, value: float, sd: float) -> str:
+        """An SI value and its standard deviation in this unit."""
+        pair = f"{self.factor * value:.6g} ± {self.factor * sd:.3g}"
+        return (
+            f"({pair}) {self.text}" if self.text.startswith("×") else f"{pair} {self.text}".strip()
+        )
+
+
+def unit_of(name: str, size: float) -> Unit:
+    """The unit that suits a constant of this name, whose values are of about this SI size."""
+    own = name.rpartition(".")[2]
+    if own not in KINDS:
+        exponent = math.floor(math.log10(size or 1.0))
+        return Unit(1.0, "") if abs(exponent) < 3 else Unit(10.0**-exponent, f"× 1e{exponent}")
+    return {
+        "m": Unit(1e3, "mm") if size >= 2e-4 else Unit(1e6, "um"),
+        "m2": Unit(1e6, "mm2"),
+        "s": Unit(1 / 60, "min") if size >= 300 else Unit(1.0, "s"),
+    }.get(KINDS[own].unit, Unit(1.0, KINDS[own].unit))

@@ -85,8 +85,12 @@ class Profiles:
         rules.constant("time_offset", self.time_offset)
         rules.constant("scale", self.scale, positive=True)
         rules.constant("blur", self.blur)
-        if self.blur or tolerance(self.blur):
-            rules.constant("blur", self.blur, positive=True)
+        rules.number("blur", float(self.blur), at_least=0)
+        if tolerance(self.blur) > self.blur:
+            raise InputError(
+                "blur: its standard deviation is larger than its value; for a blur that is hardly "
+                "known, give a guess, such as the size of a pixel, ± 100%"
+            )
         rules.choice("normalised", self.normalised, (None, "reference", "reference mean", "mean"))
         rules.number("reference", self.reference, optional=True)
         for key in ("blur", "normalised"):

@@ -19,7 +19,8 @@ from pnfem.problem.uncertain import Uncertain, tolerance
 def refuse(key: str, value: object, demand: str) -> NoReturn:
     """Raise an `InputError` which says what the value must be."""
     shown = value.item() if isinstance(value, np.generic) else value
-    raise InputError(f"{key}: {repr(shown)[:60]} cannot be used; it must be {demand}")
+    text = f"{shown:.12g}" if type(shown) is float else repr(shown)[:60]
+    raise InputError(f"{key}: {text} cannot be used; it must be {demand}")
 
 
 def number(

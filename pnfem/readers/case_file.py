@@ -52,6 +52,8 @@ def read_case(
         measured = read_profiles(path, file.profiles, cell, current, log)
     if simulation and file.simulate:
         simulated = _simulation(path, file.simulate, file.profiles.blur if file.profiles else 0.0)
+    if simulated and file.profiles and not profiles:
+        log.notes += _not_simulated(file.profiles)
     with schema.in_table(path, "prior"):
         prior = PriorSettings(**file.prior.model_dump(exclude_none=True))
     with schema.in_table(path, "noise"):
@@ -147,6 +149,18 @@ def _current(path: Path, section: schema.CurrentSection, cell: Cell, log: column
     order = np.argsort(times, kind="stable")
     with schema.in_table(path, "current"):
         return Current(times[order], densities[order], float(times.max()), section.scale)
+
+
+def _not_simulated(section: schema.ProfilesSection) -> list[str]:
+    """A warning, if the case would not read its own simulated profiles as they are meant."""
+    neutral = {"origin": 0.0, "direction": 1, "time_offset": 0.0, "scale": 1.0}
+    keys = [key for key, value in neutral.items() if getattr(section, key) != value]
+    if not keys:
+        return []
+    return [
+        "Simulated profiles are true concentrations, in the cell's coordinates and on the current's "
+        f"clock. To fit them, leave out [profiles] {' and '.join(keys)}."
+    ]
 
 
 def _simulation(path: Path, section: schema.SimulateSection, blur: float) -> Simulation:

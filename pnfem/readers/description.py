@@ -7,8 +7,8 @@ import numpy as np
 
 from pnfem.problem import checks
 from pnfem.problem.case import Case, declared_constants
-from pnfem.problem.constants import kind_of
-from pnfem.problem.uncertain import tolerance
+from pnfem.problem.constants import kind_of, unit_of
+from pnfem.problem.uncertain import Uncertain, tolerance
 from pnfem.readers.case_file import read_case
 from pnfem.runtime.progress import warning_lines
 
@@ -74,16 +74,14 @@ def _describe_current(case: Case) -> Iterator[str]:
 
 
 def _describe_constants(case: Case) -> Iterator[str]:
-    """The constants that have a tolerance, and those that the other lines leave out, in SI units."""
+    """The constants that have a tolerance, and those that the other lines leave out."""
     neutral = {"current_scale": 1.0, "profiles_scale": 1.0, "blur": 0.0}
     for name, value in {**declared_constants(case), **case.constants}.items():
-        unit = kind_of(name).unit
-        if tolerance(value):
-            share = (
-                f" ({100 * tolerance(value) / abs(value):.3g}%)"
-                if kind_of(name).link == "log"
-                else ""
-            )
-            yield f"Inferred  {name} {value:.6g} ± {tolerance(value):.3g} {unit}".rstrip() + share
-        elif name in case.constants or value != neutral.get(name, value):
-            yield f"Exact     {name} {value:.6g} {unit}".rstrip()
+        sd = tolerance(value)
+        unit = unit_of(name, max(abs(value), sd))
+        remark = " in SI units" if name in case.constants else ""
+        if sd:
+            share = f" ({100 * sd / abs(value):.3g}%)" if kind_of(name).link == "log" else ""
+            yield f"Inferred  {name} {unit.show_declared(value, sd)}{share}{remark}"
+        elif isinstance(value, Uncertain) or remark or value != neutral.get(name, value):
+            yield f"Exact     {name} {unit.show(value, 6)}{remark}"

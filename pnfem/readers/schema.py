@@ -234,6 +234,8 @@ def _explain(fault: Any) -> str:
         return f"{place}: {fault['ctx']['error']}"
     if fault["type"] == "model_type" or (fault["type"] == "dict_type" and not keys):
         return f"{place} must be a table; write its keys under a line that reads {place}"
+    if section == "prior" and "±" in str(fault["input"]):
+        return f"{place}: it has no ±; a prior's width is its {keys[0]}_spread"
     should = fault["msg"].replace("Input should", "it must").replace(" should", " must")
     return f"{place}: {repr(fault['input'])[:60]} cannot be used; {should[0].lower()}{should[1:]}"
 

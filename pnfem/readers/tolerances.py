@@ -9,7 +9,7 @@ from pnfem.readers import units
 from pnfem.readers.units import Kind
 
 _SIGN = re.compile(r"±|\+\s*/\s*-|\+-")
-_BRACKETED = re.compile(r"\((.*)\)\s*(.*)")
+_BRACKETED = re.compile(r"^\((.*)\)\s*(.*)$"), re.compile(r"^(.*)\(\s*([±+].*)\)$")
 
 _Reader = Callable[[object], tuple[float, Kind]]
 
@@ -31,25 +31,30 @@ def own_constant(text: object) -> float:
 def exact(text: object, *kinds: Kind) -> tuple[float, Kind]:
     """As `units.quantity`, for one that cannot be inferred."""
     if isinstance(text, str) and _SIGN.search(units.normalise(text)):
+        mend = '; give the error as [current] scale = "1 ± 4%"' if units.CURRENT in kinds else ""
         raise InputError(
-            f"{text!r} has a tolerance, which this quantity cannot have; remove it (for a current's "
-            'error, give [current] scale = "1 ± 4%")'
+            f"{text!r} has a tolerance, which this quantity cannot have; remove it{mend}"
         )
     return units.quantity(text, *kinds)
 
 
 def _with_tolerance(text: object, read: _Reader) -> tuple[float, Kind]:
-    if not isinstance(text, str) or not _SIGN.search(units.normalise(text)):
+    if not isinstance(text, str):
         return read(text)
+    mend = 'write a value and then its standard deviation, like "4 mm ± 40 um", "4 mm ± 2%" or "1 ± 4%"'
     plain = units.normalise(text)
-    bracketed = _BRACKETED.fullmatch(plain)
-    if bracketed:
-        plain = f"{bracketed[1]} {bracketed[2]}"
-    mend = 'write it like "4 mm ± 40 um" or "4 mm ± 2%"'
-    parts = [part.strip() for part in _SIGN.split(plain)]
+    if not _SIGN.search(plain):
+        if "%" in plain or re.search(r"\d\(\d+\)", plain):
+            raise InputError(f"{text!r} has no ±; {mend}")
+        return read(text)
+    for pattern in _BRACKETED:
+        plain = pattern.sub(r"\1 \2", plain)
+    parts = [part.strip() for part in _SIGN.split(re.sub(r"per ?cent$", "%", plain))]
     if len(parts) != 2:
         raise InputError(f"{text!r} has more than one tolerance; {mend}")
-    (_, unit), (spread, spread_unit) = map(units.split_quantity, parts)
+    (number, unit), (spread, spread_unit) = map(units.split_quantity, parts)
+    if number is None or unit == "%":
+        raise InputError(f"{text!r} has no value before its ±; {mend}")
     if spread is None:
         raise InputError(f"{text!r} has no number after its ±; {mend}")
 

@@ -133,7 +133,7 @@ def kind_of_any(unit: str) -> tuple[float, Kind]:
             f"the zero of {unit!r} is not that of its SI unit; give a temperature in K"
         )
     product = _parse(re.sub(r"^1\s*(?=/)", "", unit), _whole_registry(), {})
-    if product is None:
+    if product is None or re.match(r"[eE][+-]?\d", unit):  # a stray exponent, and not the charge e
         raise UnknownUnit(f'{unit!r} is not a known unit; write it like "1/s" or "mol m-2 s-1"')
     base = product.to_base_units()
     return float(f"{base.magnitude:.12g}"), Kind(str(base.dimensionality), str(base.units), unit)

@@ -5,10 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from pnfem.problem.constants import Constant
+from pnfem.problem.constants import Constant, unit_of
 from pnfem.report.style import BLUE, GREY, LIGHT_BLUE, new_figure
 from pnfem.results.result import Result
-from pnfem.results.wording import unit_of
 
 
 def priors_and_posteriors(result: Result) -> Figure:

@@ -18,8 +18,7 @@ def describe_result(result: Result) -> Iterator[str]:
         yield from _table(wording.constant_table(result))
     yield textwrap.fill(wording.verdict(result), 100)
     yield textwrap.fill(f"Noise: {wording.noise_sentence(result)}.", 100)
-    if result.unknowns.constants:
-        yield textwrap.fill(advice(result, error_budget(result)), 100)
+    yield from textwrap.wrap(advice(result, error_budget(result)), 100)
     yield from warning_lines(result.warnings)
 
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pnfem.problem.constants import unit_of
 from pnfem.problem.properties import PROPERTIES
 from pnfem.problem.study import unqualified
 from pnfem.results.result import Band, Result, band, solvent_frame_band
-from pnfem.results.wording import unit_of
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SIZES = {
@@ -100,7 +100,7 @@ def constant_table(result: Result) -> list[list[str]]:
     table, bands = [["constant", "declared", "inferred"]], result.constants()
     for constant in result.unknowns.constants:
         unit = unit_of(constant.name, max(abs(constant.value), constant.sd))
-        declared = f"{unit.factor * constant.value:.6g} ± {unit.show(constant.sd, 3)}"
+        declared = unit.show_declared(constant.value, constant.sd)
         inferred = f"{with_limits(bands[constant.name], unit.factor)} {unit.text}"
         table.append([constant.name, declared, inferred.strip()])
     return table

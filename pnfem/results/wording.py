@@ -1,44 +1,12 @@
 """Constants and error budgets in words, for warnings, for summary.json and for the report."""
 
-import math
-from typing import NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
-
-from pnfem.problem.constants import KINDS, kind_of
+from pnfem.problem.constants import kind_of
 from pnfem.problem.properties import PROPERTIES
-from pnfem.problem.study import unqualified
 from pnfem.results.budget import Budget
 from pnfem.results.result import Result, band
 
 _WORTH_MEASURING = 0.9  # a constant is, if that would narrow a band to less than this
 _AS_GOOD = 1.08  # and leave it at most this much wider than the best one would
-
-
-class Unit(NamedTuple):
-    """A unit to show a constant in: the factor from SI, and how it is written, if at all."""
-
-    factor: float
-    text: str
-
-    def show(self, value: float | NDArray, digits: int = 4) -> str:
-        """An SI value in this unit."""
-        rounded = float(f"{self.factor * value:.{digits}g}")
-        return f"{rounded:g} {self.text}".strip()
-
-
-def unit_of(name: str, size: float) -> Unit:
-    """The unit that suits a constant of this name, whose values are of about this SI size."""
-    own = unqualified(name)
-    if own not in KINDS:
-        exponent = math.floor(math.log10(size))
-        return Unit(1.0, "") if abs(exponent) < 3 else Unit(10.0**-exponent, f"× 1e{exponent}")
-    return {
-        "m": Unit(1e3, "mm") if size >= 2e-4 else Unit(1e6, "um"),
-        "m2": Unit(1e6, "mm2"),
-        "s": Unit(1 / 60, "min") if size >= 300 else Unit(1.0, "s"),
-    }.get(KINDS[own].unit, Unit(1.0, KINDS[own].unit))
 
 
 def words_for(name: str) -> str:
@@ -56,11 +24,8 @@ def show_width(result: Result, name: str, width: float) -> str:
 
 
 def advice(result: Result, budgets: dict[str, Budget]) -> str:
-    """Which measurement to improve, in a sentence or two; nothing, if there is no budget."""
-    if (
-        not result.unknowns.constants
-        or np.isnan([list(b.shares.values()) for b in budgets.values()]).any()
-    ):
+    """Which measurement to improve; nothing, if all constants are exact or the result is unsure."""
+    if not (result.unknowns.constants and result.converged):
         return ""
     gains = []
     for name, budget in budgets.items():
