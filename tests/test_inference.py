@@ -117,6 +117,13 @@ def test_the_likelihood_with_a_pattern_is_that_of_the_dense_covariance(variant):
     np.testing.assert_allclose(covariance.solve(r) @ dense, r, atol=1e-9)
 
 
+@pytest.mark.filterwarnings("error")
+def test_sizes_whose_covariance_cannot_be_factorised_have_no_likelihood():
+    noise = noise_on(scattered(30, np.random.default_rng(0)), UNKNOWN)
+    covariance = noise.covariance({"white_sd": 1e-9, "drift_sd": 1e9, "drift_length": 1e30})
+    assert covariance.log_likelihood(np.ones(30)) == -np.inf
+
+
 def test_the_noise_coordinates_invert_and_keep_volume():
     noise, u = (
         noise_on(scattered(30, np.random.default_rng(0)), UNKNOWN),

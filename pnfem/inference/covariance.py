@@ -55,7 +55,9 @@ class Markov(Covariance):
         diagonal = white + drift
         diagonal[1:] += memory * (carried - drift * memory)
         # The two flags let LAPACK overwrite its inputs.
-        pivots, multipliers, _ = scipy.linalg.lapack.dpttrf(diagonal, -carried, True, True)
+        pivots, multipliers, failed = scipy.linalg.lapack.dpttrf(diagonal, -carried, True, True)
+        if failed:  # round-off has swallowed the white part, so such sizes get no likelihood
+            pivots, multipliers = np.full(len(white), np.inf), np.zeros(len(memory))
         self._pivots = pivots
         self._multipliers = multipliers
         self._memory = memory
