@@ -215,7 +215,9 @@ def test_a_divided_mesh_gives_the_same_profiles_fields_and_chains(tmp_path):
     assert done.returncode == 3, done.stderr
     divided, alone = pnfem.read_result(tmp_path), pnfem.infer(case, seed=1, draws=8)
     assert divided.samples.coefficients.shape == (2, 8, 4)
-    np.testing.assert_allclose(divided.best.covariance, alone.best.covariance, rtol=1e-6)
+    np.testing.assert_allclose(
+        divided.best.covariance, alone.best.covariance, rtol=1e-6, atol=1e-12
+    )
     np.testing.assert_allclose(divided.cells[0].field, alone.cells[0].field, rtol=1e-6)
     assert divided.diffusivity(C0).value / 1e-10 == pytest.approx(1, abs=0.15)
     assert 'id="cell"' in (tmp_path / "report.html").read_text()

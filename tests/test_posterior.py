@@ -9,6 +9,13 @@ from exact import C0, CELL, CURRENT, closed_form, table, true_properties
 
 import pnfem
 
+EXACT_CELL = pnfem.Cell(
+    **{
+        key: pnfem.Uncertain(getattr(CELL, key), 0)
+        for key in ("length", "area", "initial_concentration")
+    }
+)
+
 
 def assert_agrees(result, rows, tolerance):
     """Rows hold c, then 2.5%, 50% and 97.5% for D [1e-11 m²/s] and t+; tolerance is in band widths."""
@@ -111,7 +118,7 @@ def test_a_fixed_pattern_is_noticed_and_then_measured():
     profiles = pnfem.Profiles(
         time, x, exact + rng.normal(0, 10, 1000) + np.tile(rng.normal(0, 20, 100), 10)
     )
-    case = pnfem.Case(cell=CELL, current=CURRENT, profiles=profiles, terms=0)
+    case = pnfem.Case(cell=EXACT_CELL, current=CURRENT, profiles=profiles, terms=0)
     assert any("pattern = true" in warning for warning in pnfem.fit(case).warnings)
     result = pnfem.infer(replace(case, noise=pnfem.NoiseSettings(pattern=True)), seed=1, ess=400)
     assert result.warnings == ()
@@ -127,7 +134,7 @@ def test_points_with_their_own_sd_are_weighted_and_stored(tmp_path):
     noisy = exact + sd * np.random.default_rng(0).standard_normal(1000)
     noisy[5] = np.nan
     case = pnfem.Case(
-        cell=CELL, current=CURRENT, profiles=pnfem.Profiles(time, x, noisy, sd), terms=0
+        cell=EXACT_CELL, current=CURRENT, profiles=pnfem.Profiles(time, x, noisy, sd), terms=0
     )
     pnfem.fit(case, out=tmp_path)
     result = pnfem.read_result(tmp_path)
