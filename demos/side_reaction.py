@@ -20,6 +20,9 @@ initial_concentration = "1 M ± 2%"
 [current]
 steps = [["0 h", "10 uA"], ["14 h", "0 uA"]]
 
+[model]
+terms = 10
+
 [constants]
 k = "5e-7 1/s ± 50%"
 

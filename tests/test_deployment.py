@@ -144,13 +144,14 @@ def test_the_batch_script_saves_requeues_and_resumes(tmp_path):
     assert (tmp_path / "requests").read_text() == "requeue 7\n"
 
 
-FIT = "pnfem.fit(sys.argv[1], out='out'); print(pnfem.read_result('out').converged)"
+STORED = DATA / "format-1" / "drift"
+FIT = f"print(pnfem.fit(sys.argv[1]).converged); pnfem.read_result('{STORED}')"
 
 
 @pytest.mark.parametrize(
     "script",
     [
-        f"{FIT}; import dolfinx.fem.petsc; pnfem.read_result('out')",
+        f"{FIT}; import dolfinx.fem.petsc; {FIT}",
         f"import h5py; from mpi4py import MPI; import dolfinx.fem.petsc; {FIT}",
     ],
     ids=["pnfem first", "h5py first"],
@@ -159,11 +160,11 @@ def test_a_job_runs_where_numba_is_installed(tmp_path, script):
     needs("numba")
     words = "-c", f"import sys, pnfem; {script}", DATA / "constant.toml"
     done = run(*words, module=False, cwd=tmp_path)
-    assert done.stdout == "True\n", done.stderr
+    assert (done.returncode, set(done.stdout.split())) == (0, {"True"}), done.stderr
 
 
 @pytest.mark.parametrize(
-    "call", [f"fit('{DATA / 'constant.toml'}')", f"read_result('{DATA / 'format-1' / 'drift'}')"]
+    "call", [f"fit('{DATA / 'constant.toml'}')", f"read_result('{STORED}')"]
 )
 def test_a_script_that_imports_dolfinx_first_works_or_is_told_the_mend(call):
     needs("numba")

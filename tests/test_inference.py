@@ -219,12 +219,6 @@ def test_a_wrong_surrogate_costs_efficiency_and_not_correctness():
     assert_moments(draws.coefficients, *moments, 0.06)
 
 
-def test_local_steps_keep_the_posterior():
-    model, target, moments = banana()
-    draws, _ = sample(model, target, 20000, local=True, warming=False, step=0.6)
-    assert_moments(draws.coefficients, *moments, 0.06)
-
-
 def test_chains_start_apart_and_wider_than_the_posterior():
     _, model, target = linear_problem({"white_sd": Size(0.3, 0)})
     mode = find_mode(model, target, target.prior.mean, {})

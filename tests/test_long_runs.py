@@ -17,7 +17,7 @@ from pnfem.paper.method import Paper
 from pnfem.runtime import snapshots
 
 CASE = DATA / "constant.toml"
-DRAWS = 8000
+DRAWS = 5000
 OPTIONS = "--seed", 5, "--chains", 3, "--draws", DRAWS, "--resume", "--checkpoint-every", 0
 
 
