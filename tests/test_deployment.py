@@ -163,9 +163,7 @@ def test_a_job_runs_where_numba_is_installed(tmp_path, script):
     assert (done.returncode, set(done.stdout.split())) == (0, {"True"}), done.stderr
 
 
-@pytest.mark.parametrize(
-    "call", [f"fit('{DATA / 'constant.toml'}')", f"read_result('{STORED}')"]
-)
+@pytest.mark.parametrize("call", [f"fit('{DATA / 'constant.toml'}')", f"read_result('{STORED}')"])
 def test_a_script_that_imports_dolfinx_first_works_or_is_told_the_mend(call):
     needs("numba")
     script = f"from mpi4py import MPI; import dolfinx.fem.petsc, pnfem; pnfem.{call}"

@@ -28,28 +28,36 @@ class Features:
 
     Attributes:
         curved: The number of the first axes, whose products in pairs are among them.
+        coupled: In unit columns, further directions of z, which join those axes in the products.
         kinked: In unit columns, directions of z along which the model may have a corner. Each adds
             ramps that start at several points, and so make up any broken line.
     """
 
     curved: int
+    coupled: NDArray
     kinked: NDArray
 
     @classmethod
     def of(cls, mode: Mode, target: Target, curved: int) -> Self:
         """Those for a target."""
-        rows = mode.axes[list(target.kinked)]
-        return cls(curved, rows.T / np.linalg.norm(rows, axis=1))
+
+        def directions(places: tuple[int, ...]) -> NDArray:
+            rows = mode.axes[list(places)]
+            return rows.T / np.linalg.norm(rows, axis=1)
+
+        return cls(curved, directions(target.coupled), directions(target.kinked))
 
     def __len__(self) -> int:
-        return self.curved * (self.curved + 1) // 2 + self.kinked.shape[1] * len(_CORNERS)
+        factors = self.curved + self.coupled.shape[1]
+        return factors * (factors + 1) // 2 + self.kinked.shape[1] * len(_CORNERS)
 
     def nonlinear(self, z: NDArray) -> NDArray:
         """The features of each row of z."""
-        i, j = np.triu_indices(self.curved)
+        factors = np.hstack([z[:, : self.curved], z @ self.coupled])
+        i, j = np.triu_indices(factors.shape[1])
         along = (z @ self.kinked)[..., None]
         ramps = _RAMP_SLOPE * np.maximum(np.sign(_CORNERS) * (along - _CORNERS), 0.0)
-        return np.hstack([z[:, i] * z[:, j], ramps.reshape(len(z), -1)])
+        return np.hstack([factors[:, i] * factors[:, j], ramps.reshape(len(z), -1)])
 
     def __call__(self, z: NDArray) -> NDArray:
         """For each row of z: 1, z, and the features."""

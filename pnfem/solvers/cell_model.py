@@ -183,9 +183,12 @@ class CellModel:
             return np.full((1, self.points), np.nan)
         constants = self.mapping.constants(coefficients)
         predictions = self.observe(states, constants)
-        lowest = self.until_the_end(states, constants).min(axis=(1, 2), initial=1.0)
-        lowest = system.combine(lowest, MPI.MIN)
-        predictions[~(lowest >= floor)] = np.nan
+
+        def depleted(states: NDArray) -> NDArray:
+            return ~(system.combine(states.min(axis=(1, 2), initial=1.0), MPI.MIN) >= floor)
+
+        if depleted(states).any():  # which is rare, so only then is it worth asking when
+            predictions[depleted(self.until_the_end(states, constants))] = np.nan
         return predictions
 
     def _predict_each(self, coefficients: NDArray, floor: float) -> NDArray:
