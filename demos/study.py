@@ -72,8 +72,11 @@ def manufactured(*, varying: bool, noise: float = 25.0, profiles: int = 10) -> p
 
 
 def by_the_paper(case: pnfem.Case, size: int) -> pnfem.Result | None:
-    """Algorithm 1 or 2, with N = `size` refits and M = `size` draws, but no fewer than 1000."""
-    method = pnfem.PaperMethod(refits=size)
+    """Algorithm 1 or 2, with N = `size` refits and M = `size` draws, but no fewer than 1000.
+
+    A handful of refits is only a trial of the script, so their descents are cut short.
+    """
+    method = pnfem.PaperMethod(refits=size, iterations=500 if size > 5 else 10)
     return pnfem.infer(case, method=method, seed=1, chains=2, draws=max(size, 1000) // 2)
 
 

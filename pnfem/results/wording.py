@@ -2,7 +2,7 @@
 
 from pnfem.problem.constants import kind_of
 from pnfem.problem.properties import PROPERTIES
-from pnfem.results.budget import Budget
+from pnfem.results.budget import NOISE, Budget
 from pnfem.results.result import Result, band
 
 _WORTH_MEASURING = 0.9  # a constant is, if that would narrow a band to less than this
@@ -29,21 +29,20 @@ def advice(result: Result, budgets: dict[str, Budget]) -> str:
         return ""
     gains = []
     for name, budget in budgets.items():
-        worth_it = min(
-            _WORTH_MEASURING * budget.width, _AS_GOOD * min(budget.width_if_exact.values())
-        )
+        narrowest = min(budget.width_if_exact.values())
+        worth_it = min(_WORTH_MEASURING * budget.width, _AS_GOOD * narrowest)
+        before = show_width(result, name, budget.width)
         for constant, width in budget.width_if_exact.items():
             if width <= worth_it:
-                before, after = (
-                    show_width(result, name, budget.width),
-                    show_width(result, name, width),
-                )
+                after = show_width(result, name, width)
                 change = f"{PROPERTIES[name].symbol}'s band from {before} to {after}"
                 gains.append((width / budget.width, constant, change))
     if not gains:
+        noisy = all(budget.shares[NOISE] > 0.5 for budget in budgets.values())
+        best = "more images, or less noise in them" if noisy else "measuring several of them better"
         return (
             "Measuring any one constant exactly would narrow no band by as much as a tenth: what "
-            "would help most is more images, or less noise in them."
+            f"would help most is {best}."
         )
     by_constant: dict[str, list[str]] = {}
     for _, constant, change in sorted(gains):
