@@ -120,7 +120,7 @@ class ProfilesSection(Section):
     units: dict[Literal["time", "position", "concentration", "sd"], str] = {}
     columns: dict[Literal["time", "position", "concentration", "sd"], Choice] = {}
     origin: LengthConstant = 0.0
-    direction: Count = 1
+    direction: Literal[1, -1] = 1
     window: tuple[Length, Length] | None = None
     time_offset: TimeConstant = 0.0
     scale: Factor = 1.0
