@@ -106,7 +106,7 @@ def _pulled(result: Result) -> Iterator[tuple[str, str]]:
         result.unknowns.constants, *deviation_moments(result), strict=True
     ):
         if abs(mean) > 3.3 * np.sqrt(max(1 - sd**2, 0.4)):
-            unit = unit_of(constant.name, max(abs(constant.value), constant.sd))
+            unit = constant.display_unit
             yield (
                 constant.name,
                 f"The data pull {words_for(constant.name)} to {unit.show(bands[constant.name].value)}, "

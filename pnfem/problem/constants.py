@@ -74,6 +74,11 @@ class Constant:
     sd: float
     link: Link
 
+    @property
+    def display_unit(self) -> "Unit":
+        """The unit that suits its declaration."""
+        return unit_of(self.name, max(abs(self.value), self.sd))
+
     def at(self, deviation: ArrayLike) -> NDArray:
         """The constant's value at these deviations."""
         shift = self.sd * np.asarray(deviation)

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from pnfem.problem.constants import Constant, unit_of
+from pnfem.problem.constants import Constant
 from pnfem.report.style import BLUE, GREY, LIGHT_BLUE, new_figure
 from pnfem.results.result import Result
 
@@ -24,7 +24,7 @@ def priors_and_posteriors(result: Result) -> Figure:
 
 def _draw(axes: Axes, result: Result, j: int, constant: Constant) -> None:
     """Both are densities of the deviation, each scaled to its peak so that a narrow one hides none."""
-    unit = unit_of(constant.name, max(abs(constant.value), constant.sd))
+    unit = constant.display_unit
 
     def shown(deviations: NDArray) -> NDArray:
         return unit.factor * constant.at(deviations)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pnfem.problem.constants import unit_of
 from pnfem.problem.properties import PROPERTIES
 from pnfem.problem.study import unqualified
 from pnfem.results.result import Band, Result, band, solvent_frame_band
@@ -99,7 +98,7 @@ def constant_table(result: Result) -> list[list[str]]:
     """Headings, and a row for each constant that was inferred."""
     table, bands = [["constant", "declared", "inferred"]], result.constants()
     for constant in result.unknowns.constants:
-        unit = unit_of(constant.name, max(abs(constant.value), constant.sd))
+        unit = constant.display_unit
         declared = unit.show_declared(constant.value, constant.sd)
         inferred = f"{with_limits(bands[constant.name], unit.factor)} {unit.text}"
         table.append([constant.name, declared, inferred.strip()])

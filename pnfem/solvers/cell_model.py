@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
+from pnfem.arrays import joined
 from pnfem.problem.cell import Cell
 from pnfem.problem.current import Current
 from pnfem.problem.study import qualified
@@ -140,7 +141,7 @@ class CellModel:
             )
             shape = copies, len(observable.times), dofs
             predictions.append(observer.predict(snapshots.reshape(shape), constants))
-        return predictions[0] if len(predictions) == 1 else np.hstack(predictions)
+        return joined(predictions, axis=1)
 
     def until_the_end(self, states: NDArray, constants: Constants) -> NDArray:
         """The states, held from each copy's last observation on.

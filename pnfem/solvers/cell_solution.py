@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from pnfem.arrays import end_to_end
+from pnfem.arrays import end_to_end, joined
 from pnfem.solvers import sweeps
 from pnfem.solvers.cell_model import CellModel
 from pnfem.solvers.observation import Observable, Observer
@@ -94,7 +94,7 @@ class CellSolution:
             view.observer.tangent(view.snapshots, self._constants, change)
             for view, change in zip(views, changes, strict=True)
         ]
-        jacobian = parts[0] if len(parts) == 1 else np.vstack(parts)
+        jacobian = joined(parts)
         wanted = range(len(self._coefficients))[columns]
         for view in views:
             for j, direct in self._direct_derivatives(view):

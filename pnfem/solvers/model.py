@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pnfem.arrays import end_to_end
+from pnfem.arrays import end_to_end, joined
 from pnfem.solvers.cell_model import CellModel, CellProblem
 from pnfem.solvers.cell_solution import CellSolution
 from pnfem.solvers.system import Backend
@@ -75,7 +75,7 @@ class Model:
         A row is NaN if its solve fails, or its concentration falls below `floor` c0, in any cell.
         """
         self.solver.counts["solves"] += len(coefficients)
-        predictions = _joined([cell.predict(coefficients, floor) for cell in self.cells], axis=1)
+        predictions = joined([cell.predict(coefficients, floor) for cell in self.cells], axis=1)
         first_points = predictions[:, [rows.start for rows in self.rows]]
         predictions[np.isnan(first_points).any(axis=1)] = np.nan
         return predictions
@@ -94,22 +94,17 @@ class Solution:
     def __init__(self, model: Model, cells: Sequence[CellSolution]) -> None:
         self._counts, self._rows = model.solver.counts, model.rows
         self.cells = cells
-        self.prediction = _joined([cell.prediction for cell in cells])
+        self.prediction = joined([cell.prediction for cell in cells])
         self.lowest = float(min(cell.lowest.min() for cell in cells))
         self.highest = float(max(cell.highest.max() for cell in cells))
 
     def jacobian(self, columns: slice = slice(None)) -> NDArray:
         """∂prediction/∂θ or some columns of it, with a row for each point."""
         self._counts["tangents"] += 1
-        return _joined([cell.jacobian(columns) for cell in self.cells])
+        return joined([cell.jacobian(columns) for cell in self.cells])
 
     def gradient(self, weights: NDArray) -> NDArray:
         """∂(weights · prediction)/∂θ."""
         self._counts["adjoints"] += 1
         parts = zip(self.cells, self._rows, strict=True)
         return np.sum([cell.gradient(weights[rows]) for cell, rows in parts], axis=0)
-
-
-def _joined(parts: Sequence[NDArray], axis: int = 0) -> NDArray:
-    """The parts end to end. One alone is not copied, since it may be a run's largest array."""
-    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=axis)
