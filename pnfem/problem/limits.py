@@ -2,6 +2,7 @@
 
 LARGEST_FILE = 250_000_000  # bytes
 MOST_POINTS = 2_000_000  # and rows of a table
+MOST_CELLS = 40_000_000  # of a file
 MOST_PROFILES = 10_000
 MOST_TERMS = 500
 MOST_PATTERN_POSITIONS = 2_000  # unless every profile has all of them

@@ -14,11 +14,15 @@ from pnfem.problem.current import Current
 from pnfem.problem.settings import NoiseSettings, PriorSettings
 from pnfem.problem.simulation import Simulation
 from pnfem.problem.uncertain import Uncertain
-from pnfem.readers import columns, schema, units
+from pnfem.readers import headings, schema, units
+from pnfem.readers.columns import Columns
+from pnfem.readers.findings import Findings
+from pnfem.readers.logs.files import Log, read_log
 from pnfem.readers.mesh_file import read_mesh
-from pnfem.readers.profiles import read_profiles
-from pnfem.readers.tables import read_table
+from pnfem.readers.profiles.files import read_profiles
+from pnfem.readers.tables.files import read_table
 from pnfem.readers.text import decode, read_bytes
+from pnfem.readers.time_column import Zero
 
 
 def read_case(
@@ -44,16 +48,18 @@ def read_case(
             " and a path has forward slashes"
         ) from None
     file = schema.validate(content, str(path))
-    log = columns.Log()
+    findings = Findings()
     cell = _cell(path, file.cell)
-    current = _current(path, file.current, cell, log)
+    log = read_log(path.parent, file.current, findings) if file.current.file else None
+    current = _current(path, file.current, cell, log, findings)
     measured = simulated = None
     if profiles and file.profiles:
-        measured = read_profiles(path, file.profiles, cell, current, log)
+        zero = log.zero if log else Zero(file.current.start)
+        measured = read_profiles(path, file.profiles, cell, current, zero, findings)
     if simulation and file.simulate:
         simulated = _simulation(path, file.simulate, file.profiles.blur if file.profiles else 0.0)
     if simulated and file.profiles and not profiles:
-        log.notes += _not_simulated(file.profiles)
+        findings.notes += _not_simulated(file.profiles)
     with schema.in_table(path, "prior"):
         prior = PriorSettings(**file.prior.model_dump(exclude_none=True))
     with schema.in_table(path, "noise"):
@@ -72,8 +78,8 @@ def read_case(
             simulation=simulated,
             name=str(path),
             text=text,
-            sources=tuple(log.sources),
-            notes=tuple(log.notes),
+            sources=tuple(findings.sources),
+            notes=tuple(findings.notes),
         )
 
 
@@ -102,7 +108,9 @@ def _cell(path: Path, section: schema.CellSection) -> Cell:
     return cell if isinstance(cell.diameter, Uncertain) else replace(cell, diameter=None)
 
 
-def _current(path: Path, section: schema.CurrentSection, cell: Cell, log: columns.Log) -> Current:
+def _current(
+    path: Path, section: schema.CurrentSection, cell: Cell, log: Log | None, findings: Findings
+) -> Current:
     def area(kind: units.Kind) -> float:
         if kind == units.CURRENT_DENSITY:
             return 1.0
@@ -118,37 +126,28 @@ def _current(path: Path, section: schema.CurrentSection, cell: Cell, log: column
         density = Uncertain(value / area(kind), value.sd / area(kind))
         with schema.in_table(path, "current"):
             return Current.constant(density)
-    if section.file is None:
+    if log is None:
         steps = section.steps or [(0.0, section.value)]
         densities = np.array([value / area(kind) for _, (value, kind) in steps])
         with schema.in_table(path, "current"):
             return Current.steps([time for time, _ in steps], densities, scale=section.scale)
 
-    table = read_table(path.parent / section.file, section.sheet)
-    found = columns.read_columns(
-        table, (columns.TIME, columns.CURRENT), section.units, section.columns
-    )
-    log.read(table.path, found)
-    time, current = found["time"], found["current"]
-    whole = np.isfinite(time.values) & np.isfinite(current.values)
-    if whole.sum() < 2:
-        raise InputError(f"{table.path}: a log needs two rows or more; or use [current] value")
-    if not whole.all():
-        log.notes.append(
-            f"{table.path.name}: {np.sum(~whole)} rows with empty cells were left out."
+    densities = log.currents / area(log.kind)
+    if log.area is not None and cell.area is not None:
+        # The instrument measured a current, and divided it by whatever area had been typed in.
+        densities = densities * log.area / cell.area
+        if abs(log.area / cell.area - 1) > 0.01:
+            findings.notes.append(
+                f"The log's current density is over {1e4 * log.area:.4g} cm2, as its file says, and "
+                f"was converted to the cell's {1e4 * cell.area:.4g} cm2."
+            )
+    elif log.area is not None:
+        findings.notes.append(
+            f"The log's current density is over {1e4 * log.area:.4g} cm2, as its file says. If that "
+            "is not the cell's area, give [cell] area or diameter."
         )
-    times, densities = time.values[whole], current.values[whole] / area(current.kind)
-    if times[0] > times[-1] and (np.diff(times) <= 0).all():
-        times, densities = times[::-1], densities[::-1]
-    if (np.diff(times) < 0).any() and len(np.unique(times)) < len(times):
-        line = np.array([line for line, _ in table.rows])[whole][np.argmax(np.diff(times) < 0) + 1]
-        raise InputError(
-            f"{table.path}, line {line}: the time goes back and repeats, as when a clock restarts "
-            "at each step; export the total time, in order"
-        )
-    order = np.argsort(times, kind="stable")
     with schema.in_table(path, "current"):
-        return Current(times[order], densities[order], float(times.max()), section.scale)
+        return Current(log.times, densities, float(log.times[-1]), section.scale)
 
 
 def _not_simulated(section: schema.ProfilesSection) -> list[str]:
@@ -169,15 +168,15 @@ def _simulation(path: Path, section: schema.SimulateSection, blur: float) -> Sim
     settings["times"] = np.unique(section.times)
     if section.properties is not None:
         table = read_table(path.parent / section.properties)
-        roles = (columns.CONCENTRATION, columns.DIFFUSIVITY, columns.TRANSFERENCE)
-        found = columns.read_columns(table, roles, {}, {})
+        roles = (headings.CONCENTRATION, headings.DIFFUSIVITY, headings.TRANSFERENCE)
+        found = Columns(table, roles, {}, {}).read_all()
         c, D, t = (found[role.key].values for role in roles)
         order = np.argsort(c, kind="stable")
         faulty = ~(np.isfinite(c + t) & (D > 0))
         faulty[order[1:]] |= np.diff(c[order]) == 0
         if faulty.any():
             raise InputError(
-                f"{table.path}, line {table.rows[np.argmax(faulty)][0]}: each row needs a "
+                f"{table.source}, line {table.lines[np.argmax(faulty)]}: each row needs a "
                 "concentration of its own, a positive diffusivity and a transference number"
             )
         settings |= {role.key: found[role.key].values[order] for role in roles}

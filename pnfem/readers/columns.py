@@ -1,137 +1,226 @@
-"""Find which column holds what, and in which unit. A unit is never guessed."""
+"""Find which column of a table holds what, and in which unit. A unit is never guessed."""
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.errors import InputError
-from pnfem.readers import cells, units
-from pnfem.readers.tables import Table
+from pnfem.readers import headings as names
+from pnfem.readers import units
+from pnfem.readers.headings import Heading, Role, has_kind, is_named, parse_heading, plain
+from pnfem.readers.tables import cells
+from pnfem.readers.tables.table import Table
 from pnfem.readers.units import Kind
 
-
-class Role(NamedTuple):
-    """What a column may hold.
-
-    Attributes:
-        key: Its name in the case file's `units` and `columns`.
-        kinds: The kinds of quantity that it may be.
-        names: The headings that it is known by, separated by commas.
-        optional: Whether a table may lack it.
-    """
-
-    key: str
-    kinds: tuple[Kind, ...]
-    names: str
-    optional: bool = False
+_REMARKS = re.compile(r"(comment|note|remark|annotation|event|flag|label|marker|message)s?")
 
 
-TIME = Role("time", (units.TIME,), "time, t, times, elapsed time, test time, total time")
-POSITION = Role("position", (units.LENGTH,), "position, x, z, pos, positions, distance, depth")
-TRANSVERSE = (
-    Role("second coordinate", (units.LENGTH,), "second coordinate, y, r, radius", optional=True),
-    Role("third coordinate", (units.LENGTH,), "third coordinate", optional=True),
-)
-CONCENTRATION = Role(
-    "concentration", (units.CONCENTRATION,), "concentration, c, conc, salt concentration"
-)
-SD = Role(
-    "sd",
-    (units.CONCENTRATION,),
-    "sd, sigma, std, stdev, std dev, standard deviation, uncertainty, c sd, sd c, c std, sigma c, "
-    "concentration sd, concentration std, concentration error",
-    optional=True,
-)
-INTENSITY = Role(
-    "concentration", (units.ARBITRARY,), f"intensity, signal, i, s, {CONCENTRATION.names}"
-)
-INTENSITY_SD = SD._replace(kinds=(units.ARBITRARY,))
-CURRENT = Role(
-    "current", (units.CURRENT, units.CURRENT_DENSITY), "current, current density, i, j, <i>"
-)
-DIFFUSIVITY = Role("diffusivity", (units.DIFFUSIVITY,), "diffusivity, d, diffusion coefficient")
-TRANSFERENCE = Role(
-    "transference_number", (units.NUMBER,), "transference number, t+, tplus, t plus"
-)
+class MissingUnit(InputError):
+    """Neither a file nor the case file gives the unit of the quantity `key`."""
+
+    def __init__(self, message: str, key: str = "") -> None:
+        super().__init__(message)
+        self.key = key
 
 
 class Column(NamedTuple):
-    """A column's values in SI units, and the kind and the unit that it had."""
+    """A column's values in SI units, and the kind, the unit and the heading that it had."""
 
     values: NDArray
     kind: Kind
     unit: str
+    heading: str = ""
+
+    def describe(self, key: str) -> str:
+        """The column in a few words, for `pnfem check`."""
+        unit = f" in {self.unit}" if self.unit else ""
+        return f"{key}{unit} from {self.heading}" if self.heading else f"{key}{unit}"
 
 
-class Heading(NamedTuple):
-    """A heading, and its two parts."""
-
-    text: str
-    name: str
-    unit: str | None
-
-
-@dataclass
-class Log:
-    """What to tell the user of the reading: the files and their units, and anything amiss."""
-
-    sources: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-    def read(self, source: object, found: Mapping[str, Column]) -> None:
-        """Record the units of the columns that were taken from a file."""
-        listed = ", ".join(
-            f"{key} in {column.unit}" for key, column in found.items() if column.unit
-        )
-        self.sources.append(f"{source}: {listed}")
-
-
-def parse_heading(text: str) -> Heading:
-    """Split a heading such as "x (mm)", "c / M", "time [s]" or "time in s"."""
-    text = units.normalise(text[:200]).lstrip("".join(cells.COMMENT) + " ")
-    match = re.fullmatch(r"(.*?)\s*(?:/\s*)?[\[(](.*)[\])]", text) or re.fullmatch(
-        r"(.+?)(?:\s*[/,]\s*|\s+in\s+)(.+)", text
-    )
-    name, unit = match.groups() if match else (text, None)
-    return Heading(text, _plain(name), unit)
-
-
-def read_columns(
-    table: Table,
-    roles: Sequence[Role],
-    stated_units: Mapping[Any, str],
-    chosen: Mapping[Any, str | int],
-) -> dict[str, Column]:
-    """The columns of the `roles`, by their keys.
+class Columns:
+    """A table with its headings, from which the columns of roles can be taken.
 
     Args:
-        table: The table. If it has no headings, its columns are in the order of the roles.
-        roles: What to look for.
+        table: The table.
+        roles: What it should hold. Without headings, its columns are in this order.
         stated_units: The units that the case file gives, by key.
         chosen: The headings, or the numbers from 1, of the columns that the case file names.
+
+    Attributes:
+        headings: One for each column, or none.
+        place: The file and the line of the headings, for messages.
     """
-    line, headings = _headings(table, roles, chosen)
-    place = f"{table.path}, line {line}" if headings else str(table.path)
-    found = {}
-    taken: set[int] = set()
-    index: int | None
-    for order, role in enumerate(roles):
-        if role.key in chosen:
-            index = _chosen_column(place, table.width, headings, chosen[role.key])
-        elif headings:
-            index = _recognised_column(place, headings, role, roles)
+
+    def __init__(
+        self,
+        table: Table,
+        roles: Sequence[Role],
+        stated_units: Mapping[Any, str],
+        chosen: Mapping[Any, str | int],
+    ) -> None:
+        self.table = table
+        self.roles = roles
+        self.stated_units = stated_units
+        self.chosen = chosen
+        self.line, self.headings = _find_headings(table, roles, chosen)
+        self.place = f"{table.source}, line {self.line}" if self.line else table.source
+
+    def check_shape(self) -> None:
+        """Refuse headings that do not match the columns, and numbers that lie among the titles."""
+        table, headings = self.table, self.headings
+        check_nothing_is_skipped(table, after=self.line)
+        if not headings:
+            return
+        width = int(table.counts().max())
+        unfilled = [h for h in headings[width:] if h.text and not _REMARKS.fullmatch(h.name)]
+        if unfilled or table.has_numbers_beyond(len(headings)):
+            raise InputError(
+                f"{self.place}: there are {len(headings)} headings over {width} columns, so it is "
+                "not certain which is whose; give each column one heading, separated as the numbers "
+                "are, and do not use the comma both as the decimal mark and between columns"
+            )
+
+    def read_all(self) -> dict[str, Column]:
+        """The columns of all the roles, by their keys."""
+        self.check_shape()
+        found: dict[str, Column] = {}
+        for role, index in self.find_all().items():
+            found[role.key] = self.read(role, index)
+        return found
+
+    def find_all(self) -> dict[Role, int]:
+        """The column of each role that the table has."""
+        found: dict[Role, int] = {}
+        for role in self.roles:
+            index = self.find(role)
+            if index is None or (role.optional and index in found.values()):
+                continue
+            if index in found.values():
+                other = next(other for other in found if found[other] == index)
+                raise InputError(
+                    f"{self.place}: column {index + 1} cannot be both the {other.key} and the "
+                    f"{role.key}; name each in the case file's columns"
+                )
+            found[role] = index
+        return found
+
+    def find(self, role: Role) -> int | None:
+        """The column of a role: the one that is chosen, or has its heading, or has its place."""
+        if role.key in self.chosen:
+            return self._chosen(role)
+        if not self.headings:
+            return self._in_order(role)
+        matches = self.matches(role)
+        if role.optional and not matches:
+            return None
+        if len(matches) != 1:
+            listed = ", ".join(
+                repr(h.text) for j, h in enumerate(self.headings) if j in matches or not matches
+            )
+            raise InputError(
+                f"{self.place}: {'more than one' if matches else 'no'} column looks like the "
+                f'{role.key} ({listed}); name it in the case file with columns = {{ {role.key} = "..." }}'
+            )
+        return matches[0]
+
+    def matches(self, role: Role) -> list[int]:
+        """The columns with a role's name and its unit; failing that its name; failing that its unit."""
+        others = [other for other in self.roles if other.key != role.key]
+        named = [j for j, heading in enumerate(self.headings) if is_named(heading, role)]
+        fitting = [
+            j
+            for j, heading in enumerate(self.headings)
+            if has_kind(names.with_unit(heading, role).unit, role)
+            and names.suits(heading, role)
+            and not any(is_named(heading, other) for other in others)
+        ]
+        if role.optional and not named:
+            return []
+        return [j for j in named if j in fitting] or named or fitting
+
+    def heading(self, role: Role, index: int) -> Heading:
+        """The heading of a column, which is only its number if it has none."""
+        if index < len(self.headings) and self.headings[index].text:
+            return names.with_unit(self.headings[index], role)
+        return Heading("", "", self.headings[index].unit if index < len(self.headings) else None)
+
+    def title(self, index: int) -> str:
+        """What to call a column."""
+        text = self.headings[index].text if index < len(self.headings) else ""
+        return repr(text) if text else f"column {index + 1}"
+
+    def read(self, role: Role, index: int, implied: str | None = None) -> Column:
+        """A column in SI units. A format may have a unit `implied` for where no one states it."""
+        unit = self.heading(role, index).unit
+        if any(cells.split_unit(cell)[1] for cell in self.table.sample(index)[:3]):
+            return self._read_with_units(role, index, unit)
+        if unit is None and role.key not in self.stated_units:
+            unit = implied
+        factor, kind, unit = resolve_unit(self.place, role, unit, self.stated_units)
+        return Column(factor * self.table.column(index), kind, unit, self.title(index))
+
+    def _read_with_units(self, role: Role, index: int, in_heading: str | None) -> Column:
+        """A column whose cells, such as "2 h", have units of their own."""
+        texts, inverse = np.unique(self.table.texts(index), return_inverse=True)
+        values = np.full(len(texts), np.nan)
+        found: dict[str, Kind] = {}
+        for k, text in enumerate(texts.tolist()):
+            cell = text.decode(errors="replace")
+            if cells.is_missing(cell):
+                continue
+            digits, unit = cells.split_unit(cell)
+            value = cells.number(digits, self.table.mark)
+            own = unit or in_heading
+            if value is None or (unit and not has_kind(unit, role)):
+                line = self.table.lines[np.argmax(inverse == k)]
+                raise InputError(
+                    f"{self.table.source}, line {line}, column {index + 1}: {cell[:40]!r} is not a "
+                    f"{role.key}; correct it, or leave the cell empty"
+                )
+            factor, kind, unit = resolve_unit(self.place, role, own, self.stated_units)
+            values[k], found[unit] = factor * value, kind
+        if len(set(found.values())) > 1:
+            raise InputError(f"{self.place}: the {role.key} has units of two kinds; use one")
+        return Column(values[inverse], kind, " and ".join(found), self.title(index))
+
+    def _chosen(self, role: Role) -> int:
+        choice, headings = self.chosen[role.key], self.headings
+        if isinstance(choice, int):
+            matches = [choice - 1] if 1 <= choice <= self.table.width else []
         else:
-            index = _column_in_order(table, order, roles, stated_units)
-        if index is None or (role.optional and index in taken):
-            continue
-        taken.add(index)
-        heading = _with_unit(headings[index], role) if index < len(headings) else None
-        factor, kind, unit = resolve_unit(place, role, heading and heading.unit, stated_units)
-        found[role.key] = Column(factor * table.column(index), kind, unit)
-    return found
+            wanted = plain(units.normalise(choice))
+            matches = [j for j, h in enumerate(headings) if wanted == plain(h.text)]
+            matches = matches or [j for j, h in enumerate(headings) if wanted == h.name]
+        if len(matches) != 1:
+            there = ", ".join(repr(h.text) for h in headings)
+            raise InputError(
+                f"{self.place}: {'more than one' if matches else 'no'} column is {choice!r} (the "
+                f"columns are {there or f'{self.table.width}, without headings'}); in the case file's "
+                "columns, give a heading or a number from 1"
+            )
+        if names.contradicts(self.heading(role, matches[0]), role):
+            raise InputError(
+                f"{self.place}: the case file takes {self.title(matches[0])} for the {role.key}, "
+                "against its heading; choose another column, or correct the heading"
+            )
+        return matches[0]
+
+    def _in_order(self, role: Role) -> int | None:
+        expected = [r.key for r in self.roles if not r.optional or r.key in self.stated_units]
+        if role.key not in expected:
+            return None
+        order = expected.index(role.key)
+        if self.table.width < len(expected) or self.table.has_numbers_beyond(len(expected)):
+            raise InputError(
+                f"{self.table.source}: it has {self.table.width} columns and no headings that are "
+                f"recognised, where {len(expected)} are expected ({', '.join(expected)}); add "
+                "headings, or number the columns in the case file with "
+                f"columns = {{ {role.key} = {order + 1}, ... }}"
+            )
+        return order
 
 
 def resolve_unit(
@@ -141,22 +230,25 @@ def resolve_unit(
     if units.ARBITRARY in role.kinds:
         return 1.0, units.ARBITRARY, "arbitrary units"
     stated = stated_units.get(role.key)
-    if in_file is None and stated is None and units.NUMBER not in role.kinds:
+    if not in_file and stated is None and units.NUMBER not in role.kinds:
         example = re.split("[, ]", role.kinds[0].examples)[0]
-        raise InputError(
+        raise MissingUnit(
             f'{place}: the {role.key} has no unit; head its column "{role.key} [{example}]", or add '
-            f'units = {{ {role.key} = "{example}" }} to the case file, with the unit that it has'
+            f'units = {{ {role.key} = "{example}" }} to the case file, with the unit that it has',
+            role.key,
         )
-    unit = in_file if in_file is not None else stated or ""
+    try:
+        by_case = None if stated is None else units.to_si(stated, *role.kinds)
+    except InputError as error:
+        raise InputError(f"{place}: in the case file's units of the {role.key}, {error}") from None
+    unit = in_file or stated or ""
     try:
         meaning = units.to_si(unit, *role.kinds)
     except InputError as error:
-        if stated is None:
+        if stated is None or by_case is None or not _means_nothing(unit, error):
             raise InputError(f"{place}: in the heading of the {role.key}, {error}") from None
-        if not isinstance(error, units.UnknownUnit):
-            raise InputError(f"{place}: for the {role.key}, {error}") from None
-        unit, meaning = stated, units.to_si(stated, *role.kinds)
-    if stated is not None and units.to_si(stated, *role.kinds) != meaning:
+        unit, meaning = stated, by_case
+    if by_case not in (None, meaning):
         raise InputError(
             f"{place}: the file gives the {role.key} in {unit!r}, but the case file's units say "
             f"{stated!r}; remove or correct the one that is wrong"
@@ -164,124 +256,67 @@ def resolve_unit(
     return *meaning, unit
 
 
-def _plain(name: str) -> str:
-    return " ".join(name.lower().replace("_", " ").strip(" .:").split())
+def check_nothing_is_skipped(table: Table, *, after: int) -> None:
+    """Refuse a row of data that a slip has put among the titles, below the line `after`."""
+    for line, row in table.preamble:
+        if line > after and not cells.is_comment(row) and len(row) >= table.width:
+            words = [cell for cell in row if cell and not cells.is_value(cell)]
+            numbers = sum(map(cells.looks_numeric, row))
+            if words and numbers >= min(len(words), 2):
+                raise InputError(
+                    f"{table.source}, line {line}: {words[0][:40]!r} is not a number; write one, or "
+                    "leave the cell empty"
+                )
 
 
-def _with_unit(heading: Heading, role: Role) -> Heading:
-    """Also split a heading such as "time_s" or "current mA", whose unit has no mark of its own."""
-    if heading.unit is None and not _is_named(heading.name, role):
-        for split in reversed(list(re.finditer(r"[ _]", heading.text))):
-            name, unit = _plain(heading.text[: split.start()]), heading.text[split.end() :]
-            if _is_named(name, role) and has_kind(unit.replace("_", " "), role):
-                return Heading(heading.text, name, unit.replace("_", " "))
-    return heading
+def _means_nothing(unit: str, error: InputError) -> bool:
+    """Whether a heading's unit is no unit at all, as "Std" is not, so that the case file's can hold."""
+    foreign = re.fullmatch(r"°\s*[CF]|deg ?C|K|[mk]?(Ohm|Ω|W|Wh|Hz|Pa|bar|S/c?m)|%", unit, re.I)
+    return isinstance(error, units.UnknownUnit) and not foreign
 
 
-def _is_named(name: str, role: Role) -> bool:
-    return name in role.names.split(", ")
-
-
-def suits(heading: Heading, role: Role) -> bool:
-    """Whether a heading has the role's name or a unit of its kind."""
-    return _is_named(_with_unit(heading, role).name, role) or has_kind(heading.unit, role)
-
-
-def has_kind(unit: str | None, role: Role) -> bool:
-    """Whether this is a unit that the role may have."""
-    if units.ARBITRARY in role.kinds:
-        return unit is not None and _plain(unit).replace(".", "") in (
-            "au",
-            "arb",
-            "arb units",
-            "counts",
-        )
-    try:
-        return unit is not None and bool(units.to_si(unit, *role.kinds))
-    except InputError:
-        return False
-
-
-def _headings(
+def _find_headings(
     table: Table, roles: Sequence[Role], chosen: Mapping[str, str | int]
 ) -> tuple[int, list[Heading]]:
     """The line of the headings and the headings, or none. Units may have a row of their own."""
-    wanted = {_plain(name) for name in chosen.values() if isinstance(name, str)}
-    candidates = []
+    wanted = {plain(name) for name in chosen.values() if isinstance(name, str)}
+    width = int(table.counts().max())
+    best: tuple[tuple[float, int], list[Heading]] = (0, 0), []
     for at, (line, row) in list(enumerate(table.preamble))[-20:]:
-        headings = [parse_heading(cell) for cell in row]
-        for _, below in table.preamble[at + 1 : at + 2]:
-            stripped = [cell.strip("#[]() ") for cell in below]
-            if sum(any(has_kind(unit, role) for role in roles) for unit in stripped) >= 2:
-                for j, unit in enumerate(stripped[: len(headings)]):
-                    headings[j] = headings[j]._replace(unit=headings[j].unit or unit or None)
-        known = sum(
-            _plain(h.text) in wanted or h.name in wanted or any(suits(h, role) for role in roles)
+        headings = [parse_heading(cell) for cell in _aligned(row, width)]
+        for _, below in table.preamble[at + 1 : at + 3]:
+            headings = _with_units_below(headings, _aligned(below, width))
+        known: float = sum(
+            plain(h.text) in wanted or h.name in wanted or any(names.suits(h, r) for r in roles)
             for h in headings
         )
-        candidates.append((known, line, headings))
-    known, line, headings = max(candidates, key=lambda c: c[:2], default=(0, 0, []))
-    table.check_nothing_is_skipped(after=line if known else 0)
-    if not known:
-        return 0, []
-    if table.width > len(headings) and table.has_numbers_beyond(len(headings)):
-        raise InputError(
-            f"{table.path}, line {line}: there are {len(headings)} headings over {table.width} "
-            "columns; give each a heading, and do not use the comma both as the decimal mark and "
-            "between columns"
-        )
-    return line, headings
+        # Headings that name only other things still forbid taking the columns by their order.
+        if not known and len(headings) == width:
+            known = any(names.is_known(h) and len(h.text) > 2 for h in headings) / 2
+        if known and (known, line) > best[0]:
+            best = (known, line), headings
+    return best[0][1], best[1]
 
 
-def _chosen_column(place: str, width: int, headings: list[Heading], choice: str | int) -> int:
-    if isinstance(choice, int):
-        matches = [choice - 1] if 1 <= choice <= width else []
-    else:
-        matches = [j for j, h in enumerate(headings) if _plain(choice) == _plain(h.text)] or [
-            j for j, h in enumerate(headings) if _plain(choice) == h.name
-        ]
-    if len(matches) != 1:
-        there = ", ".join(repr(h.text) for h in headings) or f"{width}, without headings"
-        raise InputError(
-            f"{place}: {'more than one' if matches else 'no'} column is {choice!r} (the columns "
-            f"are {there}); in the case file's columns, give a heading or a number from 1"
-        )
-    return matches[0]
+def _aligned(row: list[str], width: int) -> list[str]:
+    """A row of headings without its last empty cells, or the tabs that only lined it up."""
+    while row and not row[-1]:
+        row = row[:-1]
+    filled = [cell for cell in row if cell.strip("#% ")]
+    return filled if len(row) > width == len(filled) else row
 
 
-def _recognised_column(
-    place: str, headings: list[Heading], role: Role, roles: Sequence[Role]
-) -> int | None:
-    named = [j for j, h in enumerate(headings) if _is_named(_with_unit(h, role).name, role)]
-    fitting = [
-        j
-        for j, h in enumerate(headings)
-        if has_kind(h.unit, role) and not any(_is_named(h.name, r) for r in roles if r is not role)
-    ]
-    if role.optional and not named:
-        return None
-    matches = [j for j in named if j in fitting] or named or fitting
-    if len(matches) != 1:
-        listed = ", ".join(
-            repr(h.text) for j, h in enumerate(headings) if j in matches or not matches
-        )
-        raise InputError(
-            f"{place}: {'more than one' if matches else 'no'} column looks like the {role.key} "
-            f'({listed}); name it in the case file with columns = {{ {role.key} = "..." }}'
-        )
-    return matches[0]
-
-
-def _column_in_order(
-    table: Table, order: int, roles: Sequence[Role], stated_units: Mapping[str, str]
-) -> int | None:
-    expected = [role.key for role in roles if not role.optional or role.key in stated_units]
-    if roles[order].key not in expected:
-        return None
-    if table.width < len(expected) or table.has_numbers_beyond(len(expected)):
-        raise InputError(
-            f"{table.path}: it has {table.width} columns and no headings that are recognised, where "
-            f"{len(expected)} are expected ({', '.join(expected)}); add headings, or number the "
-            f"columns in the case file with columns = {{ {roles[order].key} = {order + 1}, ... }}"
-        )
-    return order
+def _with_units_below(headings: list[Heading], below: list[str]) -> list[Heading]:
+    """The headings with the units of the row below them, if that is a row of units."""
+    given = [names.bare_unit(units.normalise(cell)) for cell in below]
+    count = sum(map(names.is_unit, given))
+    if count < min(2, sum(map(bool, given))) or not count:
+        return headings
+    merged = list(headings)
+    for j, (heading, unit) in enumerate(zip(headings, given, strict=False)):
+        if heading.unit and names.is_unit(heading.unit) and names.is_unit(unit):
+            unit = unit if unit == heading.unit else f"{heading.unit} or {unit}"  # which is refused
+        elif heading.unit and not names.is_unit(unit):
+            unit = heading.unit
+        merged[j] = heading._replace(unit=unit or None)
+    return merged

@@ -13,6 +13,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 from pnfem.errors import InputError
 from pnfem.problem.uncertain import Uncertain
 from pnfem.readers import tolerances, units
+from pnfem.readers.tables.times import Times, parse_moment
 
 
 def _si(kind: units.Kind) -> BeforeValidator:
@@ -22,6 +23,15 @@ def _si(kind: units.Kind) -> BeforeValidator:
 def _constant(kind: units.Kind) -> PlainValidator:
     """Pydantic is kept from validating further, since it would make an `Uncertain` a plain float."""
     return PlainValidator(lambda text: tolerances.constant(text, kind)[0])
+
+
+def _moment(value: object) -> Times:
+    moment = parse_moment(str(value))  # which may be one of TOML's own dates
+    if moment is None or moment.form == "elapsed":
+        raise ValueError(
+            f'{value!r} is no date or time of day; write it like "2025-03-14 22:30:00"'
+        )
+    return moment
 
 
 _CURRENTS = units.CURRENT, units.CURRENT_DENSITY
@@ -40,6 +50,13 @@ TimeConstant = Annotated[float, _constant(units.TIME)]
 Factor = Annotated[float, _constant(units.NUMBER)]
 Count = Annotated[int, Field(strict=True)]
 Choice = Annotated[Any, BeforeValidator(lambda value: value if type(value) is int else str(value))]
+ChoiceOrNone = Annotated[
+    Any,
+    BeforeValidator(lambda value: value if type(value) is int or value is False else str(value)),
+]
+Names = Annotated[
+    list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v), Field(min_length=1)
+]
 
 
 class Section(pydantic.BaseModel):
@@ -91,10 +108,12 @@ class CurrentSection(Section):
     value: CurrentConstant = None
     scale: Factor = 1.0
     steps: Annotated[list[tuple[Time, AnyCurrent]], Field(min_length=1)] | None = None
-    file: str | None = None
-    sheet: str | None = None
-    units: dict[Literal["time", "current"], str] = {}
-    columns: dict[Literal["time", "current"], Choice] = {}
+    file: Names | None = None
+    sheet: Names | None = None
+    units: dict[Literal["time", "current", "voltage", "charge"], str] = {}
+    columns: dict[Literal["time", "current", "voltage", "charge", "state"], ChoiceOrNone] = {}
+    start: Annotated[Any, PlainValidator(_moment)] = None
+    sign: Literal[1, -1] = 1
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -107,13 +126,29 @@ class CurrentSection(Section):
         times = [time for time, _ in self.steps or ()]
         if len(set(times)) < len(times):
             raise ValueError("two of the steps begin at one time; give each step's starting time")
+        if self.sign == -1 and self.file is None:
+            raise ValueError(
+                "sign belongs with a file; remove it, and write the current's own sign"
+            )
+        if self.columns.get("time") is False or self.columns.get("current") is False:
+            raise ValueError("a log needs its time and its current; in columns, name one for each")
+        files, sheets = len(self.file or ()), len(self.sheet or ())
+        if files > 1 and sheets > 1 and files != sheets:
+            raise ValueError(
+                f"there are {sheets} sheets for {files} files; give one, or one for each"
+            )
         return self
+
+    def parts(self) -> list[tuple[str, list[str]]]:
+        """Each file of the log, with the names of its sheets if they are given."""
+        files, sheets = self.file or [], self.sheet or []
+        if len(files) == len(sheets):
+            return [(file, [sheet]) for file, sheet in zip(files, sheets, strict=True)]
+        return [(file, sheets) for file in files]
 
 
 class ProfilesSection(Section):
-    file: Annotated[
-        list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v), Field(min_length=1)
-    ]
+    file: Names
     times: list[Time] | None = None
     layout: Literal["long", "matrix", "transposed"] | None = None
     sheet: str | None = None

@@ -31,6 +31,9 @@ AREA = Kind("area", "m**2", "mm2 or cm2")
 CONCENTRATION = Kind("concentration", "mol/m**3", "mol/m3, mol/L or M")
 CURRENT = Kind("current", "A", "A, mA or uA")
 CURRENT_DENSITY = Kind("current density", "A/m**2", "A/m2 or mA/cm2")
+VOLTAGE = Kind("voltage", "V", "V or mV")
+CHARGE = Kind("charge", "C", "C or mAh")
+CHARGE_DENSITY = Kind("charge density", "C/m**2", "C/cm2 or mAh/cm2")
 DIFFUSIVITY = Kind("diffusivity", "m**2/s", "m2/s or cm2/s")
 MOLAR_VOLUME = Kind("molar volume", "m**3/mol", "cm3/mol or L/mol")
 ARBITRARY = Kind("intensity", "dimensionless", "a.u.")
@@ -39,11 +42,12 @@ NUMBER = Kind("plain number", "dimensionless", "none")
 # Pint's own thousand units take half a second to load, and would let a slip pass as a mil or a megametre.
 _DEFINITIONS = (
     "kilo- = 1e3 = k-; deci- = 1e-1 = d-; centi- = 1e-2 = c-; milli- = 1e-3 = m-; "
-    "micro- = 1e-6 = u- = μ-; nano- = 1e-9 = n-; meter = [length] = m = metre; second = [time] = s; "
+    "micro- = 1e-6 = u- = μ-; nano- = 1e-9 = n-; pico- = 1e-12 = p-; "
+    "meter = [length] = m = metre; second = [time] = s; "
     "mole = [substance] = mol; ampere = [current] = A; gram = [mass] = g; minute = 60 * s = min; "
     "hour = 3600 * s = h; day = 86400 * s = d; inch = 0.0254 * m = in; "
     "liter = 1e-3 * m ** 3 = L = l = litre; molar = mol / L = M; "
-    "coulomb = A * s = C; volt = kg * m ** 2 / A / s ** 3 = V"
+    "coulomb = A * s = C = As; ampere_hour = A * h = Ah; volt = kg * m ** 2 / A / s ** 3 = V"
 )
 # These are read in any letter case: nobody means siemens or megaamperes here.
 _ANY_CASE = {
@@ -51,7 +55,8 @@ _ANY_CASE = {
     for spellings in (
         *("s sec secs second seconds", "ms", "min mins minute minutes", "h hr hrs hour hours"),
         *("cm", "dm", "um μm micron microns", "nm", "mol mole moles", "mmol", "kmol", "kg", "g"),
-        *("L", "mL", "A amp amps", "mA", "uA μA", "nA"),
+        *("L", "mL", "A amp amps", "mA mamps", "uA μA", "nA", "V volt volts", "mV"),
+        *("day days", "Ah ahr", "mAh mahr", "uAh μAh"),
     )
     for spelling in spellings.split()
 }

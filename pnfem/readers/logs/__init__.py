@@ -1,0 +1,1 @@
+"""From the files of potentiostats and cyclers to a current as a function of time."""

@@ -1,0 +1,34 @@
+"""Maccor's text export.
+
+Some lines on the test come first. The time is a number, or like "1d 02:30:00.0000". The current may
+have no sign: State or Md then says C, D or R. Capacity starts again at each step.
+"""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+from pnfem.readers.logs.format import Format, has_headings
+from pnfem.readers.tables.sheet import Sheet
+
+
+class Maccor(Format):
+    """An export, whose headings differ from one version of the program to the next."""
+
+    name = "Maccor"
+    headings: ClassVar[Mapping[str, str]] = {
+        "time": "test time, testtime, test, prog time",
+        "date": "dpt time, dpt-time, dpt",
+        "step time": "step time, steptime",
+        "current": "amps, mamps, current",
+        "voltage": "volts, voltage",
+        "state": "state, md",
+        "charge": "amp-hr, mamp-hr, capacity, cap",
+    }
+    units: ClassVar[Mapping[str, str]] = {
+        **{"amps": "A", "mamps": "mA", "current": "A", "volts": "V", "voltage": "V"},
+        **{"amp-hr": "Ah", "mamp-hr": "mAh", "capacity": "Ah"},
+    }
+    ends_logged = True
+
+    def recognises(self, sheet: Sheet) -> bool:
+        return has_headings(sheet, "rec, rec#, cyc#, dpt time", self.headings["time"])

@@ -1,0 +1,26 @@
+"""The columns of a log besides its time, current and voltage, by their usual headings."""
+
+from pnfem.readers import units
+from pnfem.readers.headings import Role
+
+_CHARGES = (units.CHARGE, units.CHARGE_DENSITY)
+
+TOTAL_TIME = Role(
+    "time",
+    (units.TIME,),
+    "total time, totaltime, test time, testtime, cumulative time, elapsed time, run time, elapsed",
+)
+STEP_TIME = Role("step time", (units.TIME,), "step time, steptime, t-step", optional=True)
+STEP = Role(
+    "step", (units.NUMBER,), "step index, step number, step id, step no, step", optional=True
+)
+STATE = Role(
+    "state", (units.NUMBER,), "state, status, step type, step name, mode, command", optional=True
+)
+CHARGE = Role(
+    "charge", _CHARGES, "net charge, charge passed, charge, q, capacity, cap, ah", optional=True
+)
+CHARGE_IN = Role("charge in", _CHARGES, "charge capacity, chg capacity, q charge", optional=True)
+CHARGE_OUT = Role(
+    "charge out", _CHARGES, "discharge capacity, dchg capacity, q discharge", optional=True
+)

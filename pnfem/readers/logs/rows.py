@@ -1,0 +1,121 @@
+"""The rows of a log, as one table gives them or as several do together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pnfem.errors import InputError
+from pnfem.problem.limits import MOST_POINTS
+from pnfem.readers.tables.times import Form
+from pnfem.readers.units import Kind
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """What holds for all the rows of one table.
+
+    Attributes:
+        source: What messages call its file.
+        form: What its times are.
+        kind: Whether it gives a current or a current density.
+        step_clock: Whether its times are headed as those within a step.
+        ends_logged: Whether its instrument writes a row at the end of every step.
+        means: Whether each current is the mean since the row before.
+        started: When its clock read zero, as the two `Times.readings` of a date, if it says so.
+        area: The area [m²] that the instrument divided its current by, if it says so.
+        counter: What messages call its column of charge, if it has one.
+        resolution: The last digit of that column [C].
+    """
+
+    source: str
+    form: Form
+    kind: Kind
+    step_clock: bool = False
+    ends_logged: bool = False
+    means: bool = False
+    started: NDArray | None = None
+    area: float | None = None
+    counter: str = ""
+    resolution: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Columns in SI units, whose last axis runs over the rows. One that a log lacks is None.
+
+    Attributes:
+        parts: The tables that the rows are from.
+        part: For each row, the index of its table.
+        line: Its line there.
+        clock: The two `Times.readings` of its time.
+        current: Its current or current density, as it is written.
+        voltage: Its voltage.
+        step_time: The time since its step began.
+        new_step: Whether its step's number or state differs from that of the row before.
+        state: 1 for a charge, -1 for a discharge and 0 for a rest; NaN where that is not said.
+        counted: The instrument's counter of charge.
+        counted_back: Its counter of discharge, if it has one for each direction.
+    """
+
+    parts: tuple[Part, ...]
+    part: NDArray
+    line: NDArray
+    clock: NDArray
+    current: NDArray
+    voltage: NDArray | None = None
+    step_time: NDArray | None = None
+    new_step: NDArray | None = None
+    state: NDArray | None = None
+    counted: NDArray | None = None
+    counted_back: NDArray | None = None
+
+    def __len__(self) -> int:
+        return len(self.line)
+
+    @property
+    def time(self) -> NDArray:
+        """The time of each row [s], once the readings of the clock no longer differ."""
+        return self.clock[0]
+
+    def with_time(self, time: NDArray) -> Self:
+        """The same rows at other times [s]."""
+        return replace(self, clock=np.broadcast_to(time, (2, len(time))))
+
+    def place(self, row: int | np.integer) -> str:
+        """The file and the line of a row, for a message."""
+        return f"{self.parts[self.part[row]].source}, line {self.line[row]}"
+
+    def joins(self) -> NDArray:
+        """The rows with which a further table begins."""
+        return np.flatnonzero(np.diff(self.part)) + 1
+
+    def select(self, rows: NDArray | slice) -> Self:
+        """Some of the rows, or all of them in another order."""
+        return replace(
+            self, **{name: column[..., rows] for name, column in self._columns().items()}
+        )
+
+    @classmethod
+    def join(cls, tables: Sequence[Self]) -> Self:
+        """The rows of several tables, one after another."""
+        if len(tables) == 1:
+            return tables[0]
+        parts = tuple(table.parts[0] for table in tables)
+        if sum(map(len, tables)) > MOST_POINTS:
+            raise InputError(
+                f"{parts[-1].source}: the limit is {MOST_POINTS:,} rows in all; thin or average them"
+            )
+        joined = {}
+        for name in {name for table in tables for name in table._columns()}:
+            absent = False if name == "new_step" else np.nan
+            pieces = [table._columns().get(name, np.full(len(table), absent)) for table in tables]
+            joined[name] = np.concatenate(pieces, axis=-1)
+        joined["part"] = np.repeat(np.arange(len(tables)), list(map(len, tables)))
+        return cls(parts, **joined)
+
+    def _columns(self) -> dict[str, Any]:
+        named = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: value for name, value in named.items() if isinstance(value, np.ndarray)}

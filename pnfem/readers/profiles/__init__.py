@@ -1,0 +1,1 @@
+"""From the files of an imaging instrument to concentration profiles."""
