@@ -1,7 +1,7 @@
 """pnfem beside its peers, on the validation cell with P = 50: `make benchmark`.
 
-Name some of the parts (solves, commands, constants, pints, ranks, scaling, memory, solids) to run
-those alone.
+Name some of the parts (solves, commands, constants, pints, ranks, scaling, memory, solids, reading)
+to run those alone.
 """
 
 import functools
@@ -18,6 +18,7 @@ import numpy as np
 import peers
 from constants import constants
 from measure import command, in_turn, python, ratio, seconds, show
+from reading import reading
 
 import pnfem
 from pnfem.estimation.method import Method
@@ -267,6 +268,7 @@ if __name__ == "__main__":
         scaling,
         memory,
         solids,
+        reading,
     ]
     print("| figure | measured |\n|---|---|")
     for part in parts:

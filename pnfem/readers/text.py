@@ -3,6 +3,8 @@
 import codecs
 from pathlib import Path
 
+import numpy as np
+
 from pnfem.errors import InputError
 from pnfem.problem.limits import LARGEST_FILE
 
@@ -40,6 +42,8 @@ def decode(raw: bytes, path: Path) -> str:
     head = raw[:4096]
     if encoding == "utf-8" and head.count(0) > len(head) // 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if encoding == "utf-8":
+        raw = _without_returns(raw)
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
@@ -47,9 +51,19 @@ def decode(raw: bytes, path: Path) -> str:
     text = text.rstrip("\0\x1a") if text.strip("\0") else text
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file, or it is damaged; save it as UTF-8")
-    return (
-        text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    )
+    text = text.replace("\ufeff", "")
+    if "\r" not in text:
+        return text
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _without_returns(raw: bytes) -> bytes:
+    """Plain line ends for Windows's, if it has no others. This is much quicker than in the text."""
+    if b"\r" not in raw or raw.endswith(b"\r"):
+        return raw
+    codes = np.frombuffer(raw, np.uint8)
+    following = codes[1:][codes[:-1] == ord("\r")]
+    return raw.replace(b"\r", b"") if (following == ord("\n")).all() else raw
 
 
 def _legacy(raw: bytes) -> str:

@@ -107,16 +107,25 @@ def _usual_form(cell: str) -> str:
     return cell
 
 
-def made_of_digits(column: NDArray, marks: str) -> NDArray:
-    """For each cell of an array of bytes, whether it has a digit and only what else a number may."""
+def begin_like_numbers(column: NDArray) -> NDArray:
+    """For each cell of an array of bytes, whether it begins with a digit, after any sign or mark."""
     codes = column.view(np.uint8).reshape(len(column), -1)
-    allowed = f"0123456789+-eE{marks}\0".encode()
-    # A number begins with a digit, perhaps after a sign and a mark. (Bytes below "0" wrap round.)
-    likely = np.zeros(len(column), bool)
+    found = np.zeros(len(column), bool)
+    possible = ~found
     for place in codes.T[:3]:
-        likely |= place - ord("0") < 10
-    if column.tobytes().translate(None, allowed):
-        likely &= np.isin(codes, list(allowed), kind="table").all(axis=1)
+        place = place.copy()  # which is contiguous, and so compared much faster
+        found |= possible & (place >= ord("0")) & (place <= ord("9"))
+        possible &= (place >= ord("+")) & (place <= ord("."))  # one of + , - .
+    return found
+
+
+def made_of_digits(column: NDArray, marks: str) -> NDArray:
+    """For each cell of an array of bytes, whether it also holds nothing that a number may not."""
+    allowed = f"0123456789+-eE{marks}\0".encode()
+    is_foreign = bytes(byte not in allowed for byte in range(256))
+    foreign = np.frombuffer(column.tobytes().translate(is_foreign), bool)
+    likely = begin_like_numbers(column)
+    likely[np.flatnonzero(foreign) // column.itemsize] = False
     return likely
 
 

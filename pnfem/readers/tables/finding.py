@@ -78,16 +78,12 @@ class _Pattern:
     def surely_numbers(self, grid: Grid, rows: NDArray) -> NDArray:
         """For each row, whether a glance shows that it is data, which spares a closer look."""
         sure = np.full(len(rows), bool(self.numbers))
-        for j in self.numbers[:2]:
-            sure &= cells.made_of_digits(grid.column(rows, j), ".,")
-        if 0 not in self.numbers:
-            first = grid.column(rows, 0)
-            for sign in COMMENT:
-                sure &= ~np.strings.startswith(first, sign.encode())
-        if len(self.numbers) == 1:  # as in "Cycles: 5"
-            others = [j for j in self.values if j not in self.numbers][:1]
-            for j in others:
-                sure &= cells.made_of_digits(grid.column(rows, j).astype("S3"), ".,:/ d")
+        glanced = [*self.numbers, *(j for j in self.values if j not in self.numbers)][:2]
+        for j in glanced:
+            sure &= cells.begin_like_numbers(grid.column(rows, j, width=3))
+        if 0 not in glanced:
+            signs = [sign[0].encode() for sign in COMMENT]
+            sure &= ~np.isin(grid.column(rows, 0, width=1), signs)
         return sure
 
 

@@ -1,13 +1,13 @@
 """A text split into cells, without a Python object for each."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from pnfem.readers.tables.cells import Row
 
 _LONGEST_CELL = 64  # bytes; longer ones are no numbers, and `column` cuts them short
-_PADDING = b' \t"'
+_PADDING = ' \t"'
+_BLOCK = 2**18  # characters
 
 
 class Grid:
@@ -30,8 +30,8 @@ class Grid:
         self.delimiter = delimiter
         self.first_line = first_line
         self.terminated = text.endswith("\n")
-        self._raw = text.encode() + b"\n" * (not self.terminated) + bytes(_LONGEST_CELL)
-        self._bytes = np.frombuffer(self._raw, np.uint8)
+        self._text = text
+        self._bytes = _encode(text)
         codes = self._bytes[:-_LONGEST_CELL]
 
         between = codes == ord("\n")
@@ -47,10 +47,12 @@ class Grid:
             after = np.searchsorted(self._ends, self._line_ends, side="right")
         else:
             self._ends = np.flatnonzero(between)
-            self._starts = np.concatenate([[0], self._ends[:-1] + 1])
+            self._starts = np.zeros(len(self._ends), int)
+            np.add(self._ends[:-1], 1, out=self._starts[1:])
             after = np.flatnonzero(codes[self._ends] == ord("\n")) + 1
         self.counts = np.diff(after, prepend=0)
         self._first = after - self.counts
+        self._trim()
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -59,27 +61,32 @@ class Grid:
         """A row's line number, and its cells without their padding and quotes."""
         cells = slice(self._first[index], self._first[index] + self.counts[index])
         spans = zip(self._starts[cells].tolist(), self._ends[cells].tolist(), strict=True)
-        texts = [self._raw[start:end].strip(_PADDING).decode().strip() for start, end in spans]
+        texts = [self._bytes[start:end].tobytes().decode().strip() for start, end in spans]
         return self.first_line + int(index), texts
 
-    def column(self, rows: NDArray, index: int) -> NDArray:
-        """The cells of these `rows` in one column, as bytes; empty where a row is too short."""
-        present = self.counts[rows] > index
-        if not present.any():
+    def column(self, rows: NDArray, index: int, width: int = _LONGEST_CELL) -> NDArray:
+        """The cells of these `rows` in one column, as bytes; empty where a row is too short.
+
+        A cell that is longer than `width` is cut there.
+        """
+        absent = self.counts[rows] <= index
+        if absent.all():
             return np.zeros(len(rows), "S1")
-        cells = np.where(present, self._first[rows] + index, 0)
+        cells = self._first[rows] + index
+        cells[absent] = 0
         starts = self._starts[cells]
-        lengths = np.where(present, self._ends[cells] - starts, 0)
-        width = int(np.clip(lengths.max(), 1, _LONGEST_CELL))
-        codes = sliding_window_view(self._bytes, width)[starts]
-        if lengths.min() < width:
-            shown = np.minimum(lengths, width).astype(np.uint8)
-            codes *= np.arange(width, dtype=np.uint8) < shown[:, None]
-        codes[lengths > width, -1] = ord("?")
-        column = codes.view(f"S{width}").ravel()
-        content = codes.tobytes()
-        if any(padding in content for padding in _PADDING):
-            return np.strings.strip(column, _PADDING)
+        lengths = self._ends[cells] - starts
+        lengths[absent] = 0
+        longest = lengths.max()
+        width = int(np.clip(longest, 1, width))
+        # At each byte begins a string of that width, of which those at the cells are copied.
+        strings = np.ndarray(len(self._bytes) - width, f"S{width}", self._bytes, strides=(1,))
+        column = strings[starts]
+        codes = column.view(np.uint8).reshape(len(column), width)
+        for place in range(lengths.min(), width):
+            codes[:, place] *= lengths > place
+        if longest > width == _LONGEST_CELL:
+            codes[lengths > width, -1] = ord("?")
         return column
 
     def filled(self) -> NDArray:
@@ -92,7 +99,7 @@ class Grid:
     def rows_with(self, character: str) -> NDArray:
         """For each row, whether it holds this character."""
         found = np.zeros(len(self), bool)
-        if character.encode() in self._raw:
+        if character in self._text:
             line_starts = np.concatenate([[0], self._line_ends[:-1] + 1])
             found = np.logical_or.reduceat(self._bytes == ord(character), line_starts)
         return found
@@ -102,6 +109,21 @@ class Grid:
         self._first = self._first + (self.counts > 0)
         self.counts = np.maximum(self.counts - 1, 0)
 
+    def _trim(self) -> None:
+        """Move the two ends of each cell past any padding and quotes."""
+        present = [ord(sign) for sign in _PADDING if sign != self.delimiter and sign in self._text]
+        if not present:
+            return
+        is_padding = np.isin(np.arange(256), present)
+        for edge, inside, step in ((self._starts, 0, 1), (self._ends, -1, -1)):
+            padded = np.flatnonzero(is_padding[self._bytes[edge + inside]])
+            for _ in range(1000):
+                padded = padded[self._starts[padded] < self._ends[padded]]
+                if not len(padded):
+                    break
+                edge[padded] += step
+                padded = padded[is_padding[self._bytes[edge[padded] + inside]]]
+
     def _quoted(self, codes: NDArray) -> NDArray:
         """For each byte, whether it is between quotes. A line with an odd number of them has none."""
         quotes = np.flatnonzero(codes == ord('"'))
@@ -109,3 +131,20 @@ class Grid:
         turns = np.zeros(len(codes), bool)
         turns[quotes[np.repeat(in_each_line % 2 == 0, in_each_line)]] = True
         return np.logical_xor.accumulate(turns)
+
+
+def _encode(text: str) -> NDArray:
+    """The bytes of a text, then a line break if it lacks its last, then room for a longest cell.
+
+    It is encoded in blocks, since for Python a whole further copy is mostly page faults.
+    """
+    codes = np.zeros(len(text) * (1 if text.isascii() else 4) + 1 + _LONGEST_CELL, np.uint8)
+    end = 0
+    for start in range(0, len(text), _BLOCK):
+        block = np.frombuffer(text[start : start + _BLOCK].encode(), np.uint8)
+        codes[end : end + len(block)] = block
+        end += len(block)
+    if not text.endswith("\n"):
+        codes[end] = ord("\n")
+        end += 1
+    return codes[: end + _LONGEST_CELL]

@@ -50,8 +50,8 @@ class Sheet:
             InputError: If there are too many.
         """
         delimiter = self.delimiter or max(_DELIMITERS, key=self._score)
-        cells = 0 if delimiter == " " else self.text.count(delimiter)
-        if self.text.count("\n") > MOST_POINTS + 1000 or cells > MOST_CELLS:
+        too_wide = len(self.text) > MOST_CELLS and self._count(delimiter) > MOST_CELLS
+        if self.text.count("\n") > MOST_POINTS + 1000 or too_wide:
             raise InputError(
                 f"{self.source}: the limit is {MOST_POINTS:,} rows or points; thin or average them"
             )
@@ -62,6 +62,12 @@ class Sheet:
                 break
             grid.drop_first_column()
         return grid
+
+    def _count(self, delimiter: str) -> int:
+        """About how many cells there are."""
+        if delimiter != " ":
+            return self.text.count(delimiter)
+        return len(self.text) * len(self.text[-100_000:].split()) // 100_000
 
     def _score(self, delimiter: str) -> float:
         """How well a delimiter splits a sample of the lines into values."""

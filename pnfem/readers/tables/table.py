@@ -133,7 +133,8 @@ class TextTable(Table):
     def column(self, index: int) -> NDArray:
         texts = self.texts(index)
         mark = self._mark_of(index, texts)
-        values = cells.plain_numbers(texts, mark)
+        blocks = np.array_split(texts, len(texts) // 20_000 + 1)  # each stays in the cache
+        values = np.concatenate([cells.plain_numbers(block, mark) for block in blocks])
         grouping = "," if mark == "." else "."
         doubtful = []
         for at in np.flatnonzero(np.isnan(values) & (texts != b"")).tolist():
@@ -153,7 +154,7 @@ class TextTable(Table):
 
     def _mark_of(self, index: int, texts: NDArray) -> str:
         """In a file with decimal commas, a column may have been pasted in with points."""
-        if self.mark == "." or b"," in texts.tobytes():
+        if self.mark == "." or (texts.view(np.uint8) == ord(",")).any():
             return self.mark
         pointed = texts[np.strings.find(texts, b".") >= 0]
         some = [text.decode(errors="replace") for text in pointed[:: len(pointed) // 500 + 1]]

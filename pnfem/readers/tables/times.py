@@ -114,10 +114,10 @@ def likelier(readings: NDArray) -> NDArray:
     if possible.sum() == 1:
         return np.tile(readings[possible], (2, 1))
     if possible.all():
-        known = readings[:, ~np.isnan(readings[0])]
-        if not known.size or np.ptp(known[0] - known[1]) < 1:
+        shifts = readings[0] - readings[1]
+        if np.isnan(shifts).all() or np.nanmax(shifts) - np.nanmin(shifts) < 1:
             return readings
-        spans = np.ptp(known, axis=1)
+        spans = np.nanmax(readings, axis=1) - np.nanmin(readings, axis=1)
         if np.ptp(spans) > 20 * DAY:
             return np.tile(readings[spans.argmin()], (2, 1))
     raise InputError(

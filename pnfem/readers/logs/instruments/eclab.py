@@ -46,7 +46,7 @@ class ECLab(Format):
 
     def tables(self, sheet: Sheet) -> list[Table]:
         # Files that were joined end to end each have their settings, which are full of numbers.
-        starts = [0, *(match.start() for match in re.finditer("-Lab ASCII FILE", sheet.text))]
+        starts = [0, *(match.start() for match in re.finditer("Lab ASCII FILE", sheet.text))]
         starts = sorted({sheet.text.rfind("\n", 0, start) + 1 for start in starts})
         tables: list[Table] = []
         for start, stop in zip(starts, [*starts[1:], len(sheet.text)], strict=True):
@@ -65,8 +65,11 @@ class ECLab(Format):
 
     def complete(self, rows: Rows, sheet: Sheet) -> Rows:
         # The clock begins with the acquisition, and runs on through techniques that are linked.
-        before = "\n".join(sheet.text.split("\n", rows.line[0] if len(rows) else 0)[:-1])
-        dates = re.findall(r"Acquisition started on :([^\n\t;\"]*)", before)
+        dates = [
+            match[1]
+            for match in re.finditer(r"Acquisition started on :([^\n\t;\"]*)", sheet.text)
+            if len(rows) and sheet.text.count("\n", 0, match.start()) < rows.line[0]
+        ]
         started = parse_moment(dates[-1].strip(", ")) if dates else None
         if started is None or started.form != "date":
             return rows
