@@ -97,29 +97,60 @@ def init(
     example: Annotated[
         bool, typer.Option("--example", help="Write a case with simulated profiles, ready to run.")
     ] = False,
-    force: Force = False,
+    current: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="The log of the current; repeat it for each part."),
+    ] = None,
+    profiles: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="The profiles; repeat it, or write {time} in the name."),
+    ] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace a case file, but never a data file.")
+    ] = False,
 ) -> None:
-    """Write a commented case file to start from."""
-    from pnfem.readers.template import write_template
+    """Write a commented case file to start from, or one for your data files."""
+    from pnfem.readers.template import write_case_for, write_template
+    from pnfem.runtime.progress import warning_lines
 
-    if stack.launched_rank() == 0:
-        written = " and ".join(map(str, write_template(case, example=example, force=force)))
-        then = (
-            f"Run: pnfem infer {case} --out results"
-            if example
-            else f"Edit it, then run: pnfem check {case}"
-        )
-        print(f"Wrote {written}. {then}")
+    if example and (current or profiles):
+        raise InputError("--example brings data of its own; leave out either it or your files")
+    if stack.launched_rank() > 0:
+        return
+    if current or profiles:
+        findings = write_case_for(case, current or [], profiles or [], force=force)
+        for line in (*findings.lines(), *warning_lines(findings.notes)):
+            print(line)
+        print(f"Wrote {case}. Fill in each ? and your tolerances, then run: pnfem check {case}")
+    elif example:
+        written = " and ".join(map(str, write_template(case, example=True, force=force)))
+        print(f"Wrote {written}. Run: pnfem infer {case} --out results")
+    else:
+        write_template(case, example=False, force=force)
+        print(f"Wrote {case}. Edit it, then run: pnfem check {case}")
 
 
 @app.command()
-def check(case: CaseFile) -> None:
-    """Say what was read: units, ranges, counts and the charge passed. Solve nothing."""
-    from pnfem.readers.description import describe_case
+def check(
+    case: CaseFile,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw the current and the profiles: png, pdf or svg."),
+    ] = None,
+) -> None:
+    """Say what was read: formats, columns, units, the charge and the steps. Solve nothing."""
+    from pnfem.readers.description import describe
 
-    if stack.launched_rank() == 0:
-        for line in describe_case(case):
-            print(line, flush=True)
+    if stack.launched_rank() > 0:
+        return
+    read = pnfem.read_case(case)
+    if plot is not None:  # first, since it helps most with a case that is then refused
+        from pnfem.report.inputs import plot_inputs
+
+        plot_inputs(read, plot)
+        print(f"Wrote     {plot}")
+    for line in describe(read):
+        print(line, flush=True)
 
 
 @app.command()

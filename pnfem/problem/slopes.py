@@ -10,8 +10,8 @@ _SIGNIFICANT = 4.0  # standard errors
 
 AGAINST_THE_CURRENT = (
     "the profiles slope against the current's sign: a positive current makes salt accumulate at "
-    "position 0, or at a mesh's anode; change the sign of the current, or measure positions from the "
-    "other electrode, with [profiles] origin and direction = -1"
+    "position 0, or at a mesh's anode; change the sign of the current (for a log, with [current] "
+    "sign = -1), or measure positions from the other electrode, with [profiles] origin and direction = -1"
 )
 
 

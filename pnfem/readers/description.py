@@ -10,12 +10,18 @@ from pnfem.problem.case import Case, declared_constants
 from pnfem.problem.constants import kind_of, unit_of
 from pnfem.problem.uncertain import Uncertain, tolerance
 from pnfem.readers.case_file import read_case
+from pnfem.readers.findings import Findings
+from pnfem.readers.programme import describe_programme
 from pnfem.runtime.progress import warning_lines
 
 
 def describe_case(path: Path) -> Iterator[str]:
     """What was read from a case file, and then what is wrong with it, if anything."""
-    case = read_case(path)
+    return describe(read_case(path))
+
+
+def describe(case: Case) -> Iterator[str]:
+    """The same, for a case that has been read. What cannot be used raises an `InputError` at the end."""
     cell, notes = case.cell, list(case.notes)
     whose = "" if cell.geometry is None else "anode's "
     area = f", {whose}area {1e6 * cell.area:.5g} mm2" if cell.area else ""
@@ -37,8 +43,7 @@ def describe_case(path: Path) -> Iterator[str]:
         yield f"          position {x.min():.5g} to {x.max():.5g} mm"
         yield f"          concentration {c.min():.5g} to {c.max():.5g} mol/m3, mean {c.mean():.5g}"
     yield from _describe_constants(case)
-    for source in case.sources:
-        yield f"Read      {source}"
+    yield from Findings(list(case.sources)).lines()
     series = f"{case.terms} cosine terms, {case.link} link" if case.terms else "constant properties"
     known = f", white part {case.noise.sd:.4g} mol/m3" if case.noise.sd else ""
     yield f"Model     {series}; {case.noise.model} noise{known}"
@@ -62,7 +67,8 @@ def _describe_current(case: Case) -> Iterator[str]:
     yield f"Current   {span(0.1)} mA/cm2{amperes}, from {checks.duration(current.times[0])}"
     end = current.end
     if np.isfinite(end):
-        yield f"          a log of {len(current.times)} rows, to {checks.duration(end)}"
+        lasting = checks.duration(end - current.times[0])
+        yield f"          a log with a duration of {lasting}"
     elif case.profiles is not None and len(case.profiles):
         end = case.profiles.times[-1]
     elif case.simulation is not None:
@@ -71,6 +77,9 @@ def _describe_current(case: Case) -> Iterator[str]:
         charge = float(current.charge(end))
         total = f"{charge * area:.4g} C" if area else f"{1e-4 * charge:.4g} C/cm2"
         yield f"          charge passed {total} by {checks.duration(end)}"
+    if high > low:
+        for k, line in enumerate(describe_programme(current, area)):
+            yield f"{'' if k else 'Steps':10}{line}"
 
 
 def _describe_constants(case: Case) -> Iterator[str]:

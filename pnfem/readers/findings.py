@@ -1,7 +1,9 @@
 """What there is to tell the user about how the files were read."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+
+_SHOWN = 12
 
 
 @dataclass
@@ -18,4 +20,15 @@ class Findings:
 
     def read(self, source: str, form: str, columns: Iterable[str]) -> None:
         """Record that `columns`, each in a few words, were taken from a file of this `form`."""
-        self.sources.append(f"{source}: {form}; {', '.join(columns)}")
+        self.sources.append("\n".join([f"{source}: {form}", *columns]))
+
+    def lines(self) -> Iterator[str]:
+        """The sources as a terminal shows them. Of many files, the first and the last stand for all."""
+        hidden = (
+            range(_SHOWN - 2, len(self.sources) - 1) if len(self.sources) > _SHOWN else range(0)
+        )
+        for k, source in enumerate(self.sources):
+            if k not in hidden:
+                yield "Read      " + source.replace("\n", "\n            ")
+            elif k == hidden.start:
+                yield f"Read      {len(hidden)} more"

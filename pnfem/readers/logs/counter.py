@@ -73,7 +73,7 @@ def check_charge(rows: Rows, switches: NDArray, findings: Findings) -> tuple[Row
         findings.notes.append(f"{finding}. The rows may be too far apart to follow the current.")
     else:
         findings.sources.append(
-            f"The charge agrees with the log's own count, {part.counter}, to {100 * best.share:.2g}%"
+            f"The charge agrees with the log's own count, {part.counter}, within {max(best.share, 1e-4):.2%}"
         )
     return rows, switches
 

@@ -1,0 +1,91 @@
+"""A picture of what was read from a case: the output of `pnfem check --plot`."""
+
+from pathlib import Path
+
+import matplotlib as mpl
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from pnfem.errors import InputError
+from pnfem.problem.case import Case
+from pnfem.problem.profiles import Profiles
+from pnfem.report.style import BLUE, CONCENTRATION, MOST_MARKERS, POSITION, STYLE, new_figure
+
+_FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+_MOST_PROFILES = 40
+
+
+def plot_inputs(case: Case, path: Path) -> None:
+    """Draw the current and the profiles. Only a picture's name is accepted, so no data are replaced."""
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"{path}: --plot writes a picture; end its name in .png, .pdf or .svg")
+    with matplotlib.style.context(["default", STYLE]):
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            inputs(case).savefig(path, dpi=150)
+        except OSError as error:
+            raise InputError(
+                f"{path}: it cannot be written ({error.strerror}); choose another place"
+            ) from None
+
+
+def inputs(case: Case) -> Figure:
+    """The current, with the time of each profile marked on it; and the profiles, in the same colours."""
+    profiles = case.profiles
+    if profiles is None or not len(profiles):
+        figure = new_figure(2.8)
+        later = case.simulation.times if case.simulation else [0.0]
+        _draw_current(figure.subplots(), case, float(np.max(later)))
+        return figure
+    figure = new_figure(6.0)
+    above, below = figure.subplots(2, 1, height_ratios=(2, 3))
+    hours = profiles.times / 3600
+    colours = ScalarMappable(Normalize(hours[0], hours[-1]), mpl.colormaps["viridis"])
+    _draw_current(above, case, profiles.times[-1])
+    at_the_foot = above.get_xaxis_transform()
+    marks = np.full(len(hours), 0.03)
+    above.scatter(hours, marks, c=colours.to_rgba(hours), marker="^", s=20, transform=at_the_foot)
+    above.set_title("The current, and the times of the profiles (triangles)")
+    _draw_profiles(below, case, profiles, colours)
+    figure.colorbar(colours, ax=below, label="Time [h]")
+    return figure
+
+
+def _draw_current(axes: Axes, case: Case, last: float) -> None:
+    current, area = case.current, case.cell.area
+    factor, label = (1e6 * area, "Current [µA]") if area else (0.1, "Current density [mA/cm²]")
+    time, density = np.append(current.times[0], current.times), np.append(0.0, current.densities)
+    if np.isinf(current.end):
+        end = max(last, 1.2 * time[-1]) or 3600.0
+        time, density = np.append(time, end), np.append(density, density[-1])
+    axes.axhline(0.0, color="k", lw=0.4)
+    axes.plot(time / 3600, factor * density, color=BLUE, lw=1)
+    axes.margins(y=0.15)
+    axes.set(xlabel="Time [h]", ylabel=label)
+
+
+def _draw_profiles(axes: Axes, case: Case, profiles: Profiles, colours: ScalarMappable) -> None:
+    slices = profiles.slices()
+    # Where each point has its own time, as in a scan, a "profile" is one point, and all are shown.
+    scattered = profiles.transverse is not None or len(slices) > len(profiles) / 3
+    if scattered:
+        some = slice(None, None, len(profiles) // (10 * MOST_MARKERS) + 1)
+        x, c = 1e3 * profiles.position[some], profiles.concentration[some]
+        axes.scatter(x, c, c=colours.to_rgba(profiles.time[some] / 3600), s=6, lw=0)
+    shown = np.unique(np.linspace(0, len(slices) - 1, _MOST_PROFILES).round().astype(int))
+    for k in () if scattered else shown:
+        start, stop = slices[k].start, slices[k].stop
+        points = slice(start, stop, (stop - start - 1) // MOST_MARKERS + 1)
+        x, c = 1e3 * profiles.position[points], profiles.concentration[points]
+        colour = colours.to_rgba(profiles.times[k] / 3600)
+        axes.plot(x, c, ".-", color=colour, lw=0.5, ms=3, mew=0)
+    for electrode in case.cell.span:
+        axes.axvline(1e3 * electrode, color="k", lw=0.8)
+    axes.axhline(case.cell.initial_concentration, color="k", lw=0.6, ls="--")
+    some_only = f", {len(shown)} of {len(slices)}" * (not scattered and len(shown) < len(slices))
+    title = f"The profiles{some_only}, with the cell's ends and its initial concentration"
+    axes.set(xlabel=POSITION, ylabel=CONCENTRATION, title=title)
