@@ -24,11 +24,13 @@ class Findings:
 
     def lines(self) -> Iterator[str]:
         """The sources as a terminal shows them. Of many files, the first and the last stand for all."""
-        hidden = (
-            range(_SHOWN - 2, len(self.sources) - 1) if len(self.sources) > _SHOWN else range(0)
-        )
-        for k, source in enumerate(self.sources):
-            if k not in hidden:
-                yield "Read      " + source.replace("\n", "\n            ")
-            elif k == hidden.start:
-                yield f"Read      {len(hidden)} more"
+        for source in abridged(self.sources, "more"):
+            yield "Read      " + source.replace("\n", "\n            ")
+
+
+def abridged(lines: list[str], more: str) -> list[str]:
+    """Of many lines, the first and the last, and between them the number of the rest and `more`."""
+    if len(lines) <= _SHOWN:
+        return lines
+    first = _SHOWN - 2
+    return [*lines[:first], f"{len(lines) - first - 1} {more}", lines[-1]]

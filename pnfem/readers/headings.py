@@ -124,6 +124,8 @@ def with_unit(heading: Heading, role: Role) -> Heading:
 
 def is_named(heading: Heading, role: Role) -> bool:
     """Whether a heading has one of the role's names."""
+    if heading.name == "t" and (heading.unit or "").endswith(("K", "C", "°F")):  # a temperature
+        return False
     return with_unit(heading, role).name in _names(role)
 
 

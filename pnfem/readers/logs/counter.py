@@ -7,7 +7,6 @@ charge of each interval, and each direction by itself.
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from pnfem.errors import InputError
 from pnfem.readers import units
 from pnfem.readers.findings import Findings
 from pnfem.readers.logs.rows import Rows
-from pnfem.readers.logs.switches import changes, interval_charges
+from pnfem.readers.logs.switches import held, interval_charges
 
 _AGREES, _WARNED, _REFUSED = 0.002, 0.01, 0.1  # shares of all the charge that passed
 
@@ -48,12 +47,11 @@ def check_charge(rows: Rows, switches: NDArray, findings: Findings) -> tuple[Row
         return None
     if best.share > _AGREES:
         # Each row may end the interval that its current flowed in, or begin it.
-        for means, edges in ((True, rows.time[:-1]), (False, rows.time[1:])):
-            held = np.where(changes(rows), edges, np.nan)
-            other = _best_comparison(rows, held)
+        for means in (True, False):
+            trial = held(rows, means=means)
+            other = _best_comparison(rows, trial)
             if other is not None and other.share < best.share / 5:
-                best, switches = other, held
-                rows = replace(rows, parts=tuple(replace(p, means=means) for p in rows.parts))
+                best, switches, rows = other, trial, rows.with_parts(means=means)
 
     part = next(part for part in rows.parts if part.counter)
     rounding = part.resolution * (1 + best.restarts)

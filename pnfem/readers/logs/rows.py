@@ -84,6 +84,10 @@ class Rows:
         """The same rows at other times [s]."""
         return replace(self, clock=np.broadcast_to(time, (2, len(time))))
 
+    def with_parts(self, **facts: Any) -> Self:
+        """The same rows, with these attributes of `Part` changed for all of them."""
+        return replace(self, parts=tuple(replace(part, **facts) for part in self.parts))
+
     def place(self, row: int | np.integer) -> str:
         """The file and the line of a row, for a message."""
         return f"{self.parts[self.part[row]].source}, line {self.line[row]}"

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pnfem.problem.checks import duration
 from pnfem.readers.findings import Findings
 from pnfem.readers.logs.rows import Rows
+from pnfem.readers.programme import jumps
 
 _BRIEF = 0.05  # s; over less than this, a ramp is as good as a jump
 _SMALL = 0.02  # of the largest current; a smaller change is no step
@@ -30,16 +31,14 @@ def find_switches(rows: Rows) -> NDArray:
         began = np.clip(time[1:] - after, time[:-1], time[1:])
         switches = np.where(restarted, began, switches)
     means = np.array([part.means for part in rows.parts])[rows.part[1:]]
-    switches = np.where(means, time[:-1], switches)
-    return np.where((intervals > _BRIEF) & changes(rows), switches, np.nan)
+    if means.any():
+        switches = np.where(means, np.fmin(switches, held(rows, means=True)), switches)
+    return np.where((intervals > _BRIEF) & jumps(rows.current, 0.0), switches, np.nan)
 
 
-def changes(rows: Rows) -> NDArray:
-    """For each interval, whether the current changes by more than a little, and than its noise."""
-    sizes = np.abs(np.diff(rows.current))
-    noise = np.median(sizes[:: len(sizes) // 10_000 + 1]) if len(sizes) >= 100 else 0.0
-    largest = np.abs(rows.current).max()
-    return sizes > np.clip(8 * noise, _SMALL * largest, largest / 2)
+def held(rows: Rows, *, means: bool) -> NDArray:
+    """The switches if each row's current flowed since the row before (`means`), or until the next."""
+    return np.where(jumps(rows.current, _SMALL), rows.time[:-1] if means else rows.time[1:], np.nan)
 
 
 def begins_with_an_end(rows: Rows) -> bool:

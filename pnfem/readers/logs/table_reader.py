@@ -136,17 +136,12 @@ class TableReader:
         found = self._by_name(TIME, self.form.headings.get("time", ""))
         found += self._by_name(roles.TOTAL_TIME)
         found += [j for j in columns.matches(TIME) if is_named(columns.headings[j], TIME)]
-        found = [j for j in found if j not in in_step and not self._is_something_else(j)]
+        found = [j for j in found if j not in in_step]
         dates = [j for j in self._dates() if not has_only_days(columns, j)]
         others = [j for j in columns.matches(TIME) if j not in in_step]
         if not found and len(others) == 1:
             found = others
         return list(dict.fromkeys([*found, *dates, *in_step]))
-
-    def _is_something_else(self, index: int) -> bool:
-        """Whether a column headed T has the unit of a temperature."""
-        heading = self.columns.headings[index]
-        return heading.name == "t" and (heading.unit or "").endswith(("K", "C"))
 
     def _dates(self) -> list[int]:
         role = self.form.widened(DATE)

@@ -16,7 +16,7 @@ def judge_last_cell(cell: str, above: list[str], mark: str) -> Verdict:
     """Compare the last cell of such a line with some of those `above` it, the nearest last."""
     above = [other for other in above if not cells.is_missing(other)]
     if not above:
-        return "whole"
+        return "whole" if cells.is_missing(cell) else "doubtful"
     value = cells.number(cell, mark)
     values = [cells.number(other, mark) for other in above]
     if values[-1] is None:  # words or times
@@ -37,7 +37,10 @@ def judge_last_cell(cell: str, above: list[str], mark: str) -> Verdict:
     lengths = [len(text.lstrip("+-")) for text in alike]
     length = len(cell.lstrip("+-"))
     exponents = any("e" in text.lower() for text in alike)
-    if lengths and (length >= max(lengths) or (length >= 8 and not exponents)):
+    digits = len(cell.replace(mark, "").lstrip("+-0"))
+    if digits >= 7 and not exponents:  # any that it has lost do not matter
+        return "whole"
+    if lengths and length >= max(lengths) and (len(lengths) >= 5 or cell == above[-1] or exponents):
         return "whole"
     fixed = len(set(lengths)) == 1 and (exponents or mark in alike[0])
     if len(lengths) >= (2 if fixed else 10) and length < min(lengths) and (fixed or value):

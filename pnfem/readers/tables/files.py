@@ -10,12 +10,10 @@ from pnfem.readers.tables.sheet import Sheet
 from pnfem.readers.tables.table import Table
 from pnfem.readers.text import decode, read_bytes
 
+_PICKLES = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
 # Files that are not read, by their first bytes: what each is, and what to do instead.
-_UNREAD = {
-    b"\x80\x02": "a pickle, which could run code; save the arrays with numpy.savez",
-    b"\x80\x03": "a pickle, which could run code; save the arrays with numpy.savez",
-    b"\x80\x04": "a pickle, which could run code; save the arrays with numpy.savez",
-    b"\x80\x05": "a pickle, which could run code; save the arrays with numpy.savez",
+_UNREAD: dict[bytes | tuple[bytes, ...], str] = {
+    _PICKLES: "a pickle, which could run code; save the arrays with numpy.savez",
     b"\x1f\x8b": "compressed with gzip; unpack it",
     b"NEWARE": "Neware's binary file; export its records from BTSDA as CSV or xlsx",
     b"\x00\x01\x00\x00Standard ": "a database, such as Arbin's res file; export it as CSV or xlsx",

@@ -198,8 +198,8 @@ def _table(source: str, grid: Grid, section: _Section, with_commas: NDArray | No
     rows = np.concatenate(section.runs)
     preamble = section.preamble
     notes = []
-    open_ended = not grid.terminated and rows[-1] == len(grid) - 1 and len(rows) > 1
-    if open_ended and grid.counts[rows[-1]] < grid.counts[rows[-2]]:
+    open_ended = not grid.terminated and rows[-1] == len(grid) - 1
+    if open_ended and len(rows) > 1 and grid.counts[rows[-1]] < grid.counts[rows[-2]]:
         last, before = (grid.row(row)[1] for row in rows[[-1, -2]])
         if any(before[len(last) :]):
             notes.append(f"{source}: its last line is cut short, and was left out.")

@@ -9,7 +9,6 @@ import base64
 import re
 import zlib
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import ClassVar
 
 from pnfem.readers import units
@@ -41,7 +40,7 @@ class CorrTest(Format):
         if area is None or rows.parts[0].kind != units.CURRENT_DENSITY:
             return rows
         square_metres = 1e-4 * float(area[1].replace(",", "."))
-        return replace(rows, parts=(replace(rows.parts[0], area=square_metres or None),))
+        return rows.with_parts(area=square_metres or None)
 
 
 def _settings(sheet: Sheet) -> str:

@@ -7,7 +7,6 @@ may be a date. Sequences and loops share one table and one clock.
 
 import re
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import ClassVar
 
 from pnfem.errors import InputError
@@ -73,4 +72,4 @@ class ECLab(Format):
         started = parse_moment(dates[-1].strip(", ")) if dates else None
         if started is None or started.form != "date":
             return rows
-        return replace(rows, parts=(replace(rows.parts[0], started=started.readings),))
+        return rows.with_parts(started=started.readings)

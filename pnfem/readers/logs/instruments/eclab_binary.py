@@ -6,7 +6,6 @@ package, which is only called.
 
 import io
 import warnings
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -41,7 +40,7 @@ class ECLabBinary(ECLab):
 
     def complete(self, rows: Rows, sheet: Sheet) -> Rows:
         started: NDArray | None = None if self._started is None else np.full((2, 1), self._started)
-        return replace(rows, parts=(replace(rows.parts[0], started=started),))
+        return rows.with_parts(started=started)
 
 
 def recognises(raw: bytes) -> bool:

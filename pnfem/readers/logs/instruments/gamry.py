@@ -60,7 +60,7 @@ class Gamry(Format):
         for name, part in _parts(replace(sheet, text=sheet.text[:5_000_000])):
             if name == "OCVCURVE" and part.text.strip().count("\n") >= 2:
                 delay = float(np.nanmax(find_tables(part)[0].column(1)))
-        return replace(rows, parts=(replace(rows.parts[0], started=started.readings + delay),))
+        return rows.with_parts(started=started.readings + delay)
 
 
 def _parts(sheet: Sheet) -> list[tuple[str, Sheet]]:
