@@ -1,11 +1,13 @@
 """A known log, written as each instrument would write it; and the ways in which text is saved."""
 
 import datetime
+import io
 import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 
 import pnfem
 
@@ -36,6 +38,24 @@ def read_files(table, *contents, keys=""):
 
 def text(rows, delimiter=","):
     return "".join(delimiter.join(map(str, row)) + "\n" for row in rows)
+
+
+def workbook(**sheets):
+    """The bytes of an xlsx file with these rows in each sheet."""
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(list(row))
+    file = io.BytesIO()
+    book.save(file)
+    return file.getvalue()
+
+
+def rows_of(columns, rows=slice(None)):
+    """The headings, and some of the rows, of a dictionary of columns."""
+    return [list(columns), *list(zip(*columns.values(), strict=True))[rows]]
 
 
 class KnownLog:

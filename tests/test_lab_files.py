@@ -6,19 +6,10 @@ import shutil
 import numpy as np
 import pytest
 from conftest import DATA, needs, real_data
-
-import pnfem
+from lab import AREA, read
 
 FOLDER = DATA / "lab-files"
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
-CELL = '[cell]\nlength = "4 mm"\narea = "1 cm2"\ninitial_concentration = "1 M"\n'
-AREA = 1e-4
-
-
-def read(folder, table, lines):
-    current = '[current]\nvalue = "50 uA"\n' * (table == "profiles")
-    (folder / "case.toml").write_text(f"{CELL}{current}[{table}]\n" + "\n".join(lines))
-    return pnfem.read_case(folder / "case.toml")
 
 
 def answers(case):
@@ -43,7 +34,7 @@ def answers(case):
 def test_a_file_gives_its_known_answer(tmp_path, name):
     shutil.copytree(FOLDER, tmp_path, dirs_exist_ok=True)
     expected = EXPECTED[name]
-    case = read(tmp_path, expected["table"], expected["lines"])
+    case = read(tmp_path, expected["table"], "\n".join(expected["lines"]))
     found = {key: answers(case)[key] for key in expected["right"]}
     assert found == pytest.approx(expected["right"], rel=1e-6, abs=1e-9)
     assert bool(case.notes) == ("cut" in name)
@@ -52,7 +43,7 @@ def test_a_file_gives_its_known_answer(tmp_path, name):
 def test_a_real_binary_file_of_ec_lab(tmp_path):
     needs("galvani")
     path = real_data("lab-files") / "public" / "modulo_bat.mpr"
-    case = read(tmp_path, "current", [f"file = '{path}'"])
+    case = read(tmp_path, "current", f"file = '{path}'")
     assert len(case.current.times) == 1501
     assert case.current.times[[0, -1]] == pytest.approx([16.1674, 17.6672], abs=1e-4)
     assert answers(case)["charge_C"] == pytest.approx(-6.4598e-5, rel=1e-5)

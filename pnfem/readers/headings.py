@@ -93,6 +93,9 @@ class Heading(NamedTuple):
 def parse_heading(text: str) -> Heading:
     """Split a heading such as "x (mm)", "c / M", "time [s]" or "time in s"."""
     text = units.normalise(text[:200]).lstrip("".join(COMMENT) + " ")
+    mean = re.fullmatch(r"(<[^/<>]+)/([^<>]+)>", text)  # EC-Lab has both "<Ewe>/V" and "<Ewe/V>"
+    if mean is not None:
+        return Heading(text, plain(f"{mean[1]}>"), mean[2])
     match = _BRACKETED.fullmatch(text) or _SEPARATED.fullmatch(text)
     if match is None or plain(text) == "date/time":
         return Heading(text, plain(text), None)

@@ -67,12 +67,14 @@ def _without_returns(raw: bytes) -> bytes:
 
 
 def _legacy(raw: bytes) -> str:
-    """Text in a code page. Only the signs of units matter, so the page that shows them is taken.
+    """Text in a code page. Only the headings matter, so the page that shows known ones is taken.
 
     Digits and Latin letters are the same in all of these: a wrong page makes a unit unknown, never
     a number wrong.
     """
-    pages = ("cp1252", "cp850", "cp932", "gbk")
-    texts = [raw.decode(page, errors="replace") for page in pages]
-    signs = ("µA", "µm", "μA", "μm", "m²", "m³")
-    return max(texts, key=lambda text: sum(sign in text for sign in signs))
+
+    def known(page: str) -> int:
+        head = raw[:1_000_000].decode(page, errors="replace")
+        return sum(sign in head for sign in ("µA", "µm", "μA", "μm", "m²", "m³", "电流", "时间"))
+
+    return raw.decode(max(("cp1252", "cp850", "cp932", "gbk"), key=known), errors="replace")

@@ -85,9 +85,11 @@ def _best_comparison(rows: Rows, switches: NDArray) -> _Comparison | None:
     if rows.counted_back is not None:
         back = _increments(rows, np.abs(rows.counted_back))
         ways = itertools.starmap(np.subtract, zip(ways, back, strict=True))
+    # Under a coarse clock, the counter moves in intervals that have no length.
+    forwards = np.where(ours == 0, rows.current[1:], ours) >= 0
     best = None
     for theirs in ways:
-        comparison = _compare(ours, theirs)
+        comparison = _compare(ours, theirs, forwards)
         if best is None and comparison is None:  # the counter never moves
             return None
         if best is None or (comparison is not None and comparison.share < best.share):
@@ -114,11 +116,11 @@ def _increments(rows: Rows, count: NDArray) -> Iterator[NDArray]:
     yield after  # or at every row
 
 
-def _compare(ours: NDArray, theirs: NDArray) -> _Comparison | None:
+def _compare(ours: NDArray, theirs: NDArray, forwards: NDArray) -> _Comparison | None:
     known = ~np.isnan(theirs)
     differences = np.zeros(len(ours))
     totals = np.zeros(2)
-    for direction in (ours >= 0, ours < 0):
+    for direction in (forwards, ~forwards):
         chosen = known & direction
         own, counted = np.where(chosen, ours, 0), np.where(chosen, theirs, 0)
         if not counted.any():  # it counts only the other direction

@@ -68,7 +68,7 @@ def read_log(folder: Path, section: CurrentSection, findings: Findings) -> Log:
     rests = switches.pauses(rows, findings)
     checked = counter.check_charge(rows, changes, findings)
     if checked is None:
-        switches.warn_of_ramps(rows, changes, findings)
+        switches.warn_of_ramps(rows, changes, rests, findings)
     else:
         rows, changes = checked
 

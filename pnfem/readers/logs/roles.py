@@ -20,7 +20,15 @@ STATE = Role(
 CHARGE = Role(
     "charge", _CHARGES, "net charge, charge passed, charge, q, capacity, cap, ah", optional=True
 )
-CHARGE_IN = Role("charge in", _CHARGES, "charge capacity, chg capacity, q charge", optional=True)
+CHARGE_IN = Role(
+    "charge in",
+    _CHARGES,
+    "charge capacity, charging capacity, chg capacity, q charge",
+    optional=True,
+)
 CHARGE_OUT = Role(
-    "charge out", _CHARGES, "discharge capacity, dchg capacity, q discharge", optional=True
+    "charge out",
+    _CHARGES,
+    "discharge capacity, discharging capacity, dchg capacity, q discharge",
+    optional=True,
 )

@@ -71,11 +71,12 @@ def pauses(rows: Rows, findings: Findings) -> NDArray:
     return found
 
 
-def warn_of_ramps(rows: Rows, switches: NDArray, findings: Findings) -> None:
+def warn_of_ramps(rows: Rows, switches: NDArray, rests: NDArray, findings: Findings) -> None:
     """Warn if it matters that no row shows when the current was switched."""
     change = np.abs(np.diff(rows.current))
     intervals = np.diff(rows.time)
     unplaced = np.isnan(switches) & (change > 0.5 * np.abs(rows.current).max())
+    unplaced[rests] = False
     doubt = np.where(unplaced, change * intervals / 2, 0)
     if doubt.sum() > 0.02 * np.abs(interval_charges(rows, switches)).sum():
         at = doubt.argmax()

@@ -73,6 +73,10 @@ def _check_size(raw: bytes, path: Path) -> None:
             raise InputError(
                 f"{path}: unpacked, it is past the limit of {LARGEST_FILE // 10**6} MB; use CSV"
             )
+        if "data.ndc" in archive.namelist():
+            raise InputError(
+                f"{path}: this is Neware's binary file; export its records from BTSDA as CSV or xlsx"
+            )
         cells = 0
         for name in archive.namelist():
             if name.endswith(".bin") and "worksheets" in name and "printer" not in name:
