@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import re
 from typing import NamedTuple
 
 import h5py
@@ -53,7 +54,7 @@ def read_cut(random, table, content, saved, keys=""):
     with contextlib.suppress(pnfem.InputError):
         case = lab.read_files(table, raw, keys=keys)
         if any("may have been cut short" in note for note in case.notes):
-            assert saved.number == "{:.9g}" or kept.count("\n") < content.count("\n") / 2
+            assert saved.number == "{:.9g}" or len(re.findall(r"(?m)^\W*\d.*\n", kept)) < 5
             case = lab.read_files(table, saved.encode(kept.rpartition("\n")[0] + "\n"), keys=keys)
         return case, kept.count("\n")
     return None, 0

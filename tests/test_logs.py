@@ -237,3 +237,10 @@ def test_a_log_in_arrays():
     scipy.io.savemat(file, {"t": LOG.time, "I": 1e3 * LOG.current, "T": 298.0})
     refused("the time has no unit", file.getvalue())
     assert not notes_of(file.getvalue(), keys='units = { time = "s", current = "mA" }')
+
+
+def test_a_counter_that_starts_again_and_yet_rises():
+    """The second step's first interval brings more charge than the whole first step did."""
+    log = KnownLog([(5e-5, 7), (3.75e-4, 5)], ends_only=True)
+    columns = {"time [s]": log.time, "step time [s]": log.step_time, "I [A]": log.current}
+    assert not notes_of(csv({**columns, "capacity [C]": log.step_charge}), log=log)

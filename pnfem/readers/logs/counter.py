@@ -16,7 +16,7 @@ from pnfem.errors import InputError
 from pnfem.readers import units
 from pnfem.readers.findings import Findings
 from pnfem.readers.logs.rows import Rows
-from pnfem.readers.logs.switches import held, interval_charges
+from pnfem.readers.logs.switches import held, interval_charges, step_time_restarts
 
 _AGREES, _WARNED, _REFUSED = 0.002, 0.01, 0.1  # shares of all the charge that passed
 
@@ -105,14 +105,15 @@ def _increments(rows: Rows, count: NDArray) -> Iterator[NDArray]:
     current = np.abs(rows.current)
     most = 1.05 * np.maximum(current[:-1], current[1:]) * np.diff(rows.time)
     resolution = max(part.resolution for part in rows.parts)
+    new_step = step_time_restarts(rows)
+    if rows.new_step is not None:
+        new_step |= rows.new_step[1:]
     # It has started again if it has fallen to what one interval can bring.
     again = (np.abs(after) < np.abs(before)) & (np.abs(after) <= most + resolution)
-    if rows.new_step is not None:
-        again |= rows.new_step[1:] & (np.abs(after) < np.abs(before) - most)
+    again |= new_step & (np.abs(after) < np.abs(before) - most)
     again[rows.joins() - 1] = True
     yield np.where(again, np.nan, after - before)
-    if rows.new_step is not None:  # or it starts again at every step
-        yield np.where(again | rows.new_step[1:], np.nan, after - before)
+    yield np.where(again | new_step, np.nan, after - before)  # or it starts again at every step
     yield after  # or at every row
 
 

@@ -26,14 +26,21 @@ def find_switches(rows: Rows) -> NDArray:
     if rows.new_step is not None and (rows.parts[0].ends_logged or begins_with_an_end(rows)):
         switches = np.where(rows.new_step[1:], time[:-1], np.nan)
     if rows.step_time is not None:
-        before, after = rows.step_time[:-1], rows.step_time[1:]
-        restarted = (after < before + intervals / 2) & (after <= intervals + 1)
-        began = np.clip(time[1:] - after, time[:-1], time[1:])
-        switches = np.where(restarted, began, switches)
+        began = np.clip(time[1:] - rows.step_time[1:], time[:-1], time[1:])
+        switches = np.where(step_time_restarts(rows), began, switches)
     means = np.array([part.means for part in rows.parts])[rows.part[1:]]
     if means.any():
         switches = np.where(means, np.fmin(switches, held(rows, means=True)), switches)
     return np.where((intervals > _BRIEF) & jumps(rows.current, 0.0), switches, np.nan)
+
+
+def step_time_restarts(rows: Rows) -> NDArray:
+    """For each interval, whether the step time shows that a step began within it."""
+    intervals = np.diff(rows.time)
+    if rows.step_time is None:
+        return np.zeros(len(intervals), bool)
+    before, after = rows.step_time[:-1], rows.step_time[1:]
+    return (after < before + intervals / 2) & (after <= intervals + 1)
 
 
 def held(rows: Rows, *, means: bool) -> NDArray:

@@ -16,7 +16,7 @@ def judge_last_cell(cell: str, above: list[str], mark: str) -> Verdict:
     """Compare the last cell of such a line with some of those `above` it, the nearest last."""
     above = [other for other in above if not cells.is_missing(other)]
     if not above:
-        return "whole" if cells.is_missing(cell) else "doubtful"
+        return "whole" if cells.is_missing(cell) else "cut"
     value = cells.number(cell, mark)
     values = [cells.number(other, mark) for other in above]
     if values[-1] is None:  # words or times
@@ -40,9 +40,13 @@ def judge_last_cell(cell: str, above: list[str], mark: str) -> Verdict:
     digits = len(cell.replace(mark, "").lstrip("+-0"))
     if digits >= 7 and not exponents:  # any that it has lost do not matter
         return "whole"
-    if lengths and length >= max(lengths) and (len(lengths) >= 5 or cell == above[-1] or exponents):
-        return "whole"
-    fixed = len(set(lengths)) == 1 and (exponents or mark in alike[0])
-    if len(lengths) >= (2 if fixed else 10) and length < min(lengths) and (fixed or value):
+    decimals = {len(text.partition(mark)[2]) for text in alike}
+    one_format = len(alike) >= 2 and len(decimals) == 1 and decimals != {0}
+    if one_format and len(cell.partition(mark)[2]) < min(decimals):
         return "cut"
-    return "whole" if cell == above[-1] and not value else "doubtful"
+    as_long = one_format or length >= max(lengths, default=math.inf)
+    if as_long and (len(alike) >= 5 or cell == above[-1] or exponents):
+        return "whole"
+    if len(alike) >= 10 and length < min(lengths) and value:
+        return "cut"
+    return "doubtful"

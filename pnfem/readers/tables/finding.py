@@ -199,6 +199,8 @@ def _table(source: str, grid: Grid, section: _Section, with_commas: NDArray | No
     preamble = section.preamble
     notes = []
     open_ended = not grid.terminated and rows[-1] == len(grid) - 1
+    if open_ended and len(rows) == 1 and preamble and grid.counts[rows[0]] < len(preamble[-1][1]):
+        raise InputError(f"{source}: its only row of numbers is cut short; copy the file again")
     if open_ended and len(rows) > 1 and grid.counts[rows[-1]] < grid.counts[rows[-2]]:
         last, before = (grid.row(row)[1] for row in rows[[-1, -2]])
         if any(before[len(last) :]):
