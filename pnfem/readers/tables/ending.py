@@ -32,8 +32,8 @@ def judge_last_cell(cell: str, above: list[str], mark: str) -> Verdict:
     largest = max(abs(other or 0.0) for other in values)
     if 0 < 100 * largest < abs(value):  # it has lost a negative exponent
         return "cut"
-    # Zero is often written more briefly than other numbers, and is no measure of their length.
-    alike = [text for text, other in zip(above, values, strict=True) if other or not value]
+    # Zero is often written more briefly than other numbers, and is then no measure of their length.
+    alike = [text for text in above if not value or text.lstrip("-") not in ("0", f"0{mark}0")]
     lengths = [len(text.lstrip("+-")) for text in alike]
     length = len(cell.lstrip("+-"))
     exponents = any("e" in text.lower() for text in alike)
@@ -41,7 +41,7 @@ def judge_last_cell(cell: str, above: list[str], mark: str) -> Verdict:
     if digits >= 7 and not exponents:  # any that it has lost do not matter
         return "whole"
     decimals = {len(text.partition(mark)[2]) for text in alike}
-    one_format = len(alike) >= 2 and len(decimals) == 1 and decimals != {0}
+    one_format = len(decimals) == 1 and min(decimals) >= (1 if len(alike) >= 2 else 6)
     if one_format and len(cell.partition(mark)[2]) < min(decimals):
         return "cut"
     as_long = one_format or length >= max(lengths, default=math.inf)
