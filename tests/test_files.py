@@ -213,7 +213,7 @@ def test_missing_cells_are_left_out_and_counted_and_sd_is_read(tmp_path):
         (
             text([HEADINGS, *LONG]).replace("0.5,0.1", "0.5,O.1"),
             "",
-            "line 2: 'O.1' is not a number",
+            "line 2, column 2: 'O.1' is not a number",
         ),
         (text(LONG).replace("0.5,0.1", "0.5x,0.1"), UNITS, "line 1: '0.5x' is not a number"),
         (text([HEADINGS, *LONG]).replace("10.0,0.9,", "10.0,0.9,inf#"), "", "line 14, column 3"),

@@ -225,6 +225,8 @@ def test_a_last_line_that_is_cut_short_is_left_out(ending):
         ("time [s],voltage\n0,5\n1,5\n", "columns = { current = 2 }", "against its heading"),
         ("time [s],I [mA]\n0,5\n1,5\n", 'units = { current = "A" }', "case file's units say 'A'"),
         ("time [s],I1 [mA],I2 [mA]\n0,5,1\n1,5,1\n", "", "more than one column looks like"),
+        ("date,I [mA]\n45730.5,5\n45730.6,5\n", "", "'date' holds plain numbers"),
+        ("time [s],I [mA],U [V]\n0,,1\n1,,1\n", "", "fill the column that is empty"),
         ("time,I [mA]\n0:00,5\n10:30,5\n", "", "hours and minutes, or minutes and seconds"),
     ],
 )
@@ -244,3 +246,19 @@ def test_a_counter_that_starts_again_and_yet_rises():
     log = KnownLog([(5e-5, 7), (3.75e-4, 5)], ends_only=True)
     columns = {"time [s]": log.time, "step time [s]": log.step_time, "I [A]": log.current}
     assert not notes_of(csv({**columns, "capacity [C]": log.step_charge}), log=log)
+
+
+@pytest.mark.parametrize("cell", ["", "n/a", "#DIV/0!", "about 50"])
+def test_a_slip_in_the_first_row_does_not_make_it_a_title(cell):
+    rows = rows_of({"date": LOG.dates("%Y-%m-%d %H:%M:%S"), "I [A]": LOG.current})
+    rows[1] = [rows[1][0], cell]
+    if cell in ("", "n/a"):
+        assert "that moves time 0" in read_files("current", text(rows)).notes[0]
+    else:
+        refused(f"line 2, column 2: {cell!r} is not a number", text(rows))
+
+
+def test_a_workbook_with_decimal_commas_as_text_and_a_total():
+    rows = rows_of({"Total time": hms(LOG.time), "I [uA]": 1e6 * LOG.current, "U [V]": LOG.voltage})
+    rows[1:] = [[time, f"{i:.1f}".replace(".", ",") if i else 0, 1] for time, i, _ in rows[1:]]
+    assert not notes_of(workbook(log=[*rows, ["Total", 200, 18]]))

@@ -22,13 +22,15 @@ def read_bytes(path: Path) -> bytes:
         if path.is_dir():
             raise InputError(f"{path}: this is a folder; name a file in it")
         with path.open("rb") as file:
-            raw = b"" if path.stat().st_size > LARGEST_FILE else file.read(LARGEST_FILE + 1)
-            too_large = len(raw) > LARGEST_FILE or bool(file.read(1))
+            size = path.stat().st_size
+            raw = b"" if size > LARGEST_FILE else file.read(size + 1)
+            if len(raw) > size:  # a pipe, or a log that is still being written
+                raw += file.read(LARGEST_FILE + 1 - len(raw))
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file; check its name and folder") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; check its name and permissions") from None
-    if too_large:
+    if max(size, len(raw)) > LARGEST_FILE:
         raise InputError(
             f"{path}: it is larger than the limit of {LARGEST_FILE // 10**6} MB; thin or average "
             "its rows"

@@ -96,10 +96,18 @@ class TableReader:
         if state_column is not None and state is not None and table.lost_last_cell(state_column):
             whole[-1] = False
         findings.notes += table.notes
-        if not whole.all():
-            findings.notes.append(
-                f"{table.source}: {np.sum(~whole)} rows with empty cells were left out."
+        if len(table) > 1 and not whole.any():
+            raise InputError(
+                f"{self.columns.place}: no row has both its {' and its '.join(self.taken[:2])}; fill "
+                "the column that is empty, or name another in the case file's columns"
             )
+        if not whole.all():
+            note = f"{table.source}: {np.sum(~whole)} rows with empty cells were left out."
+            if not whole[0] and times.form != "elapsed":
+                note += (
+                    " The first is among them: unless [current] start is set, that moves time 0."
+                )
+            findings.notes.append(note)
             rows = rows.select(whole)
         findings.read(table.source, f"{self.form.name}, {len(rows)} rows", self.taken)
         return self.form.complete(rows, self.sheet)
@@ -150,7 +158,15 @@ class TableReader:
 
     def _time(self) -> tuple[int, Times]:
         """The first of the clocks that runs on through the whole table, or else the first of all."""
-        candidates = self._clocks() or [self.columns.find(TIME) or 0]
+        candidates = self._clocks()
+        for j in [] if candidates else self._by_name(DATE):
+            if not is_written_as_times(self.columns, j):
+                raise InputError(
+                    f"{self.columns.place}: {self.columns.title(j)} holds plain numbers, which do not "
+                    "say how they count; format them as dates, like 2025-03-14 22:30:00, or export the "
+                    "elapsed time"
+                )
+        candidates = candidates or [self.columns.find(TIME) or 0]
         index = candidates[0]
         times, words = self._times(index)
         twins = [j for j in candidates[1:] if self._name(j) == self._name(index)]

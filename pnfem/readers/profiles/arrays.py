@@ -1,11 +1,13 @@
 """Profiles in named arrays: three vectors, three matrices, or a matrix and its two axes."""
 
+import math
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.errors import InputError
+from pnfem.problem.limits import MOST_POINTS
 from pnfem.readers import headings
 from pnfem.readers.columns import Column, resolve_unit
 from pnfem.readers.headings import TIME, Role, parse_heading
@@ -41,6 +43,11 @@ def read_named(arrays: list[Array], request: Request, time: float | None) -> Poi
         raise InputError(f"{path}: one array is taken for two things; {_mend(arrays, 'position')}")
 
     shape = found[request.value].shape
+    if math.prod(shape) > MOST_POINTS:
+        raise InputError(
+            f"{path}: the array {found[request.value]} is past the limit of {MOST_POINTS:,} points; "
+            "average neighbouring ones"
+        )
     columns: dict[str, Column] = {}
     for role, array in found.items():
         unit = headings.with_unit(parse_heading(array.heading), role).unit
@@ -52,7 +59,7 @@ def read_named(arrays: list[Array], request: Request, time: float | None) -> Poi
         values = factor * _spread(array, role, found, request).ravel()
         columns[role.key] = Column(values, kind, unit, str(array))
     if time is not None:
-        columns["time"] = Column(np.full(int(np.prod(shape)), time), TIME.kinds[0], "")
+        columns["time"] = Column(np.full(math.prod(shape), time), TIME.kinds[0], "")
     if "sd" in columns and (columns["sd"].values <= 0).any():
         raise InputError(
             f"{path}: a standard deviation in {found[request.sd].name!r} is not positive; correct it, "

@@ -154,7 +154,7 @@ def _merge(labelled: list[str], others: list[list[str]], request: Request) -> li
     for row in others:
         given = [headings.bare_unit(cell) for cell in row]
         roles = [_role(parse_heading(cell), request) for cell in row]
-        if any(has_kind(unit, POSITION) or has_kind(unit, TIME) for unit in given[:2]):
+        if any(map(_is_of_an_edge, given)):
             if sum(map(bool, given)) >= 2 and not any(map(column_label, row)):
                 unit_row = given
         elif sum(role is not None for role in roles) >= 2 or (roles[0] and all(row)):

@@ -100,11 +100,16 @@ def _series(
 ) -> list[_Series]:
     """Match each column of values with its edge, its label and its standard deviations."""
     paired = len(edges) > 1
-    values_first = paired and columns[0].role == request.value
+    first = columns[0]
+    values_first = paired and edges[0] > 0 and (first.role == request.value or bool(first.label))
     series: list[_Series] = []
     unheaded = []
     for j, header in enumerate(columns):
-        if j in edges or not table.sample(j):
+        if j in edges:
+            continue
+        if not table.sample(j):
+            if header.label is not None and not table.lost_last_cell(j):
+                table.notes.append(f"{place}: column {j + 1} has no numbers, and was left out.")
             continue
         if header.role == request.sd:
             own = [
@@ -131,6 +136,12 @@ def _series(
         raise InputError(
             f"{place}: column {(unheaded or [1])[0] + 1} has numbers, and no time over it; head it "
             'with one, or as "x [mm]" or "sd" if it holds positions or standard deviations'
+        )
+    unused = [j for j in edges if j not in {s.edge for s in series} and table.sample(j)]
+    if unused:
+        raise InputError(
+            f"{place}: it is not clear which values belong to column {unused[0] + 1}; put each "
+            "profile's two columns side by side, always in the same order"
         )
     table.notes += [
         f"{place}: column {j + 1} has no time over it, and was left out." for j in unheaded

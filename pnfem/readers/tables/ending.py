@@ -17,36 +17,43 @@ def judge_last_cell(cell: str, above: list[str], mark: str) -> Verdict:
     above = [other for other in above if not cells.is_missing(other)]
     if not above:
         return "whole" if cells.is_missing(cell) else "cut"
-    value = cells.number(cell, mark)
-    values = [cells.number(other, mark) for other in above]
-    if values[-1] is None:  # words or times
-        begun = any(other.startswith(cell) and other != cell for other in above)
+    begins_another = any(other.startswith(cell) and other != cell for other in above)
+    if cell in above and not begins_another:
+        return "whole"
+    if cells.number(above[-1], mark) is None:  # words or times
         if cell in above:
-            return "doubtful" if begun else "whole"
-        return "cut" if begun or len(cell) < len(above[-1]) else "whole"
+            return "doubtful"
+        return "cut" if begins_another or len(cell) < len(above[-1]) else "whole"
+    value = cells.number(cell, mark)
     if value is None or cell.endswith(("-", mark)):
         return "cut"
     if math.isnan(value):
         return "whole"
-
-    largest = max(abs(other or 0.0) for other in values)
+    largest = max(abs(cells.number(other, mark) or 0.0) for other in above)
     if 0 < 100 * largest < abs(value):  # it has lost a negative exponent
         return "cut"
+    if 0 < 2 * largest < 10 * abs(value) and all(text.isdigit() for text in (cell, *above)):
+        return "whole"  # with one more digit, it would be far beyond the rest
     # Zero is often written more briefly than other numbers, and is then no measure of their length.
     alike = [text for text in above if not value or text.lstrip("-") not in ("0", f"0{mark}0")]
-    lengths = [len(text.lstrip("+-")) for text in alike]
-    length = len(cell.lstrip("+-"))
-    exponents = any("e" in text.lower() for text in alike)
-    digits = len(cell.replace(mark, "").lstrip("+-0"))
-    if digits >= 7 and not exponents:  # any that it has lost do not matter
-        return "whole"
-    decimals = {len(text.partition(mark)[2]) for text in alike}
-    one_format = len(decimals) == 1 and min(decimals) >= (1 if len(alike) >= 2 else 6)
+    return _by_its_digits(cell.lower(), [text.lower() for text in alike], mark)
+
+
+def _by_its_digits(cell: str, above: list[str], mark: str) -> Verdict:
+    """Whether a number is written to the same length as the others."""
+    exponents = [len(text.partition("e")[2]) for text in above if "e" in text]
+    if exponents and "e" in cell:
+        return "whole" if len(cell.partition("e")[2]) >= min(exponents) else "cut"
+    if not exponents and len(cell.replace(mark, "").lstrip("+-0")) >= 7:
+        return "whole"  # any digits that it has lost do not matter
+
+    decimals = {len(text.partition(mark)[2]) for text in above}
+    one_format = len(decimals) == 1 and min(decimals) >= (1 if len(above) >= 2 else 6)
     if one_format and len(cell.partition(mark)[2]) < min(decimals):
         return "cut"
-    as_long = one_format or length >= max(lengths, default=math.inf)
-    if as_long and (len(alike) >= 5 or cell == above[-1] or exponents):
+    length, *lengths = (len(text.lstrip("+-")) for text in (cell, *above))
+    if len(above) >= 5 and not exponents and (one_format or length >= max(lengths)):
         return "whole"
-    if len(alike) >= 10 and length < min(lengths) and value:
+    if len(above) >= 10 and length < min(lengths) and cell.strip("-0"):
         return "cut"
     return "doubtful"

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.errors import InputError
-from pnfem.readers.headings import COMMENT, is_known, parse_heading
+from pnfem.readers.headings import COMMENT, is_known, is_unit, parse_heading
 from pnfem.readers.labels import block_label
 from pnfem.readers.tables import cells
 from pnfem.readers.tables.cells import Row
@@ -16,6 +16,7 @@ from pnfem.readers.tables.ending import judge_last_cell
 from pnfem.readers.tables.grid import Grid
 from pnfem.readers.tables.sheet import Sheet
 from pnfem.readers.tables.table import TextTable
+from pnfem.readers.tables.times import looks_like_time
 
 _SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|mean|average)\b:?")
 
@@ -61,6 +62,7 @@ class _Pattern:
         sample = [row for row in sample if len(row) == usual[0][0]]
         columns = list(enumerate(zip(*sample, strict=True)))
         half = len(sample) / 2
+        self._begins_with_a_digit = sum(row[0][:1].isdigit() for row in sample) > half
         self.values = [j for j, column in columns if sum(map(cells.is_value, column)) > half]
         self.numbers = [j for j, column in columns if sum(map(cells.looks_numeric, column)) > half]
         if columns and not self.values:
@@ -81,7 +83,9 @@ class _Pattern:
         glanced = [*self.numbers, *(j for j in self.values if j not in self.numbers)][:2]
         for j in glanced:
             sure &= cells.begin_like_numbers(grid.column(rows, j, width=3))
-        if 0 not in glanced:
+        if 0 not in glanced and self._begins_with_a_digit:
+            sure &= cells.begin_like_numbers(grid.column(rows, 0, width=3))
+        elif 0 not in glanced:
             signs = [sign[0].encode() for sign in COMMENT]
             sure &= ~np.isin(grid.column(rows, 0, width=1), signs)
         return sure
@@ -109,7 +113,8 @@ def _sections(grid: Grid, rows: NDArray, pattern: _Pattern) -> list[_Section]:
             stop = odd[np.searchsorted(odd, at)]
         else:
             line, row = grid.row(rows[at])
-            if not any(row) or _is_text(row, pattern, among_numbers=bool(sections)):
+            is_text = not any(row) or _is_text(row, pattern, among_numbers=bool(sections))
+            if is_text and not _is_faulty_first_row(row, text):
                 if any(row):
                     text.append((line, _rejoin(row) if grid.delimiter == " " else row))
                 at += 1
@@ -139,6 +144,21 @@ def _is_text(row: list[str], pattern: _Pattern, *, among_numbers: bool) -> bool:
     return not any(map(cells.looks_numeric, row)) or (
         not cells.is_value(first) and sum(map(cells.looks_numeric, row)) < sum(map(bool, row)) / 3
     )
+
+
+def _is_faulty_first_row(row: list[str], above: list[Row]) -> bool:
+    """Whether a row that would pass for a title is data with a slip, by its place under headings."""
+
+    def known(row: list[str]) -> int:
+        return sum(is_known(parse_heading(cell)) for cell in row if not cells.is_missing(cell))
+
+    if not any(cells.looks_numeric(cell) or looks_like_time(cell) for cell in row):
+        return False
+    if cells.is_comment(row) or block_label(row) or known(row) or any(map(is_unit, row)):
+        return False
+    if row[0].endswith((":", "=")):  # a setting
+        return False
+    return any(len(other) == len(row) and known(other) >= 2 for _, other in above[-2:])
 
 
 def _count_values(row: list[str]) -> int:

@@ -53,7 +53,7 @@ def read_sheets(raw: bytes, path: Path, wanted: Sequence[str] = ()) -> list[Shee
 
 def _text(value: object) -> str:
     if isinstance(value, float | int):
-        return repr(value)
+        return repr(value).removesuffix(".0")  # which suits text with either decimal mark beside it
     if isinstance(value, datetime.date) and value.year <= 1904:
         # A duration of a day or more, formatted as a time, is a date soon after the calendar's start.
         zero = datetime.datetime(1904, 1, 1)

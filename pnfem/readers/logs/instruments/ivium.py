@@ -26,7 +26,7 @@ class Ivium(Format):
                 f"{sheet.source}: this is IviumSoft's own file, whose columns have no headings; "
                 "export the data as text"
             )
-        return bool(_START.match(sheet.head))
+        return bool(_START.search(sheet.head[:2000]))
 
     def tables(self, sheet: Sheet) -> list[Table]:
         tables: list[Table] = list(find_tables(sheet))
