@@ -253,7 +253,7 @@ def test_a_slip_in_the_first_row_does_not_make_it_a_title(cell):
     rows = rows_of({"date": LOG.dates("%Y-%m-%d %H:%M:%S"), "I [A]": LOG.current})
     rows[1] = [rows[1][0], cell]
     if cell in ("", "n/a"):
-        assert "that moves time 0" in read_files("current", text(rows)).notes[0]
+        assert "that may move time 0" in read_files("current", text(rows)).notes[0]
     else:
         refused(f"line 2, column 2: {cell!r} is not a number", text(rows))
 

@@ -28,8 +28,22 @@ class Zero(NamedTuple):
     absolute: bool = False
 
 
-def read_times(columns: Columns, index: int, implied: str | None = None) -> tuple[Times, str]:
-    """The times in a column, and a few words on them for `pnfem check`.
+class TimeColumn(NamedTuple):
+    """The index of a column, its times, their unit or how else they are written, and its heading."""
+
+    place: int
+    times: Times
+    unit: str
+    heading: str
+
+    def describe(self) -> str:
+        """The column in a few words, for `pnfem check`."""
+        how = "as" if self.unit in ("dates", "h:mm:ss") else "in"
+        return f"time {how} {self.unit} from {self.heading}"
+
+
+def read_times(columns: Columns, index: int, implied: str | None = None) -> TimeColumn:
+    """The times in a column. Times of day are joined to a column of days, if there is one.
 
     Args:
         columns: The table and its headings.
@@ -40,21 +54,20 @@ def read_times(columns: Columns, index: int, implied: str | None = None) -> tupl
     dated = is_named(heading, DATE)
     if not is_written_as_times(columns, index):
         column = columns.read(TIME, index, implied)
-        return Times.of("elapsed", column.values), column.describe("time")
+        return TimeColumn(index, Times.of("elapsed", column.values), column.unit, column.heading)
     times = _parse(columns, index)
-    words = f"from {columns.title(index)}"
+    title = columns.title(index)
     if times.form == "date":
-        return times, f"time as dates {words}"
+        return TimeColumn(index, times, "dates", title)
     if times.form == "h:mm:ss" and _ELAPSED.search(heading.name):
         times = times._replace(form="elapsed")
     elif times.form == "h:mm:ss" and dated:
         times = times._replace(form="time of day")
     for other, above in enumerate(columns.headings):
         if times.form != "elapsed" and is_named(above, DATE) and has_only_days(columns, other):
-            days = _parse(columns, other).readings
-            words += f" and {columns.title(other)}"
-            return Times("date", days + times.readings), f"time as dates {words}"
-    return times, f"time as h:mm:ss {words}"
+            dates = Times("date", _parse(columns, other).readings + times.readings)
+            return TimeColumn(index, dates, "dates", f"{title} and {columns.title(other)}")
+    return TimeColumn(index, times, "h:mm:ss", title)
 
 
 def is_written_as_times(columns: Columns, index: int) -> bool:

@@ -92,20 +92,16 @@ def _past_midnight(rows: Rows) -> Rows:
     steps = np.diff(rows.time)
     if steps.min() >= 0 or steps.max() <= 0:
         return rows
-    # A clock that begins at zero may restart at a step instead, so it must come close to midnight.
-    longest = 1.5 * steps.max() if rows.time[0] > 1 else min(1.5 * steps.max(), 3600)
-    round_the_clock = (steps < -DAY / 2) & (steps + DAY > 0) & (steps + DAY <= longest)
-    if rows.parts[0].form == "time of day":
-        round_the_clock = steps < -DAY / 2
-    elif rows.parts[0].step_clock or rows.time.max() >= DAY:
-        return rows
-    elif rows.new_step is not None and rows.new_step[1:][steps < 0].all():
-        return rows if rows.time[0] <= 1 else _add_days(rows, round_the_clock)
-    return _add_days(rows, round_the_clock)
-
-
-def _add_days(rows: Rows, after: NDArray) -> Rows:
-    return rows.with_time(rows.time + DAY * np.append(0, np.cumsum(after)))
+    gone_round = steps < -DAY / 2
+    if rows.parts[0].form != "time of day":
+        # These may be durations that restart at a step, and so they must come close to midnight.
+        from_zero = rows.time[0] <= 1
+        at_steps = rows.new_step is not None and rows.new_step[1:][steps < 0].all()
+        if rows.parts[0].step_clock or rows.time.max() >= DAY or (from_zero and at_steps):
+            return rows
+        longest = min(1.5 * steps.max(), 3600 if from_zero else np.inf)
+        gone_round &= (steps + DAY > 0) & (steps + DAY <= longest)
+    return rows.with_time(rows.time + DAY * np.append(0, np.cumsum(gone_round)))
 
 
 def _by_starting_dates(rows: Rows) -> tuple[Rows, Times | None]:

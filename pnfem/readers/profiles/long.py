@@ -31,8 +31,8 @@ def read_long(table: Table, request: Request) -> Points:
     if dates is not None and "time" not in request.chosen and not columns.matches(TIME):
         columns.chosen = {**request.chosen, "time": dates + 1}
     places = columns.find_all()
-    times, words = read_times(columns, places.pop(TIME))
-    seconds = _on_the_logs_clock(times, request, columns.place)
+    clock = read_times(columns, places.pop(TIME))
+    seconds = _on_the_logs_clock(clock.times, request, columns.place)
     found = _read_points(columns, places, request)
 
     layout = "long table"
@@ -41,8 +41,7 @@ def read_long(table: Table, request: Request) -> Points:
     if 0 < len(given) <= filled.sum() / 2:
         layout = "long table with one time for each block"
         seconds = seconds[given][_blocks(table, given, found, "has no time")]
-    unit, _, heading = words.removeprefix("time in ").removeprefix("time as ").partition(" from ")
-    return Points(layout, {"time": Column(seconds, units.TIME, unit, heading), **found})
+    return Points(layout, {"time": Column(seconds, units.TIME, clock.unit, clock.heading), **found})
 
 
 def read_one_profile(table: Table, request: Request, time: float) -> Points:

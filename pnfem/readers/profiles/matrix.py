@@ -177,17 +177,15 @@ def _points(
 
     def read(role: Role, index: int, implied: str | None = None) -> Column:
         header = headers.columns[index]
-        if role == down and in_corner(down):
-            reader.headings[index] = reader.headings[index]._replace(unit=header.unit)
-            if len(corner) > 1:
-                reader.headings[index] = reader.headings[index]._replace(unit=in_corner(down))
+        if role == down and len(corner) > 1 and in_corner(down):
+            reader.headings[index] = headings.Heading(header.text, "", in_corner(down))
         if header.role is None and headings.contradicts(parse_heading(header.text), role):
             raise InputError(
                 f"{place}: column {index + 1} is headed {header.text!r}, which is no {role.key}; "
                 "remove it, or correct its heading"
             )
         if role == TIME and is_written_as_times(reader, index):
-            times = read_times(reader, index)[0]
+            times = read_times(reader, index).times
             if times.form not in ("elapsed", "h:mm:ss"):
                 raise InputError(
                     f"{place}: a matrix needs elapsed times, and not dates; convert them"
