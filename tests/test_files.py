@@ -237,7 +237,7 @@ def test_missing_cells_are_left_out_and_counted_and_sd_is_read(tmp_path):
         (
             text([["x [mm]", "run 1", "run 2", "run 3"], *MATRIX]),
             UNITS,
-            "no column looks like the time",
+            "the heading 'run 1' cannot be read as a time",
         ),
         (text([HEADINGS, *LONG]).replace("2.0,0.9", "#DIV/0!,0.9"), "", "line 9, column 1"),
         ("", "", "no rows of numbers"),

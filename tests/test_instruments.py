@@ -273,7 +273,8 @@ CHI = "Chronopotentiometry\nInstrument Model:  CHI760E\nAnodic Current (A) = 5e-
         ("EC-LAB SETTING FILE\n\nNumber of linked techniques : 2\n", "settings, and no data"),
         (gamry("EISPOT", 0, ("ZCURVE", LOG.time, None)), r"no table CURVE \(its tables: ZCURVE\)"),
         (
-            CHI + "Time/sec, Potential/V\n\n0, 0.1\n1, 0.2\n",
+            CHI
+            + "Time/sec, Potential/V\n\n0, 0.1\n1, 0.2\n\nHold Time/sec, Current/A\n0, 1\n1, 1\n",
             r"steps \(its settings: Anodic Current",
         ),
         ("x\nMethod=Transients\nprimary_data\n3\n2\n0 1 2\n1 1 2\n", "export the data as text"),

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
-from lab import read_files
+from lab import read_files, text
 
 import pnfem
 
@@ -35,11 +35,52 @@ def refused(message, content, keys=""):
         "2 h [M],x [mm],1 h [M],x [mm]\n1.2,0.5,1.1,0.5\n1.01,1.5,1,1.5\n0.8,2.5,0.9,2.5\n",
         "c,c,Position\nM,M,mm\n2 h,1 h,\n1.2,1.1,0.5\n1.01,1,1.5\n0.8,0.9,2.5\n",
         "x (mm) \\ t (h),1 [M],2 [M]\n0.5,1.1,1.2\n1.5,1,1.01\n2.5,0.9,0.8\n",
+        "x (mm) / t (h),1 [M],2 [M]\n0.5,1.1,1.2\n1.5,1,1.01\n2.5,0.9,0.8\n",
+        ",c_M,c_M\ntime_h,1.0,2.0\nx_mm,,\n0.5,1.1,1.2\n1.5,1,1.01\n2.5,0.9,0.8\n",
+        "Scan,7,8\nTime (h),1,2\nx (mm),c (M),c (M)\n0.5,1.1,1.2\n1.5,1,1.01\n2.5,0.9,0.8\n",
+        "x,Scan 1 (1 h),1 h 60 min\nmm,M,M\n0.5,1.1,1.2\n1.5,1,1.01\n2.5,0.9,0.8\n",
     ],
-    ids=["values before positions", "positions last", "two units in the corner"],
+    ids=[
+        *("values before positions", "positions last", "two units in the corner", "a slash"),
+        *("a pivot table", "a headed row of times", "times in words"),
+    ],
 )
 def test_columns_side_by_side(content):
     assert not assert_known(content)
+
+
+@pytest.mark.parametrize("delimiter", " \t")
+def test_headings_with_commas_over_what_numpy_saves(delimiter):
+    rows = np.c_[np.repeat(T, 3), np.tile(X, 2), C.ravel()]
+    assert not assert_known(
+        saved(np.savetxt, rows, delimiter=delimiter, header="t [h], x [mm], c [M]")
+    )
+
+
+def test_blocks_under_several_settings():
+    blocks = [
+        f"# Scan 1, TE = 5 ms, time = {t} h\n{text(np.c_[X, c])}" for t, c in zip(T, C, strict=True)
+    ]
+    assert not assert_known("x [mm],c [M]\n" + "".join(blocks))
+
+
+def test_a_column_under_a_word_is_left_out_with_a_warning():
+    notes = assert_known(
+        "x [mm],initial,1 h,2 h\n0.5,1,1.1,1.2\n1.5,1,1,1.01\n2.5,1,0.9,0.8\n", UNITS
+    )
+    assert "'initial' is no time" in notes[0]
+
+
+@pytest.mark.parametrize("keys", ["", 'layout = "matrix"'])
+def test_concentrations_are_not_taken_for_times_that_cannot_be_read(keys):
+    content = "x [mm],t0_5h,t1_5h\n0.5,1.1,1.2\n1.5,1,1.01\n2.5,0.9,0.8\n"
+    refused("line 1: the heading 't0_5h' cannot be read as a time", content, UNITS + keys)
+
+
+def test_the_numbers_that_pandas_gives_to_columns_are_not_times():
+    rows = [[0, 1, 2], [0, *T], *np.c_[X, C.T]]
+    refused("line 1: this row seems only to number", text(rows), UNITS + 'layout = "matrix"')
+    assert_known(text(rows[1:]), UNITS + 'layout = "matrix"')
 
 
 def test_a_time_without_numbers_is_left_out_with_a_warning():

@@ -163,6 +163,7 @@ def test_rows_only_at_the_ends_of_intervals(evidence):
     [
         {"Status": LOG.states("Rest", "CC_Chg", "CC_DChg")},
         {"mode": LOG.states("Pause", "Laden", "Entladen")},
+        {"Phase": LOG.states("OCV", "CCC", "CCD")},
         {"Charge capacity [C]": LOG.charged, "Discharge capacity [C]": LOG.discharged},
     ],
     ids=", ".join,
@@ -178,8 +179,30 @@ def test_a_sign_that_cannot_be_told():
     )
     case = read_files("current", csv({**unsigned, "U [V]": LOG.voltage - 0.0123}))
     assert "never negative, yet the voltage reverses" in case.notes[0]
-    hidden = csv({**unsigned, "what": LOG.states("R", "C", "D")})
-    assert not notes_of(hidden, keys='columns = { state = "what" }')
+
+
+def test_a_column_for_each_direction():
+    both = {
+        "Charge current [A]": LOG.current.clip(0),
+        "Discharge current [A]": -LOG.current.clip(max=0),
+    }
+    assert not notes_of(csv({"time [s]": LOG.time, **both}))
+
+
+def test_a_rest_whose_current_is_left_blank():
+    blank = {**PLAIN, "I [A]": [current or "" for current in LOG.current]}
+    assert not notes_of(csv({**blank, "State": LOG.states("Rest", "Charge", "Discharge")}))
+    refused("line 9: from here to line 13, the time or the current is missing", csv(blank))
+
+
+def test_units_below_names_that_are_not_all_known():
+    rows = rows_of({"Prog Time": hms(LOG.time), "Voltage": LOG.voltage, "Current": LOG.current})
+    assert not notes_of(text([rows[0], ["", "[V]", "[A]"], *rows[1:]]))
+
+
+def test_unix_times_get_a_warning():
+    case = read_files("current", csv({**PLAIN, "time [s]": 1.74e9 + LOG.time}))
+    assert "seem to count from 1970" in case.notes[0]
 
 
 def test_the_case_file_can_reverse_the_sign():
@@ -227,6 +250,7 @@ def test_a_last_line_that_is_cut_short_is_left_out(ending):
         ("time [s],I1 [mA],I2 [mA]\n0,5,1\n1,5,1\n", "", "more than one column looks like"),
         ("date,I [mA]\n45730.5,5\n45730.6,5\n", "", "'date' holds plain numbers"),
         ("time [s],I [mA],U [V]\n0,,1\n1,,1\n", "", "fill the column that is empty"),
+        ("time [s],I [A]\n0,5\n1,9.91E+37\n2,5\n", "", "line 3: .* code for an overflow"),
         ("time,I [mA]\n0:00,5\n10:30,5\n", "", "hours and minutes, or minutes and seconds"),
     ],
 )

@@ -77,10 +77,11 @@ class Columns:
         width = int(table.counts().max())
         unfilled = [h for h in headings[width:] if h.text and not _REMARKS.fullmatch(h.name)]
         if unfilled or table.has_numbers_beyond(len(headings)):
+            commas = ", and do not use the comma both as the decimal mark and between columns"
             raise InputError(
                 f"{self.place}: there are {len(headings)} headings over {width} columns, so it is "
                 "not certain which is whose; give each column one heading, separated as the numbers "
-                "are, and do not use the comma both as the decimal mark and between columns"
+                f"are{commas if width > len(headings) and table.delimiter == ',' else ''}"
             )
 
     def read_all(self) -> dict[str, Column]:
@@ -281,7 +282,7 @@ def _find_headings(
     """The line of the headings and the headings, or none. Units may have a row of their own."""
     wanted = {plain(name) for name in chosen.values() if isinstance(name, str)}
     width = int(table.counts().max())
-    best: tuple[tuple[float, int], list[Heading]] = (0, 0), []
+    best: tuple[tuple[float, bool, int], list[Heading]] = (0, False, 0), []
     for at, (line, row) in list(enumerate(table.preamble))[-20:]:
         headings = [parse_heading(cell) for cell in _aligned(row, width)]
         for _, below in table.preamble[at + 1 : at + 3]:
@@ -293,9 +294,10 @@ def _find_headings(
         # Headings that name only other things still forbid taking the columns by their order.
         if not known and len(headings) == width:
             known = any(names.is_known(h) and len(h.text) > 2 for h in headings) / 2
-        if known and (known, line) > best[0]:
-            best = (known, line), headings
-    return best[0][1], best[1]
+        rank = known, any(h.name for h in headings), line  # a row of units alone comes second
+        if known and rank > best[0]:
+            best = rank, headings
+    return best[0][2], best[1]
 
 
 def _aligned(row: list[str], width: int) -> list[str]:

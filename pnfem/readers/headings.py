@@ -53,7 +53,9 @@ SD = Role(
     optional=True,
 )
 INTENSITY = Role(
-    "concentration", (units.ARBITRARY,), f"intensity, signal, i, s, {CONCENTRATION.names}"
+    "concentration",
+    (units.ARBITRARY,),
+    f"intensity, signal, gray value, i, s, {CONCENTRATION.names}",
 )
 INTENSITY_SD = SD._replace(kinds=(units.ARBITRARY,))
 CURRENT = Role(

@@ -39,7 +39,11 @@ class Label(NamedTuple):
 
 def column_label(cell: str) -> Label | None:
     """A heading such as "7200", "2 h", "t = 2 h" or "2 h [mol/L]" as a label, if it is one."""
-    match = _OVER_A_COLUMN.fullmatch(units.normalise(cell)[:80].lstrip("#% "))
+    text = _one_number(units.normalise(cell)[:80].lstrip("#% "))
+    numbered = re.fullmatch(r"[^\W\d]+[ _#]*\d+ ?\((.*\d.*)\)", text)  # as in "Scan 2 (0.5 h)"
+    match = _OVER_A_COLUMN.fullmatch(text)
+    if numbered and has_own_unit(column_label(numbered[1]) or Label("", "")):
+        return column_label(numbered[1])
     if match is None:
         return None
     word = re.sub(r"[\s(_@]+(at\s+)?$", "", match["word"] or "")
@@ -57,8 +61,9 @@ def has_own_unit(label: Label) -> bool:
 def block_label(cells: list[str]) -> Label | None:
     """The time in a row such as "# t = 2 h", "Time [min]: 120" or "scan 3, 2 h", if it has one."""
     text = units.normalise(" ".join(filter(None, cells)))[:200]
-    text = text.strip("".join(COMMENT) + " =-*")
-    for part in (text, *re.split(r";|,\s", text)):
+    text = _one_number(text.strip("".join(COMMENT) + " =-*"))
+    settings = [cell for cell in cells if "=" in cell]
+    for part in (text, *re.split(r";|,\s", text), *settings):
         match = _OVER_A_BLOCK.fullmatch(part.strip())
         if match is None:
             continue
@@ -67,3 +72,8 @@ def block_label(cells: list[str]) -> Label | None:
         if has_kind(unit, TIME) or (not unit and match["marker"] not in (None, "T")):
             return Label(match["number"], unit)
     return None
+
+
+def _one_number(text: str) -> str:
+    """Write any "1 h 30 min" as "1:30:00"."""
+    return re.sub(r"(?<![\d.,])(\d+) ?h ?(\d\d?) ?min\b", lambda m: f"{m[1]}:{m[2]:0>2}:00", text)

@@ -36,6 +36,11 @@ def one_clock(rows: Rows, start: Times | None, findings: Findings) -> tuple[Rows
     rows = _in_order(rows, findings)
 
     first = rows.time[0]
+    if first > 1e9:
+        findings.notes.append(
+            f"{source}: its times seem to count from 1970, and are taken as they are. The profiles' "
+            "times must count from there too; [profiles] time_offset can add the difference."
+        )
     late = first > 1.5 * np.diff(rows.time).max()
     of_day = "time of day" in forms or (forms == {"h:mm:ss"} and (late or start is not None))
     if of_day:

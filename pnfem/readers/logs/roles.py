@@ -8,7 +8,8 @@ _CHARGES = (units.CHARGE, units.CHARGE_DENSITY)
 TOTAL_TIME = Role(
     "time",
     (units.TIME,),
-    "total time, totaltime, test time, testtime, cumulative time, elapsed time, run time, elapsed",
+    "total time, totaltime, test time, testtime, cumulative time, elapsed time, run time, prog time, "
+    "elapsed",
 )
 STEP_TIME = Role("step time", (units.TIME,), "step time, steptime, t-step", optional=True)
 STEP = Role(

@@ -12,8 +12,10 @@ from pnfem.readers.logs.rows import Rows
 
 # In this order, since the word for a discharge often holds that for a charge.
 _STATES = {
-    -1.0: re.compile(r"^d($|_)|dis-?ch|dch|dsch|dsg|d[eé]charg|entlad|descarg|放电|放電"),
-    1.0: re.compile(r"^c($|_)|charg|ch[gr]|^cha?$|lad(en|ung)|carga|充电|充電"),
+    -1.0: re.compile(
+        r"^d($|_)|^c[cvpr]d$|dis-?ch|dch|dsch|dsg|d[eé]charg|entlad|descarg|放电|放電"
+    ),
+    1.0: re.compile(r"^c($|_)|^c[cvp]c$|charg|ch[gr]|^cha?$|lad(en|ung)|carga|充电|充電"),
     0.0: re.compile(r"^r$|rest|pau|ocv|open|idle|wait|relax|repos|搁置|静置"),
 }
 _MOST_STATES = 100

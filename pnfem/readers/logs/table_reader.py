@@ -17,6 +17,7 @@ from pnfem.readers.logs.format import Format
 from pnfem.readers.logs.log_columns import LogColumns
 from pnfem.readers.logs.rows import Part, Rows
 from pnfem.readers.logs.signs import read_states
+from pnfem.readers.tables.cells import is_value
 from pnfem.readers.tables.sheet import Sheet
 from pnfem.readers.tables.table import Table
 from pnfem.readers.tables.times import Times, likelier
@@ -63,10 +64,9 @@ class TableReader:
         self.taken.append(clock.describe())
         current_column, current = self._current(clock.place, times)
         voltage = self._voltage()
-        state_column = self.columns.optional(roles.STATE)
-        state = None if state_column is None else read_states(table.texts(state_column))
-        if state_column is not None and state is not None:
-            self.taken.append(f"state from {self.columns.title(state_column)}")
+        state_column, state = self._state(current.values)
+        if state is not None:
+            current.values[np.isnan(current.values) & (state == 0)] = 0.0  # left blank at rest
         counters = self._counters(current.kind)
         step_time = read_step_time(self.columns, clock)
         if step_time is not None:
@@ -95,7 +95,7 @@ class TableReader:
         )
 
         whole = ~np.isnan(times.readings[0]) & ~np.isnan(current.values)
-        if state_column is not None and state is not None and table.lost_last_cell(state_column):
+        if state_column is not None and table.lost_last_cell(state_column):
             whole[-1] = False
         findings.notes += table.notes
         if not whole.all():
@@ -114,14 +114,18 @@ class TableReader:
         if not whole[0] and rows.parts[0].form != "elapsed":
             note += " The first is among them: unless [current] start is set, that may move time 0."
         findings.notes.append(note)
+        _check_bridges(rows, whole)
         return rows.select(whole)
 
     def _current(self, clock_column: int, times: Times) -> tuple[int | None, Column]:
         """The current and its column, or None for that if the current follows from other facts."""
         columns, role = self.columns, self.columns.roles[1]
         own = self.columns.named(role, self.form.headings.get("current", ""))
+        apart = columns.named(role, "charge current") + columns.named(role, "discharge current")
         if "current" not in columns.chosen and len(own) == 1:
             index = own[0]
+        elif "current" not in columns.chosen and len(apart) == 2 and not columns.named(role):
+            return apart[0], self._difference(*(columns.take(role, j) for j in apart))
         elif "current" in columns.chosen or columns.matches(role) or not columns.headings:
             index = columns.find(role) or 0
         else:
@@ -133,8 +137,38 @@ class TableReader:
             )
         current = self.columns.take(role, index)
         self._check_short_rows(current.values, index)
+        absurd = np.abs(current.values) > 1e9
+        if absurd.any():
+            raise InputError(
+                f"{self.table.source}, line {self.table.lines[absurd.argmax()]}: this current is no "
+                "measurement, and may be the instrument's code for an overflow; empty its cell"
+            )
         self.taken.append(current.describe("current"))
         return index, current
+
+    def _difference(self, charging: Column, discharging: Column) -> Column:
+        """The current of a log that has a column for each direction, and may leave the other blank."""
+        self.taken.append(f"{charging.describe('current')} less {discharging.heading}")
+        values = np.nan_to_num(charging.values) - np.abs(np.nan_to_num(discharging.values))
+        values[np.isnan(charging.values) & np.isnan(discharging.values)] = np.nan
+        return charging._replace(values=values)
+
+    def _state(self, current: NDArray) -> tuple[int | None, NDArray | None]:
+        """The column of states, and those. If the current has no sign, any heading will do for it."""
+        table, named = self.table, self.columns.optional(roles.STATE)
+        candidates = [] if named is None else [named]
+        left_open = "state" not in {*self.columns.chosen, *self.columns.unused}
+        if left_open and not (current < -0.01 * np.nanmax(np.abs(current), initial=0)).any():
+            first = table.row(0)[:100]
+            candidates += [j for j, cell in enumerate(first) if cell and not is_value(cell)]
+        for index in candidates:
+            state = read_states(table.texts(index))
+            if state is None:
+                continue
+            if index == named or ((state == -1).any() and (state >= 0).any()):
+                self.taken.append(f"state from {self.columns.title(index)}")
+                return index, state
+        return None, None
 
     def _current_by_other_means(self, times: Times) -> Column:
         if self.form.is_rest(self.sheet):
@@ -231,6 +265,24 @@ class TableReader:
             return [self.columns.take(role, index)]
         except InputError:
             return []
+
+
+def _check_bridges(rows: Rows, whole: NDArray) -> None:
+    """Refuse a long run of rows without a current, if the rows around it would be joined under one."""
+    kept = np.flatnonzero(whole)
+    if len(kept) < 3:
+        return
+    sizes = np.abs(rows.current[kept])
+    with np.errstate(invalid="ignore"):  # a reading of the dates may be impossible
+        charges = (sizes[:-1] + sizes[1:]) * np.abs(np.diff(rows.time[kept]))
+        lost = (np.diff(kept) > 3 * np.median(np.diff(kept))) & (charges > 0.01 * charges.sum())
+    if lost.any():
+        at = kept[lost.argmax()]
+        raise InputError(
+            f"{rows.place(at + 1)}: from here to line {rows.line[kept[lost.argmax() + 1] - 1]}, the "
+            "time or the current is missing; write a current of 0 if the cell rested, or remove those "
+            "rows if it went on"
+        )
 
 
 def _mean_currents(charges: NDArray, times: Times) -> NDArray:

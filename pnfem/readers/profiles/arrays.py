@@ -70,7 +70,10 @@ def read_named(arrays: list[Array], request: Request, time: float | None) -> Poi
 
 def _mend(arrays: list[Array], key: str) -> str:
     listed = ", ".join(map(str, arrays[:30])) + ", and more" * (len(arrays) > 30)
-    return f'it holds {listed}. Name the array in the case file with columns = {{ {key} = "..." }}'
+    return (
+        f"its arrays of real numbers are {listed}. Name the array in the case file with "
+        f'columns = {{ {key} = "..." }}'
+    )
 
 
 def _choose(arrays: list[Array], role: Role, request: Request, path: Path) -> Array | None:

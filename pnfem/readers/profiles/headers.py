@@ -16,6 +16,10 @@ from pnfem.readers.tables import cells
 from pnfem.readers.tables.table import Table
 from pnfem.readers.tables.times import parse_times
 
+BETWEEN_EDGES = re.compile(r"\\|\s\|\s|\bvs\.? |(?<=[)\]]) ?/ ?(?=\w+ ?[(\[])")
+"""What parts the two headings in a corner such as "x (mm) \\ t (h)"."""
+
+_UNFIT = (False, 0, False)
 _ERROR = "err, error, errors, se, yerr, y err, y error, error bar, dc, ±, +/-, +-"
 
 
@@ -50,12 +54,17 @@ def find_headers(table: Table, request: Request) -> Headers | None:
     candidates = [row for row in above if not _is_data(row[2])]
     first_row = table.row(0)
     wide = table.width > 4 or _has_repeated_names(above)  # as a long table is not
-    if request.layout in ("matrix", "transposed") or (cells.is_missing(first_row[0]) and wide):
+    # Headings with digits in them are more likely to be the labels than the first row of numbers is.
+    headed = any(sum(map(_has_a_digit, row[1:])) >= 2 and all(row[1:]) for *_, row in candidates)
+    by_layout = request.layout in ("matrix", "transposed") and not headed
+    if by_layout:
+        _check_not_numbering(table)
+    if by_layout or (cells.is_missing(first_row[0]) and (wide or request.layout is not None)):
         candidates.append((int(table.lines[0]), 1, _padded(first_row, table)))
 
     ranked = [(_rank(row, request), line, first, row) for line, first, row in candidates]
-    best = max((rank for rank, *_ in ranked), default=(False, 0))
-    if not best[1]:
+    best = max((rank for rank, *_ in ranked), default=_UNFIT)
+    if best == _UNFIT:
         return None
     (line, first, labelled), *rivals = [row[1:] for row in ranked if row[0] == best]
     for other, is_data, row in rivals:
@@ -65,7 +74,19 @@ def find_headers(table: Table, request: Request) -> Headers | None:
                 "remove one"
             )
     others = [row for other, _, row in above if other != line]
-    return Headers(line, first, _merge(labelled, others, request))
+    return Headers(
+        line, first, _merge(_with_true_corner(labelled, others, request), others, request)
+    )
+
+
+def unreadable_label(table: Table, request: Request) -> str:
+    """In a row of what seem to be labels, where the first is that cannot be read; or ""."""
+    for line, row in table.preamble[-5:]:
+        faulty = [cell for cell in row[1:] if _has_a_digit(cell) and not column_label(cell)]
+        faulty = [cell for cell in faulty if _role(parse_heading(cell), request) is None]
+        if faulty and len(row) >= table.width and sum(map(_has_a_digit, row)) >= 2:
+            return f"{table.source}, line {line}: the heading {faulty[0][:40]!r}"
+    return ""
 
 
 def label_value(
@@ -90,6 +111,8 @@ def label_value(
             f"{place}: a heading's number cannot be read; write it with a decimal point"
         )
     own = label.unit or (label.more if has_kind(label.more, role) else "")
+    if number == 0 and not (own or unit or role.key in stated):  # which needs no unit
+        return 0.0, ""
     factor, _, unit = resolve_unit(place, role, own or unit, stated)
     return factor * number, unit
 
@@ -115,8 +138,41 @@ def _has_repeated_names(rows: list[tuple[int, int, list[str]]]) -> bool:
     return any(len(row) > 2 and row[1] and row[1] in row[2:] for *_, row in rows)
 
 
-def _rank(row: list[str], request: Request) -> tuple[bool, int]:
-    """How well a row serves as the labels: whether they have units, and how many there are."""
+def _has_a_digit(cell: str) -> bool:
+    return re.search(r"\d", cell) is not None
+
+
+def _check_not_numbering(table: Table) -> None:
+    """Refuse the 0, 1, 2 that pandas puts over columns, if the row below is more like their times."""
+    if len(table) < 4 or table.row(0) != [str(j) for j in range(table.width)]:
+        return
+    values = np.array([table.column(j)[1:] for j in range(1, table.width)])
+    spans = np.ptp(values, axis=0)
+    if (np.diff(values[:, 0]) > 0).all() and spans[0] > 2 * np.nanmax(spans[1:]):
+        raise InputError(
+            f"{table.source}, line {table.lines[0]}: this row seems only to number the columns, above "
+            "their times; remove it"
+        )
+
+
+def _with_true_corner(labelled: list[str], others: list[list[str]], request: Request) -> list[str]:
+    """A corner heads its column; but if another row heads that, it is the heading of the labels."""
+    heading = parse_heading(labelled[0])
+    across = _role(heading, request)
+    if across not in (TIME, POSITION):
+        return labelled
+    down = POSITION if across == TIME else TIME
+    for row in others:
+        if headings.is_named(parse_heading(row[0]), down):
+            unit = headings.with_unit(heading, across).unit
+            bare = [bool(unit) and cells.looks_numeric(cell) for cell in labelled]
+            labels = [f"{c} {unit}" if b else c for c, b in zip(labelled, bare, strict=True)]
+            return [row[0], *labels[1:]]
+    return labelled
+
+
+def _rank(row: list[str], request: Request) -> tuple[bool, int, bool]:
+    """How well a row serves as the labels: if they have units, their number, and if it is headed."""
     labels = [label for label in map(column_label, row) if label]
     unknown = [
         cell
@@ -124,13 +180,16 @@ def _rank(row: list[str], request: Request) -> tuple[bool, int]:
         if cell and not column_label(cell) and _role(parse_heading(cell), request) is None
     ]
     if row[0].endswith((":", "=")) or (column_label(row[0]) and not any(row[1:])):
-        return False, 0
+        return _UNFIT
     # Other columns are passed over, unless they may be labels that could not be read.
-    if unknown and (len(labels) < 2 or any(re.search(r"\d", cell) for cell in unknown)):
-        return False, 0
+    if unknown and (len(labels) < 2 or any(map(_has_a_digit, unknown))):
+        return _UNFIT
     if len(labels) == 1 and len(row) > 3:  # a setting, such as "Temperature, 25"
-        return False, 0
-    return any(map(has_own_unit, labels)), len(labels)
+        return _UNFIT
+    if not labels:
+        return _UNFIT
+    headed = _role(parse_heading(row[0]), request) in (TIME, POSITION)
+    return any(map(has_own_unit, labels)), len(labels), headed
 
 
 def _role(heading: Heading, request: Request) -> Role | None:
@@ -163,7 +222,7 @@ def _merge(labelled: list[str], others: list[list[str]], request: Request) -> li
     found = []
     for cell, name, unit in zip(labelled, name_row, unit_row, strict=True):
         label = column_label(cell)
-        own = parse_heading(label.word if label else re.split(r"\\|\s\|\s|\bvs\.? ", cell)[0])
+        own = parse_heading(label.word if label else BETWEEN_EDGES.split(cell)[0])
         named = parse_heading(name)
         role = _role(own, request) or _role(named, request)
         if role == TIME and label is not None:  # as in "time 2 h"

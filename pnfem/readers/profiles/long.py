@@ -23,6 +23,13 @@ def has_long_headings(table: Table, request: Request) -> bool:
     return len(columns.matches(TIME)) == 1 or _date_column(columns) is not None
 
 
+def is_headed_without_a_time(table: Table, request: Request) -> bool:
+    """Whether a table has headings, and none of them could be that of a column of times."""
+    columns = _columns(table, request)
+    timed = "time" in request.chosen or columns.matches(TIME) or _date_column(columns) is not None
+    return bool(columns.headings) and not timed
+
+
 def read_long(table: Table, request: Request) -> Points:
     """A table with a column of times, which may be filled only where each profile begins."""
     columns = _columns(table, request)

@@ -4,7 +4,6 @@ Either may have a column of standard deviations after each of values. A matrix m
 with the times down its *edge* and the positions in the labels.
 """
 
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +14,17 @@ from pnfem.readers import headings
 from pnfem.readers.columns import Column, Columns, check_nothing_is_skipped, resolve_unit
 from pnfem.readers.headings import POSITION, TIME, Role, has_kind, parse_heading
 from pnfem.readers.labels import Label, has_own_unit
-from pnfem.readers.profiles.headers import Header, Headers, find_headers, label_value
-from pnfem.readers.profiles.long import check_positive
+from pnfem.readers.profiles.headers import (
+    BETWEEN_EDGES,
+    Header,
+    Headers,
+    find_headers,
+    label_value,
+    unreadable_label,
+)
+from pnfem.readers.profiles.long import check_positive, is_headed_without_a_time
 from pnfem.readers.profiles.request import Points, Request
+from pnfem.readers.tables.cells import looks_numeric
 from pnfem.readers.tables.table import Table
 from pnfem.readers.time_column import is_written_as_times, read_times
 
@@ -37,6 +44,11 @@ def read_matrix(table: Table, request: Request) -> Points | None:
     """The points of a table whose columns have labels, or None if it is not such a table."""
     headers = find_headers(table, request)
     if headers is None:
+        faulty = unreadable_label(table, request)
+        if faulty and (request.layout or is_headed_without_a_time(table, request)):
+            raise InputError(
+                f'{faulty} cannot be read as a time or a position; write it like "2 h" or "t = 90 min"'
+            )
         if request.layout is None:
             return None
         raise InputError(
@@ -131,6 +143,8 @@ def _series(
             series.append(_Series(label, edge, j, None))
         elif header.role == request.value or (not header.text and j > edges[0]):
             unheaded.append(j)
+        elif header.text and header.role is None and all(map(looks_numeric, table.sample(j))):
+            table.notes.append(f"{place}: {header.text!r} is no time, so that column was left out.")
 
     if not series or (unheaded and (paired or unheaded[0] < series[-1].value)):
         raise InputError(
@@ -169,7 +183,7 @@ def _points(
     reader.place = place
     reader.headings = [headings.Heading(h.text, "", h.unit) for h in headers.columns]
     # A corner such as "x (mm) \ t (h)" gives the units of both edges.
-    corner = re.split(r"\\|\s\|\s|\bvs\.? ", headers.columns[series[0].edge].text)
+    corner = BETWEEN_EDGES.split(headers.columns[series[0].edge].text)
     corner_units = [parse_heading(part).unit for part in corner]
 
     def in_corner(role: Role) -> str | None:
@@ -207,7 +221,9 @@ def _points(
     _check_repeats(labels, values, series, place)
     top = np.repeat([value for value, _ in labels], len(table) - headers.first)
     found = {
-        across.key: Column(top, across.kinds[0], labels[0][1], f"line {headers.line}"),
+        across.key: Column(
+            top, across.kinds[0], max(unit for _, unit in labels), f"line {headers.line}"
+        ),
         down.key: _joined([edges[s.edge] for s in series]),
         request.value.key: _joined(values)._replace(heading=f"{len(series)} columns"),
     }

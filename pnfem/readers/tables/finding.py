@@ -50,6 +50,7 @@ class _Pattern:
     """What the rows of numbers in a grid look like, judged by a sample.
 
     Attributes:
+        width: The number of columns.
         values: The columns that mostly hold values: numbers, perhaps with units, or times.
         numbers: Those of them that hold plain numbers.
     """
@@ -61,6 +62,7 @@ class _Pattern:
         usual = Counter(map(len, sample[: len(sample) // 2 + 1])).most_common(1)
         sample = [row for row in sample if len(row) == usual[0][0]]
         columns = list(enumerate(zip(*sample, strict=True)))
+        self.width = len(columns)
         half = len(sample) / 2
         self._begins_with_a_digit = sum(row[0][:1].isdigit() for row in sample) > half
         self.values = [j for j, column in columns if sum(map(cells.is_value, column)) > half]
@@ -116,7 +118,7 @@ def _sections(grid: Grid, rows: NDArray, pattern: _Pattern) -> list[_Section]:
             is_text = not any(row) or _is_text(row, pattern, among_numbers=bool(sections))
             if is_text and not _is_faulty_first_row(row, text):
                 if any(row):
-                    text.append((line, _rejoin(row) if grid.delimiter == " " else row))
+                    text.append((line, _as_headings(row, grid.delimiter, pattern.width)))
                 at += 1
                 continue
         if not sections or _has_new_headings(text, sections[-1].preamble, grid.delimiter):
@@ -198,6 +200,15 @@ def _take_lone_row(grid: Grid, sections: list[_Section], text: list[Row]) -> lis
     return [*lone.preamble, grid.row(lone.runs[0][0])]
 
 
+def _as_headings(row: list[str], delimiter: str, width: int) -> list[str]:
+    """The cells of a row of text. Those of numpy.savetxt often have commas, whatever the numbers have."""
+    if delimiter == " " or len(row) == 1:
+        parts = [part.strip() for part in " ".join(row).split(",")]
+        if len(parts) == width and sum(is_known(parse_heading(part)) for part in parts) >= 2:
+            return parts
+    return _rejoin(row) if delimiter == " " else row
+
+
 def _rejoin(words: list[str]) -> list[str]:
     """The headings of a table that is separated by spaces, which may hold spaces themselves."""
     if any(" " in word for word in words):  # they were quoted
@@ -247,6 +258,7 @@ def _table(source: str, grid: Grid, section: _Section, with_commas: NDArray | No
         width=width,
         preamble=preamble,
         remarks=section.remarks,
+        delimiter=grid.delimiter,
         mark=mark,
         notes=notes,
         grid=grid,

@@ -23,6 +23,7 @@ class Table(ABC):
         width: The number of columns.
         preamble: The rows above the numbers: titles, comments and headings.
         remarks: The rows of text among the numbers.
+        delimiter: What separates the cells, in text.
         mark: The decimal mark.
         notes: Warnings, to which reading a column may add.
     """
@@ -32,6 +33,7 @@ class Table(ABC):
     width: int
     preamble: list[Row] = field(default_factory=list)
     remarks: list[Row] = field(default_factory=list)
+    delimiter: str = ""
     mark: str = "."
     notes: list[str] = field(default_factory=list)
 

@@ -22,7 +22,10 @@ class CHInstruments(Format):
 
     def tables(self, sheet: Sheet) -> list[Table]:
         headings = re.search(r"(?im)^\W*Time/s", sheet.head)
-        return list(find_tables(sheet.part(headings.start()) if headings else sheet))
+        # The current of a hold at a limit follows in a table of its own, and is not the whole log.
+        hold = sheet.text.find("\nHold Time/")
+        start, stop = headings.start() if headings else 0, hold + 1 if hold >= 0 else None
+        return list(find_tables(sheet.part(start, stop)))
 
     def is_rest(self, sheet: Sheet) -> bool:
         return "Open Circuit Potential - Time" in sheet.head[:200]

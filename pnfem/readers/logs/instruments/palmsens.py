@@ -16,7 +16,7 @@ from pnfem.readers.tables.finding import find_tables
 from pnfem.readers.tables.sheet import Sheet
 from pnfem.readers.tables.table import Table
 
-_UNITS = re.compile(r"(?m)^\"?(s|min|h)\"?[,;\t]\"?[mµμunp]?[AV]\b")
+_UNITS = re.compile(r"(?m)^\"?(s|min|h)\"?[,;\t]\"?[mµμunp]?[AVC]\b")
 
 
 class PalmSens(Format):
