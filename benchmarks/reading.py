@@ -82,7 +82,7 @@ def reading() -> None:
         with tempfile.TemporaryDirectory() as folder:
             long, peer = _tasks(Path(folder, "long"), make(1_000_000), mark)
             short, _ = _tasks(Path(folder, "short"), make(100_000), mark)
-            times = in_turn(long, peer, short, rounds=7)
+            times = in_turn(long, peer, short, rounds=15)
         show(
             f"a log of a million rows: {name}",
             f"{np.median(times[0]):.2f} s; {ratio(times[0], times[1])} × numpy.loadtxt; "

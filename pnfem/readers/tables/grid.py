@@ -34,21 +34,17 @@ class Grid:
         self._bytes = _encode(text)
         codes = self._bytes[:-_LONGEST_CELL]
 
-        between = codes == ord("\n")
-        self._line_ends = np.flatnonzero(between)
-        between |= codes == ord(delimiter)
-        if delimiter == " ":
-            between |= codes == ord("\t")
+        self._line_ends = _places(codes, "\n")
+        between = _places(codes, " \t\n" if delimiter == " " else f"{delimiter}\n")
         if '"' in text:
-            between &= ~self._quoted(codes)
+            between = between[~self._quoted(codes)[between]]
+        self._starts, self._ends = np.zeros_like(between), between
+        np.add(between[:-1], 1, out=self._starts[1:])
         if delimiter == " ":
-            edges = np.flatnonzero(np.diff(between, prepend=True))
-            self._starts, self._ends = edges[::2], edges[1::2]
+            filled = self._starts < self._ends
+            self._starts, self._ends = self._starts[filled], self._ends[filled]
             after = np.searchsorted(self._ends, self._line_ends, side="right")
         else:
-            self._ends = np.flatnonzero(between)
-            self._starts = np.zeros(len(self._ends), int)
-            np.add(self._ends[:-1], 1, out=self._starts[1:])
             after = np.flatnonzero(codes[self._ends] == ord("\n")) + 1
         self.counts = np.diff(after, prepend=0)
         self._first = after - self.counts
@@ -83,8 +79,10 @@ class Grid:
         strings = np.ndarray(len(self._bytes) - width, f"S{width}", self._bytes, strides=(1,))
         column = strings[starts]
         codes = column.view(np.uint8).reshape(len(column), width)
-        for place in range(lengths.min(), width):
-            codes[:, place] *= lengths > place
+        for start in range(0, len(codes), _BLOCK // width):
+            block = slice(start, start + _BLOCK // width)
+            for place in range(lengths[block].min(), width):
+                codes[block, place] *= lengths[block] > place
         if longest > width == _LONGEST_CELL:
             codes[lengths > width, -1] = ord("?")
         return column
@@ -131,6 +129,16 @@ class Grid:
         turns = np.zeros(len(codes), bool)
         turns[quotes[np.repeat(in_each_line % 2 == 0, in_each_line)]] = True
         return np.logical_xor.accumulate(turns)
+
+
+def _places(codes: NDArray, characters: str) -> NDArray:
+    """Where any of these characters is. It goes by blocks, which stay in the processor's cache."""
+    found = []
+    for start in range(0, len(codes), _BLOCK):
+        block = codes[start : start + _BLOCK]
+        wanted = np.logical_or.reduce([block == code for code in characters.encode()])
+        found.append((start + np.flatnonzero(wanted)).astype(np.int32))
+    return np.concatenate(found)
 
 
 def _encode(text: str) -> NDArray:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pnfem.errors import InputError
 
 DAY = 86400.0
+_BLOCK = 30_000  # rows, which stay in the processor's cache
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NAME = rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?"
 _CLOCK = (
@@ -71,24 +72,11 @@ def parse_times(column: NDArray, pair: float | None = None) -> Times:
     Raises:
         InputError: If there are such cells, and nothing says what they are.
     """
-    codes = column.view(np.uint8).reshape(len(column), -1)
-    zeros = bytes.maketrans(b"123456789", b"0" * 9)
-    shapes = np.frombuffer(column.tobytes().translate(zeros), column.dtype)
     readings = np.full((2, len(column)), np.nan)
     forms: set[Form] = set()
-    left = np.flatnonzero(column != b"")
-    while len(left):
-        shape = shapes[left[0]]
-        match = _match(shape.decode(errors="replace"))
-        form = match and _form(match)
-        if match is None or (forms and ("date" in forms) != (form == "date")):
-            readings[:, left[0]] = np.inf
-            break
-        alike = (shapes if len(left) == len(shapes) else shapes[left]) == shape
-        rows = slice(None) if alike.sum() == len(shapes) else left[alike]
-        readings[:, rows] = _seconds(match, codes[rows], pair)
-        forms.add(_form(match))
-        left = left[~alike]
+    for start in range(0, len(column), _BLOCK):
+        block = slice(start, start + _BLOCK)
+        _parse_block(column[block], pair, readings[:, block], forms)
     if np.nanmax(readings[0], initial=0) >= DAY or np.nanmin(readings[0], initial=0) < 0:
         forms.add("elapsed")
     order: tuple[Form, ...] = ("date", "time of day", "elapsed")
@@ -123,6 +111,26 @@ def likelier(readings: NDArray) -> NDArray:
     raise InputError(
         "the dates do not show whether the day or the month comes first; write them like 2025-03-14"
     )
+
+
+def _parse_block(column: NDArray, pair: float | None, readings: NDArray, forms: set[Form]) -> None:
+    """Fill in the `readings` of some cells, and add their `forms` to those of the cells before."""
+    codes = column.view(np.uint8).reshape(len(column), -1)
+    zeros = bytes.maketrans(b"123456789", b"0" * 9)
+    shapes = np.frombuffer(column.tobytes().translate(zeros), column.dtype)
+    left = np.flatnonzero(column != b"")
+    while len(left):
+        shape = shapes[left[0]]
+        match = _match(shape.decode(errors="replace"))
+        form = match and _form(match)
+        if match is None or (forms and ("date" in forms) != (form == "date")):
+            readings[:, left[0]] = np.inf
+            break
+        alike = (shapes if len(left) == len(shapes) else shapes[left]) == shape
+        rows = slice(None) if alike.sum() == len(shapes) else left[alike]
+        readings[:, rows] = _seconds(match, codes[rows], pair)
+        forms.add(_form(match))
+        left = left[~alike]
 
 
 def _match(cell: str) -> re.Match[str] | None:
