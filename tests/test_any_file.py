@@ -6,7 +6,7 @@ import re
 from typing import NamedTuple
 
 import h5py
-import lab
+import imitations
 import numpy as np
 import pytest
 import scipy.io
@@ -52,10 +52,12 @@ def read_cut(random, table, content, saved, keys=""):
     raw = raw[: random.randrange(len(raw))]
     kept = raw.decode(saved.encoding, errors="ignore").replace(saved.line_end, "\n")
     with contextlib.suppress(pnfem.InputError):
-        case = lab.read_files(table, raw, keys=keys)
+        case = imitations.read_files(table, raw, keys=keys)
         if any("may have been cut short" in note for note in case.notes):
             assert saved.number == "{:.9g}" or len(re.findall(r"(?m)^\W*\d.*\n", kept)) < 5
-            case = lab.read_files(table, saved.encode(kept.rpartition("\n")[0] + "\n"), keys=keys)
+            case = imitations.read_files(
+                table, saved.encode(kept.rpartition("\n")[0] + "\n"), keys=keys
+            )
         return case, kept.count("\n")
     return None, 0
 
@@ -63,15 +65,15 @@ def read_cut(random, table, content, saved, keys=""):
 RANDOM = st.randoms(use_true_random=True)  # which is seeded by Hypothesis
 
 
-@pytest.mark.parametrize("instrument", lab.LOGS)
+@pytest.mark.parametrize("instrument", imitations.LOGS)
 @settings(max_examples=25)
 @given(random=RANDOM)
 def test_a_log(instrument, random):
     currents = random.sample(CURRENTS, random.randint(2, 4))
-    log = lab.KnownLog(
+    log = imitations.KnownLog(
         steps=[(current, random.randint(2, 12)) for current in currents],
         interval=random.choice([1, 18, 90, 1800]),
-        ends_only=instrument in lab.CYCLERS and random.random() < 0.5,
+        ends_only=instrument in imitations.CYCLERS and random.random() < 0.5,
     )
     layout = instrument(log)
     columns = [random.choice(list(choices.items())) for choices in layout.needed]
@@ -81,7 +83,7 @@ def test_a_log(instrument, random):
     saved = dialect(random, layout.delimiters)
     content = layout.write(columns, saved.delimiter, saved.mark, saved.number)
 
-    case = lab.read_files("current", saved.encode(content))
+    case = imitations.read_files("current", saved.encode(content))
     log.assert_is(case)
     assert f": {layout.name}, {len(log.time)} rows" in case.sources[0]
 
@@ -195,11 +197,13 @@ def test_profiles_in_text(layout, random):
     known, sd = KnownProfiles.draw(random), random.random() < 0.5
     saved = dialect(random, ",;\t")
     rows = [
-        [lab.cell(value, saved.mark, saved.number) for value in row]
+        [imitations.cell(value, saved.mark, saved.number) for value in row]
         for row in layout(known, random, sd)
     ]
-    content = random.choice(["", "Cell 3\n\n", "# run 7\n"]) + lab.text(rows, saved.delimiter)
-    known.assert_holds(lab.read_files("profiles", saved.encode(content)).profiles, sd=sd)
+    content = random.choice(["", "Cell 3\n\n", "# run 7\n"]) + imitations.text(
+        rows, saved.delimiter
+    )
+    known.assert_holds(imitations.read_files("profiles", saved.encode(content)).profiles, sd=sd)
 
     case, _ = read_cut(random, "profiles", content, saved)
     if case is not None:
@@ -249,10 +253,10 @@ def test_profiles_in_arrays(write, random):
     write(file, dict(random.sample(arrays, len(arrays))))
     raw = file.getvalue()
     keys = 'units = { time = "h", position = "mm", concentration = "M" }'
-    known.assert_holds(lab.read_files("profiles", raw, keys=keys).profiles, sd=sd)
+    known.assert_holds(imitations.read_files("profiles", raw, keys=keys).profiles, sd=sd)
 
     with contextlib.suppress(pnfem.InputError):
-        case = lab.read_files("profiles", raw[: random.randrange(len(raw))], keys=keys)
+        case = imitations.read_files("profiles", raw[: random.randrange(len(raw))], keys=keys)
         known.assert_holds(case.profiles, sd=sd)
 
 
@@ -269,9 +273,9 @@ def damaged(raw, random):
 def test_a_damaged_file_of_any_kind_gives_numbers_or_a_message(random):
     raw = damaged(random.choice(sorted((DATA / "lab-files").iterdir())).read_bytes(), random)
     with contextlib.suppress(pnfem.InputError):
-        assert np.isfinite(lab.read_files("current", raw).current.densities).all()
+        assert np.isfinite(imitations.read_files("current", raw).current.densities).all()
     with contextlib.suppress(pnfem.InputError):
-        assert np.isfinite(lab.read_files("profiles", raw).profiles.concentration).all()
+        assert np.isfinite(imitations.read_files("profiles", raw).profiles.concentration).all()
 
 
 @settings(max_examples=20)
@@ -280,5 +284,5 @@ def test_a_binary_file_of_ec_lab_that_is_cut_short(random):
     needs("galvani")
     raw = (real_data("lab-files") / "public" / "modulo_bat.mpr").read_bytes()
     with contextlib.suppress(pnfem.InputError):
-        current = lab.read_files("current", raw[: random.randrange(len(raw))]).current
-        assert lab.AREA * current.charge(current.end) == pytest.approx(-6.4598e-5, rel=1e-5)
+        current = imitations.read_files("current", raw[: random.randrange(len(raw))]).current
+        assert imitations.AREA * current.charge(current.end) == pytest.approx(-6.4598e-5, rel=1e-5)

@@ -12,7 +12,7 @@ import openpyxl
 import pytest
 import scipy.io
 from conftest import DATA
-from lab import read_files
+from imitations import read_files
 
 import pnfem
 

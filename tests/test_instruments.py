@@ -6,10 +6,10 @@ import gzip
 import io
 import zipfile
 
-import lab
+import imitations
 import numpy as np
 import pytest
-from lab import KnownLog, hms, read_files, rows_of, text, workbook
+from imitations import KnownLog, hms, read_files, rows_of, text, workbook
 
 import pnfem
 from pnfem.readers.findings import Findings
@@ -27,11 +27,11 @@ def assert_known(*contents, log=LOG, keys="", notes=0):
 
 
 def voltage_of(folder, content):
-    lab.save(folder, {"log": content})
+    imitations.save(folder, {"log": content})
     return read_log(folder, CurrentSection(file="log"), Findings()).voltage
 
 
-@pytest.mark.parametrize("instrument", lab.LOGS)
+@pytest.mark.parametrize("instrument", imitations.LOGS)
 def test_each_reader_gives_the_voltage(tmp_path, instrument):
     voltage = voltage_of(tmp_path, instrument(LOG).write())
     np.testing.assert_allclose(voltage, [LOG.time, LOG.voltage], rtol=1e-6)
@@ -40,7 +40,7 @@ def test_each_reader_gives_the_voltage(tmp_path, instrument):
 def eclab(columns, rows=slice(None), technique="Modulo Bat", started=None, program="EC"):
     date = "Cycle Definition : Charge/Discharge alternance"
     if started is not None:
-        moment = lab.START + datetime.timedelta(seconds=float(started))
+        moment = imitations.START + datetime.timedelta(seconds=float(started))
         date = f"Acquisition started on : {moment:%m/%d/%Y %H:%M:%S}.000"
     above = f"{program}-Lab ASCII FILE\nNb header lines : 7   \n\n{technique}\n{date}\n\n"
     headings, *numbers = rows_of(columns, rows)
@@ -95,7 +95,7 @@ def test_ec_labs_techniques_in_files_of_their_own(linked):
 
 
 def gamry(tag, start, *tables, end=""):
-    moment = lab.START + datetime.timedelta(seconds=float(start))
+    moment = imitations.START + datetime.timedelta(seconds=float(start))
     content = f"EXPLAIN\nTAG\t{tag}\nDATE\tLABEL\t{moment:%m/%d/%Y}\tDate\n"
     content += f"TIME\tLABEL\t{moment:%H:%M:%S}\tTime\nNOTES\tNOTES\t1\t&Notes...\n\t1 M, 25 C\n"
     for name, time, current in tables:
@@ -147,7 +147,9 @@ def test_maccor_with_loose_times_and_a_heading_for_each_unit():
         "current", above + text([[*row, ""] for row in rows_of(columns)], "\t")
     ).current
     assert current.end == pytest.approx(1350.05)
-    assert lab.AREA * current.charge(current.end) == pytest.approx(5e-5 * 540.05 - 2.5e-5 * 450)
+    assert imitations.AREA * current.charge(current.end) == pytest.approx(
+        5e-5 * 540.05 - 2.5e-5 * 450
+    )
 
 
 def test_maccor_without_units():

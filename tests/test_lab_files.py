@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 from conftest import DATA, needs, real_data
-from lab import AREA, read
+from imitations import AREA, read
 
 FOLDER = DATA / "lab-files"
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())

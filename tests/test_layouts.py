@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
-from lab import read_files, text
+from imitations import read_files, text
 
 import pnfem
 

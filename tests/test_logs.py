@@ -3,11 +3,11 @@
 import datetime
 import io
 
-import lab
+import imitations
 import numpy as np
 import pytest
 import scipy.io
-from lab import KnownLog, hms, read_files, rows_of, text, workbook
+from imitations import KnownLog, hms, read_files, rows_of, text, workbook
 
 import pnfem
 
@@ -57,7 +57,7 @@ def test_a_clock_over_several_days(clock):
 @pytest.mark.parametrize("as_date", [False, True])
 def test_a_spreadsheets_durations_and_dates(as_date):
     times = [datetime.timedelta(seconds=time) for time in DAYS.time]
-    times = [lab.START + time for time in times] if as_date else times
+    times = [imitations.START + time for time in times] if as_date else times
     assert not notes_of(workbook(log=rows_of({"time": times, "I [A]": DAYS.current})), log=DAYS)
 
 
@@ -71,15 +71,17 @@ def test_dates_that_could_have_the_day_or_the_month_first():
 def test_start_sets_time_0_and_the_profiles_may_have_dates(tmp_path):
     log = csv({"date": LOG.dates("%Y-%m-%d %H:%M:%S"), "I [A]": LOG.current})
     profiles = "date,x [mm],c [M]\n14.03.2025 22:40:00,1,1.1\n14.03.2025 22:40:00,3,0.9\n"
-    lab.save(tmp_path, {"log": log, "p": profiles})
+    imitations.save(tmp_path, {"log": log, "p": profiles})
     for start, first in (("", 0), ('start = "2025-03-14 22:00:00"', 1800)):
-        case = lab.read(tmp_path, "current", f'file = "log"\n{start}\n[profiles]\nfile = "p"')
+        case = imitations.read(
+            tmp_path, "current", f'file = "log"\n{start}\n[profiles]\nfile = "p"'
+        )
         assert case.current.times[0] == first
         assert case.profiles.times.tolist() == [first + 600]
     with pytest.raises(
         pnfem.InputError, match=r"time 0 is not known; give it as \[current\] start"
     ):
-        lab.read(tmp_path, "profiles", 'file = "p"')
+        imitations.read(tmp_path, "profiles", 'file = "p"')
 
 
 @pytest.mark.parametrize("log", [LOG, ENDS], ids=["both ends", "ends only"])
@@ -99,7 +101,7 @@ def test_rows_in_another_order_are_sorted_with_a_warning():
     for order, note in ((rows[::-1], "turned round"), (shuffled, "sorted by their times")):
         case = read_files("current", text([headings, *order]))
         assert case.current.times.tolist() == list(range(20))
-        assert lab.AREA * case.current.densities == pytest.approx(1e-6 * np.arange(20))
+        assert imitations.AREA * case.current.densities == pytest.approx(1e-6 * np.arange(20))
         assert note in case.notes[0]
 
 

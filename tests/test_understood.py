@@ -2,7 +2,7 @@
 
 import shutil
 
-import lab
+import imitations
 import matplotlib.image
 import pytest
 from conftest import DATA, run
@@ -14,7 +14,7 @@ from pnfem.readers.template import write_case_for, write_template
 
 @pytest.fixture
 def folder(tmp_path):
-    (tmp_path / "log.mpt").write_text(lab.eclab(lab.KnownLog(interval=900)).write())
+    (tmp_path / "log.mpt").write_text(imitations.eclab(imitations.KnownLog(interval=900)).write())
     shutil.copy(DATA / "lab-files" / "profiles.npz", tmp_path)
     return tmp_path
 
@@ -64,8 +64,8 @@ def test_a_file_that_needs_a_key_still_gets_its_case(tmp_path):
 
 
 def test_a_long_programme_is_abridged():
-    log = lab.KnownLog([(5e-5, 3), (0, 2)] * 20)
-    lines = describe(lab.read_files("current", lab.nova(log).write()))
+    log = imitations.KnownLog([(5e-5, 3), (0, 2)] * 20)
+    lines = describe(imitations.read_files("current", imitations.nova(log).write()))
     steps = []
     with pytest.raises(pnfem.InputError, match="profiles"):
         steps.extend(line[10:] for line in lines if line[10:].startswith(("from", "29 more")))
