@@ -1,7 +1,7 @@
 """pnfem beside its peers, on the validation cell with P = 50: `make benchmark`.
 
-Name some of the parts (solves, commands, constants, pints, ranks, scaling, memory, solids, reading)
-to run those alone.
+Name some of the parts (solves, commands, constants, pints, ranks, scaling, memory, solids, reading,
+studies, ladder) to run those alone.
 """
 
 import functools
@@ -19,6 +19,7 @@ import peers
 from constants import constants
 from measure import command, in_turn, python, ratio, seconds, show
 from reading import reading
+from studies import ladder, studies
 
 import pnfem
 from pnfem.estimation.method import Method
@@ -269,6 +270,8 @@ if __name__ == "__main__":
         memory,
         solids,
         reading,
+        studies,
+        ladder,
     ]
     print("| figure | measured |\n|---|---|")
     for part in parts:

@@ -118,3 +118,24 @@ def with_tolerances(case: pnfem.Case) -> pnfem.Case:
     )
     profiles = replace(case.profiles, origin=known["origin"], time_offset=known["time_offset"])
     return replace(case, cell=cell, profiles=profiles)
+
+
+def analyse(case: pnfem.Case | pnfem.Study, number: int, count: int) -> pnfem.Result:
+    """The result for one of `count` data sets: by `infer` for the last fifth of them, or else by `fit`."""
+    if number >= count - count // 5:
+        result = pnfem.infer(case, seed=number, draws=400, comm=MPI.COMM_SELF)
+    else:
+        result = pnfem.fit(case, comm=MPI.COMM_SELF)
+    assert result is not None
+    return result
+
+
+def share_and_width(
+    result: pnfem.Result, truth: pnfem.Simulation, c: NDArray
+) -> tuple[float, float]:
+    """At these concentrations: the share of the truth that the bands hold, and their mean relative width."""
+    D, t = result.diffusivity(c), result.transference_number(c)
+    true_D, true_t = truth.table("diffusivity", c), truth.table("transference_number", c)
+    held = (D.lower < true_D) & (true_D < D.upper), (t.lower < true_t) & (true_t < t.upper)
+    widths = (D.upper - D.lower) / D.value, (t.upper - t.lower) / (1 - t.value)
+    return float(np.mean(held)), float(np.mean(widths))

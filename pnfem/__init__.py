@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from pnfem.problem.profiles import Profiles
     from pnfem.problem.settings import NoiseSettings, PriorSettings
     from pnfem.problem.simulation import Simulation
+    from pnfem.problem.study import Study
     from pnfem.problem.uncertain import Uncertain
     from pnfem.readers.case_file import read_case
     from pnfem.report.outputs import write_report
@@ -44,6 +45,7 @@ __all__ = [
     "Profiles",
     "Result",
     "Simulation",
+    "Study",
     "Uncertain",
     "export",
     "fit",
@@ -67,6 +69,7 @@ _HOMES = {
     "Profiles": "problem.profiles",
     "Result": "results.result",
     "Simulation": "problem.simulation",
+    "Study": "problem.study",
     "Uncertain": "problem.uncertain",
     "export": "results.exports",
     "fit": "jobs.fitting",

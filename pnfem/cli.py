@@ -23,7 +23,7 @@ BAD_INPUT, NOT_CONVERGED = 2, 3
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
-CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="The case file.")]
+CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="The case file, or a study file.")]
 Results = Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace what is there already.")]
@@ -93,7 +93,9 @@ def _options(
 
 @app.command()
 def init(
-    case: CaseFile = Path("case.toml"),
+    case: Annotated[Path, typer.Argument(metavar="CASE", help="The case file to write.")] = Path(
+        "case.toml"
+    ),
     example: Annotated[
         bool, typer.Option("--example", help="Write a case with simulated profiles, ready to run.")
     ] = False,
@@ -163,7 +165,7 @@ def simulate(
     quiet: Quiet = False,
 ) -> None:
     """Compute the profiles for the properties in the case's simulate table."""
-    profiles = pnfem.simulate(
+    found = pnfem.simulate(
         case,
         out=out,
         seed=seed,
@@ -171,7 +173,9 @@ def simulate(
         force=force,
         progress=not quiet,
     )
-    print(f"Wrote {len(profiles)} points at {len(profiles.times)} times to {out / 'profiles.csv'}")
+    for name, profiles in (found if isinstance(found, dict) else {"": found}).items():
+        file = out / name / "profiles.csv"
+        print(f"Wrote {len(profiles)} points at {len(profiles.times)} times to {file}")
 
 
 @app.command()

@@ -64,7 +64,7 @@ def make_chain(priors, batch, noise_proposal=None):
     proposal = Proposal(envelope, wrong_surrogate, threshold=1.0)
     if noise_proposal is None:
         noise_proposal = NoiseProposal(np.zeros(0), np.eye(0), independence=0.0)
-    chain = Chain(target, proposal, noise_proposal, np.random.default_rng(SEED))
+    chain = Chain(target, proposal, [noise_proposal], np.random.default_rng(SEED))
     chain.usual_batch = batch
     chain.state.warming = False
     chain.state.step = 0.5

@@ -12,7 +12,7 @@ from pnfem.inference.prior import Z95
 from pnfem.problem.case import Case, declared_constants
 from pnfem.problem.constants import KINDS, kind_of, unit_of
 from pnfem.problem.properties import PROPERTIES
-from pnfem.problem.study import belonging_to, qualified, unqualified
+from pnfem.problem.study import about, belonging_to, qualified, unqualified
 from pnfem.problem.uncertain import Uncertain, tolerance
 from pnfem.results.budget import deviation_moments
 from pnfem.results.result import Result, band
@@ -44,12 +44,12 @@ def about_the_constants(
     for label, case in zip(data.study.labels, data.study.cases, strict=True):
         if loose.refitted:
             found, named = belonging_to(label, loose.refitted), set(belonging_to(label, pulled))
-            yield from _pointed_to(label, declared_constants(case), found, named)
-        yield from _taken_as_exact(label, case, loose, estimate, result)
+            yield from about(label, _pointed_to(declared_constants(case), found, named))
+        yield from about(label, _taken_as_exact(label, case, loose, estimate, result))
 
 
 def _pointed_to(
-    label: str, declared: dict[str, float], found: dict[str, Uncertain], named: set[str]
+    declared: dict[str, float], found: dict[str, Uncertain], named: set[str]
 ) -> Iterator[str]:
     """Constants that come out far from their declared values, although all the others were free too."""
     scores = {
@@ -73,13 +73,13 @@ def _pointed_to(
                 )
     for name in culprits:
         if name not in named:
-            yield _accusation(label, name, declared[name], found[name])
+            yield _accusation(name, declared[name], found[name])
 
 
-def _accusation(label: str, name: str, declared: float, found: float) -> str:
+def _accusation(name: str, declared: float, found: float) -> str:
     error = abs(found - declared)
     unit = unit_of(name, max(abs(found), error))
-    finding = f"an error of about {unit.show(error, 2)} in {words_for(qualified(label, name))}"
+    finding = f"an error of about {unit.show(error, 2)} in {words_for(name)}"
     if name == "blur" and not declared:
         finding = f"a blur of about {unit.show(error, 2)}"
     hint = (

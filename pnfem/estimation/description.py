@@ -11,6 +11,7 @@ from pnfem.estimation.method import Method
 from pnfem.inference.sampler import BATCH, Draws
 from pnfem.physics.transport import planck_nernst
 from pnfem.problem.case import Case
+from pnfem.problem.study import Study
 from pnfem.results.record import Grid, Run
 from pnfem.results.result import BestFit, CellResult, Result
 from pnfem.runtime import stack
@@ -28,11 +29,14 @@ def describe(method: Method, estimate: Estimate, model: Model, samples: Draws | 
         _describe_cell(label, case, own, mode.prediction[rows], estimate, samples)
         for label, case, own, rows in parts
     )
+    if estimate.agreements:
+        pairs = zip(cells, estimate.agreements, strict=True)
+        cells = tuple(replace(cell, agreement=agreement) for cell, agreement in pairs)
     return Result.of_cells(
         cells=cells,
         warnings=(),
         run=_record(method, estimate, model),
-        case_text=study.shared.text,
+        case_text=_text(study),
         unknowns=estimate.unknowns,
         prior=estimate.prior,
         best=BestFit(
@@ -41,7 +45,17 @@ def describe(method: Method, estimate: Estimate, model: Model, samples: Draws | 
             noise=mode.sizes,
         ),
         samples=samples,
+        evidence=estimate.evidence,
     )
+
+
+def _text(study: Study) -> str:
+    """That of the case file; or of the study's, and after it of each case's under its name."""
+    if len(study.cases) == 1 and not study.text:
+        return study.shared.text
+    pairs = zip(study.names, study.cases, strict=True)
+    parts = [f"# ---- {name} ----\n{case.text}" for name, case in pairs if case.text]
+    return "\n".join(filter(None, [study.text, *parts]))
 
 
 def _describe_cell(
@@ -113,19 +127,24 @@ def _some_batches(draws: NDArray, count: int) -> list[NDArray]:
 
 
 def _record(method: Method, estimate: Estimate, model: Model) -> Run:
-    mode, first = estimate.mode, model.cells[0]
-    grid = asdict(first.problem.resolution) | {"steps": len(first.grid.parabolas)}
+    mode = estimate.mode
+    grids = [
+        cast(Grid, asdict(cell.problem.resolution) | {"steps": len(cell.grid.parabolas)})
+        for cell in model.cells
+    ]
     run = Run(
         method=method.name,
         method_options=method.options(),
         converged=mode.converged,
         iterations=mode.iterations,
         informed_directions=int(np.sum(mode.information > 1)),
-        resolution=cast(Grid, grid),
+        resolution=grids[0],
         rms_residual=float(np.sqrt(np.mean((mode.prediction - method.data.values) ** 2))),
         counts=dict(method.solver.counts),
         versions=stack.versions(),
     )
+    if len(grids) > 1:
+        run["resolutions"] = dict(zip(method.study.labels, grids, strict=True))
     weak_form = method.solver.team.backend.weak_form
     if weak_form is not planck_nernst:
         run["weak_form"] = getattr(weak_form, "__name__", type(weak_form).__name__)

@@ -5,14 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from pnfem.errors import InputError
+from pnfem.estimation import ladder
 from pnfem.estimation.accuracy import resolve
+from pnfem.estimation.agreement import check_agreement
+from pnfem.estimation.fit import Fit
 from pnfem.estimation.observations import Dataset
 from pnfem.estimation.start import rough_fit
 from pnfem.inference.mode import Mode, find_mode
 from pnfem.inference.prior import Prior
-from pnfem.problem.case import refuse
 from pnfem.problem.study import unqualified
 from pnfem.problem.unknowns import Unknowns
+from pnfem.results.agreement import Agreement
+from pnfem.results.evidence import Evidence
 from pnfem.runtime.progress import Progress
 from pnfem.solvers.model import Model, Solution, Solver
 from pnfem.solvers.stepping import SolveFailed
@@ -30,6 +35,8 @@ class Estimate:
         resolutions: Each cell's grid.
         errors: Each cell's error of discretisation, in tolerances.
         lowest: The lowest concentration that the mode reaches in any cell [mol/m³].
+        evidence: What the evidence said, if it was weighed.
+        agreements: For each cell of several, how it compares with the rest.
     """
 
     unknowns: Unknowns
@@ -38,6 +45,8 @@ class Estimate:
     resolutions: list[Resolution]
     errors: list[float]
     lowest: float
+    evidence: Evidence | None = None
+    agreements: tuple[Agreement, ...] = ()
 
     @property
     def coefficients(self) -> NDArray:
@@ -54,58 +63,115 @@ class Estimate:
         return solver.model(data.problems(self.unknowns, self.resolutions))
 
 
-def find_estimate(data: Dataset, solver: Solver, progress: Progress) -> tuple[Estimate, Model]:
-    """Fit constant properties, then series on the interval that the fit spans; then refine."""
+def find_estimate(
+    data: Dataset, solver: Solver, progress: Progress, *, weigh: bool = True
+) -> tuple[Estimate, Model]:
+    """Fit constant properties, then series on the interval that the fit spans; then refine.
+
+    Unless `weigh` is False, the evidence may then widen the prior, and says which properties vary.
+    """
     try:
-        return _find_estimate(data, solver, progress)
+        search = _Search(data, solver, progress)
+        search.settle_interval()
+        search.settle_grids()
+        evidence = search.weigh_evidence() if weigh and data.study.shared.terms else None
+        fit, agreements = search.fit, []
+        if len(data.cells) > 1:
+            progress.update("Comparing the cells")
+            agreements = check_agreement(fit, evidence.widening if evidence else {})
+        lowest = fit.model.solve(fit.coefficients).lowest
     except SolveFailed as failure:
-        message = f"it cannot be fitted ({failure}); check the units of every quantity"
-        refuse(data.study.shared, message)
+        raise InputError(
+            f"{data.study.name}: it cannot be fitted ({failure}); check the units of every quantity"
+        ) from None
+    estimate = Estimate(
+        unknowns=fit.model.unknowns,
+        prior=fit.prior,
+        mode=fit.mode,
+        resolutions=[cell.problem.resolution for cell in fit.model.cells],
+        errors=search.errors,
+        lowest=lowest,
+        evidence=evidence,
+        agreements=tuple(agreements),
+    )
+    return estimate, fit.model
 
 
-def _find_estimate(data: Dataset, solver: Solver, progress: Progress) -> tuple[Estimate, Model]:
-    shared = data.study.shared
+class _Search:
+    """The steps towards an `Estimate`. It begins with a fit of constant properties.
 
-    def descend(
-        model: Model, start: NDArray, sizes: dict[str, float]
-    ) -> tuple[Prior, Mode, NDArray]:
-        prior = Prior.independent(*model.unknowns.prior(shared.prior, **rough))
-        mode = find_mode(model, data.target(model.unknowns, prior), start, sizes)
-        return prior, mode, prior.coefficients(mode.whitened)
+    Attributes:
+        fit: The latest fit.
+        errors: Each cell's error of discretisation, in tolerances, once the grids are settled.
+    """
 
-    # The experiment's constants are held at first, or they would stand in for the properties' slopes.
-    progress.update("Fitting constant properties")
-    model, rough = rough_fit(data, solver)
-    prior, mode, best = descend(model, model.unknowns.uniform(**rough), {})
+    def __init__(self, data: Dataset, solver: Solver, progress: Progress) -> None:
+        self._data, self._progress = data, progress
+        self._widening: dict[str, float] = {}
+        self.errors: list[float] = []
+        # The experiment's constants are held at first, or they would stand in for the properties' slopes.
+        progress.update("Fitting constant properties")
+        model, self._rough = rough_fit(data, solver)
+        self.fit = self._descend(model, model.unknowns.uniform(**self._rough), {})
 
-    # The interval is that of the constants' fit, or of the series' if that differs by over 2%.
-    solution = model.solve(best)
-    for first in (True, False):
-        old = model.unknowns
-        reached = np.divide(_widened_range(solution), old.stretch(best))
-        interval = reached if shared.interval is None else np.array(shared.interval)
-        if not first and np.allclose(interval, old.series.interval, 0, 0.02 * np.ptp(interval)):
-            break
-        progress.update("Finding the mode")
-        unknowns = old.with_series(terms=shared.terms, interval=tuple(map(float, interval)))
-        unknowns = unknowns.inferring(data.constants)
-        model = model.replace(unknowns=unknowns)
-        start = unknowns.uniform(**old.at(best, shared.cell.initial_concentration))
-        prior, mode, best = descend(model, start, mode.sizes)
-        solution = model.solve(best)
+    def settle_interval(self) -> None:
+        """The interval is that of the constants' fit, or of the series' if that differs by over 2%."""
+        self._fit_series(self._interval_reached())
+        self._follow_interval()
 
-    progress.update("Checking the resolution")
-    for _ in range(4):
-        finer, errors = resolve(data.study, model, data.target(model.unknowns, prior), mode)
-        if finer is model:
-            break
-        model, sizes_before = finer, mode.sizes
-        prior, mode, best = descend(model, best, mode.sizes)
-        if not _noise_has_shrunk(sizes_before, mode.sizes):
-            break
-    resolutions = [cell.problem.resolution for cell in model.cells]
-    lowest = model.solve(best).lowest
-    return Estimate(model.unknowns, prior, mode, resolutions, errors, lowest), model
+    def settle_grids(self) -> None:
+        """Refine the grids until their errors do not matter."""
+        self._progress.update("Checking the resolution")
+        for _ in range(4):
+            old = self.fit
+            finer, self.errors = resolve(self._data.study, old.model, old.target, old.mode)
+            if finer is old.model:
+                break
+            self.fit = self._descend(finer, old.coefficients, old.mode.sizes)
+            if not _noise_has_shrunk(old.mode.sizes, self.fit.mode.sizes):
+                break
+
+    def weigh_evidence(self) -> Evidence:
+        """Widen the prior if the data ask for it, and then compare the properties with constants."""
+        self._progress.update("Weighing the evidence")
+        wide, self._widening = ladder.widen(self.fit, self._data.study.shared.prior)
+        gain = wide.mode.log_evidence - self.fit.mode.log_evidence
+        if wide is not self.fit:  # its curves may reach further, and are rougher
+            self.fit = wide
+            self._follow_interval()
+            self.settle_grids()
+            self._progress.update("Weighing the evidence")
+        return Evidence(ladder.dependence(self.fit), self._widening, gain)
+
+    def _interval_reached(self) -> NDArray:
+        given, best = self._data.study.shared.interval, self.fit.coefficients
+        if given is not None:
+            return np.array(given)
+        reached = _widened_range(self.fit.model.solve(best))
+        return np.divide(reached, self.fit.model.unknowns.stretch(best))
+
+    def _follow_interval(self) -> None:
+        interval, present = self._interval_reached(), self.fit.model.unknowns.series.interval
+        if not np.allclose(interval, present, 0, 0.02 * np.ptp(interval)):
+            self._fit_series(interval)
+
+    def _fit_series(self, interval: NDArray) -> None:
+        """Fit the study's series, and its constants, on an interval."""
+        self._progress.update("Finding the mode")
+        study, old = self._data.study, self.fit.model.unknowns
+        unknowns = old.with_series(terms=study.shared.terms, interval=tuple(map(float, interval)))
+        unknowns = unknowns.inferring(self._data.constants)
+        start = unknowns.carried_over(old, self.fit.coefficients)
+        self.fit = self._descend(
+            self.fit.model.replace(unknowns=unknowns), start, self.fit.mode.sizes
+        )
+
+    def _descend(self, model: Model, start: NDArray, sizes: dict[str, float]) -> Fit:
+        unknowns = model.unknowns
+        prior = Prior.independent(*unknowns.prior(self._data.study.shared.prior, **self._rough))
+        prior = prior.scaled(unknowns.variation_scales(self._widening))
+        target = self._data.target(unknowns, prior)
+        return Fit(model, target, find_mode(model, target, start, sizes))
 
 
 def _noise_has_shrunk(before: dict[str, float], after: dict[str, float]) -> bool:

@@ -5,7 +5,7 @@ an error in it would move the fit, and whether the residuals hint at one. Only i
 made again: a large error is not linear, and would throw suspicion on the other constants too.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -71,9 +71,13 @@ def calibration_counts(case: Case) -> bool:
 def _refit(data: Dataset, solver: Solver, estimate: Estimate) -> dict[str, Uncertain]:
     """A blur joins the suspects here. It has no derivative where there is none, so it starts at a pixel."""
     loose, model, start, names = _loose_model(data, solver, estimate, with_blur=True)
-    shared, unknowns = data.study.shared, model.unknowns
-    centres = estimate.unknowns.at(estimate.prior.mean, shared.cell.initial_concentration)
-    prior = Prior.independent(*unknowns.prior(shared.prior, **centres))
+    unknowns = model.unknowns
+    # The properties keep their prior, and every constant's deviation is standard normal.
+    mean, scale = np.zeros(unknowns.size), np.ones(unknowns.size)
+    properties = slice(unknowns.part(CONSTANTS).start)
+    mean[properties] = estimate.prior.mean[properties]
+    scale[properties] = np.diag(estimate.prior.factor)[properties]
+    prior = Prior.independent(mean, scale)
     mode = find_mode(
         model, loose.target(unknowns, prior), start, estimate.mode.sizes, iterations=20
     )
@@ -106,7 +110,7 @@ def _loose_model(
         suspects = _suspects(case, with_blur)
         cases.append(redeclared(case, suspects))
         names |= {qualified(label, name) for name in suspects}
-    loose = Dataset(replace(study, cases=tuple(cases)))
+    loose = Dataset(study.with_cases(cases))
     unknowns, start = estimate.unknowns.with_constants(loose.constants, estimate.coefficients)
     return loose, solver.model(loose.problems(unknowns, estimate.resolutions)), start, names
 

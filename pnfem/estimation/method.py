@@ -16,13 +16,15 @@ from pnfem.inference.mode import Mode
 from pnfem.inference.prior import Prior
 from pnfem.inference.proposal import Candidates, Envelope, NoiseProposal, Proposal
 from pnfem.inference.sampler import ChainState, Draws
-from pnfem.inference.surrogate import Features, Surrogate
+from pnfem.inference.surrogate import Features, Mixture, Surrogate
 from pnfem.inference.target import Target
 from pnfem.inference.tuning import Tuning, tune
 from pnfem.problem.constants import Constant
 from pnfem.problem.series import CosineSeries
 from pnfem.problem.study import Study
 from pnfem.problem.unknowns import Unknowns
+from pnfem.results.agreement import Agreement
+from pnfem.results.evidence import Evidence
 from pnfem.results.record import Run
 from pnfem.results.result import Result
 from pnfem.runtime.checkpoint import Checkpoint
@@ -62,8 +64,9 @@ class Method:
 
     name: ClassVar[str] = "default"
     checkpoint_classes: ClassVar[tuple[type, ...]] = (
-        *(Preparation, Estimate, Unknowns, Constant, CosineSeries, Resolution, Prior, Mode),
-        *(Tuning, Proposal, Envelope, Surrogate, Features, NoiseProposal),
+        *(Preparation, Estimate, Evidence, Agreement, Prior, Mode),
+        *(Unknowns, Constant, CosineSeries, Resolution),
+        *(Tuning, Proposal, Envelope, Surrogate, Mixture, Features, NoiseProposal),
         *(Bookmark, ChainState, Candidates, Draws),
     )
 

@@ -9,7 +9,7 @@ from pnfem.estimation.estimate import Estimate
 from pnfem.estimation.observations import Dataset
 from pnfem.inference.noise import Noise
 from pnfem.problem.profiles import Profiles
-from pnfem.problem.study import belonging_to
+from pnfem.problem.study import about, belonging_to
 from pnfem.problem.unknowns import CONSTANTS
 from pnfem.results.result import CellResult, Result
 
@@ -43,18 +43,18 @@ def about_the_computation(result: Result, estimate: Estimate) -> Iterator[str]:
         mend = "If the profiles are free of noise, declare a small one with [noise] sd."
         if cell.cell.geometry is not None:
             mend = "Refine the mesh, above all at the electrodes' edges, or raise [model] degree."
-        yield (
+        warning = (
             f"Even on the finest grid the solver's error is {error:.2g} times its tolerance, "
             f"so it may add to the error of the result. {mend}"
         )
+        yield from about(cell.label, [warning])
 
 
 def about_the_residuals(data: Dataset, result: Result) -> Iterator[str]:
     """Whether the residuals look like the noise that was assumed."""
     for cell, (profiles, *_) in zip(result.cells, data.cells, strict=True):
-        yield from _about_profiles(
-            cell, profiles.noise, belonging_to(cell.label, result.best.noise)
-        )
+        sizes = belonging_to(cell.label, result.best.noise)
+        yield from about(cell.label, _about_profiles(cell, profiles.noise, sizes))
 
 
 def _about_profiles(cell: CellResult, noise: Noise, sizes: dict[str, float]) -> Iterator[str]:
@@ -121,16 +121,17 @@ def about_the_prior(estimate: Estimate) -> Iterator[str]:
 
 def about_the_properties(result: Result) -> Iterator[str]:
     """Whether the properties are plausible, and over what range they were observed."""
-    t = result.transference_number(result.cell.initial_concentration)
+    t = result.transference_number(result.reference_concentration)
     if not -1 < t.value < 0.95:
         yield (
             f"A transference number of {t.value:.3g} is unusual. 1 - t+ is in inverse proportion to "
             "the current density, so check the current's unit and the cell's area."
         )
     (low, high), (start, end) = result.observed_range, result.series.interval
+    whole = "cell spans" if len(result.cells) == 1 else "cells span"
     if result.series.terms and high - low < 0.75 * (end - start):
         yield (
-            f"The measured points span {low:.0f} to {high:.0f} mol/m3, while the whole cell spans "
+            f"The measured points span {low:.0f} to {high:.0f} mol/m3, while the whole {whole} "
             f"about {start:.0f} to {end:.0f} mol/m3. Outside the first range, the bands are mostly "
             "prior."
         )

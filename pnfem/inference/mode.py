@@ -4,13 +4,11 @@ import contextlib
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.optimize
 from numpy.typing import NDArray
 
 from pnfem.inference.covariance import Covariance
+from pnfem.inference.noise_sizes import UNINFORMED, likeliest_sizes
 from pnfem.inference.target import Model, Solution, Target
-
-_UNINFORMED = 1e-3  # information below which a direction is left out
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +25,8 @@ class Mode:
         response: In rows, the change of the prediction along each axis.
         iterations: The number of Gauss-Newton steps taken.
         converged: Whether the last step was a small part of a standard deviation.
+        log_evidence: The logarithm of the data's probability density, in their SI units, with the
+            coefficients and the noise sizes integrated out under the Laplace approximation.
     """
 
     whitened: NDArray
@@ -37,12 +37,22 @@ class Mode:
     response: NDArray
     iterations: int
     converged: bool
+    log_evidence: float = np.nan
 
 
 def find_mode(
-    model: Model, target: Target, start: NDArray, sizes: dict[str, float], *, iterations: int = 60
+    model: Model,
+    target: Target,
+    start: NDArray,
+    sizes: dict[str, float],
+    *,
+    iterations: int = 60,
+    tolerance: float = 0.02,
 ) -> Mode:
     """Descend from the coefficients `start` and the noise `sizes`, updating each in turn.
+
+    It ends where the next step would be shorter than `tolerance` posterior standard deviations. The
+    evidence includes what that step would gain, so a wide tolerance serves for it.
 
     Beside a corner of the prediction, the posterior may fall steeply on one side and slowly on the
     other. So for a coefficient that may have one, the Laplace approximation takes the gentlest of the
@@ -51,18 +61,18 @@ def find_mode(
     prior, noise = target.prior, target.noise
     whitened, solution = prior.whiten(start), model.solve(start)
     sizes = noise.sizes(noise.coordinates(sizes))
-    converged = False
+    converged, log_share = False, 0.0
     for iteration in range(iterations + 1):
         jacobian = prior.derivative(whitened).T @ solution.jacobian().T
         residual = target.data - solution.prediction
         if noise.unknown:
-            sizes = _likeliest_sizes(target, sizes, whitened, residual, jacobian)
+            sizes, log_share = likeliest_sizes(noise, sizes, whitened, residual, jacobian)
         covariance = noise.covariance(sizes)
         information, directions = _spectrum(jacobian, covariance)
         axes = directions / np.sqrt(1 + information)
         descent = axes.T @ (jacobian @ covariance.solve(residual) - whitened)
         distance = np.linalg.norm(descent)
-        if distance < 0.02 or iteration == iterations:
+        if distance < tolerance or iteration == iterations:
             converged = distance < 0.3
             break
         found = _line_search(model, target, covariance, whitened, residual, axes @ descent)
@@ -78,6 +88,8 @@ def find_mode(
         information, directions = _spectrum(jacobian, covariance)
         axes = directions / np.sqrt(1 + information)
     response = axes.T @ jacobian
+    log_likelihood = covariance.log_likelihood(residual) - len(residual) * np.log(2 * np.pi) / 2
+    log_share += (distance**2 - whitened @ whitened - np.log1p(information).sum()) / 2
     return Mode(
         whitened=whitened,
         sizes=sizes,
@@ -87,6 +99,7 @@ def find_mode(
         response=response,
         iterations=iteration,
         converged=bool(converged),
+        log_evidence=float(log_likelihood + log_share),
     )
 
 
@@ -106,7 +119,7 @@ def score_test(target: Target, mode: Mode, derivatives: NDArray) -> float:
         The squared distance of their posterior from 0, in standard deviations. If they are 0, it is
         at most a χ² with a degree of freedom for each.
     """
-    informed = mode.information > _UNINFORMED
+    informed = mode.information > UNINFORMED
     lengths = np.sqrt(1 + mode.information[informed])  # of the prior, along the mode's axes
     jacobian = np.vstack([derivatives, lengths[:, None] * mode.response[informed]])
     count = len(derivatives)
@@ -121,7 +134,7 @@ def score_test(target: Target, mode: Mode, derivatives: NDArray) -> float:
 
     first = score(mode.sizes)
     if target.noise.unknown and first > 1.5 * count:
-        return score(_likeliest_sizes(target, mode.sizes, whitened, residual, jacobian))
+        return score(likeliest_sizes(target.noise, mode.sizes, whitened, residual, jacobian).values)
     return first
 
 
@@ -161,40 +174,3 @@ def _line_search(
                 return trial, solution
         length /= 2
     return None
-
-
-def _likeliest_sizes(
-    target: Target,
-    sizes: dict[str, float],
-    whitened: NDArray,
-    residual: NDArray,
-    jacobian: NDArray,
-) -> dict[str, float]:
-    """The mode of the noise sizes, with the coefficients of the linearised model integrated out.
-
-    Holding the coefficients fixed instead would count what the fit has absorbed as absent noise.
-    """
-    noise = target.noise
-    information, directions = _spectrum(jacobian, noise.covariance(sizes))
-    directions = directions[:, information > min(_UNINFORMED, information[0] / 2)]
-    centre, response = whitened @ directions, directions.T @ jacobian
-    rows = np.vstack([response, residual])
-
-    def energy(coordinates: NDArray) -> float:
-        trial = noise.sizes(coordinates)
-        covariance = noise.covariance(trial)
-        gram = rows @ covariance.solve(rows).T
-        precision, slope = gram[:-1, :-1] + np.eye(len(centre)), gram[:-1, -1] - centre
-        misfit = gram[-1, -1] - slope @ np.linalg.solve(precision, slope)
-        volume = covariance.log_determinant + np.linalg.slogdet(precision)[1]
-        return 0.5 * (misfit + volume) - noise.log_prior(trial)
-
-    start = noise.coordinates(sizes)
-    options = {
-        "initial_simplex": np.vstack([start, start + 0.2 * np.eye(len(start))]),
-        "xatol": 0.03,
-        "fatol": 0.005,
-    }
-    return noise.sizes(
-        scipy.optimize.minimize(energy, start, method="Nelder-Mead", options=options).x
-    )

@@ -22,6 +22,14 @@ class Size(NamedTuple):
     width: float
 
 
+class Block(NamedTuple):
+    """A part of the noise that is independent of the rest, and where its points and coordinates lie."""
+
+    noise: "Noise"
+    rows: slice
+    coordinates: slice
+
+
 class Noise(abc.ABC):
     """Gaussian noise on some points.
 
@@ -32,12 +40,14 @@ class Noise(abc.ABC):
         priors: The prior of each size, by its name.
         points: The number of points.
         unknown: The names of the sizes that are inferred.
+        blocks: Its independent parts, each with sizes of its own.
     """
 
     def __init__(self, priors: Mapping[str, Size], points: int) -> None:
         self.priors = dict(priors)
         self.points = points
         self.unknown = [name for name, size in priors.items() if size.width > 0]
+        self.blocks = [Block(self, slice(0, points), slice(0, len(self.unknown)))]
 
     @abc.abstractmethod
     def sizes(self, coordinates: NDArray) -> dict[str, float]:
@@ -77,6 +87,7 @@ class Independent(Noise):
         self._parts = parts
         self._rows = end_to_end([noise.points for noise, _ in parts])
         self._coordinates = end_to_end([len(noise.unknown) for noise, _ in parts])
+        self.blocks = list(map(Block, (noise for noise, _ in parts), self._rows, self._coordinates))
 
     def sizes(self, coordinates: NDArray) -> dict[str, float]:
         sizes = {}

@@ -39,6 +39,10 @@ class Prior:
         correlation = scaled.T @ scaled / (len(samples) - 1) + 1e-4 * np.eye(len(mean))
         return cls(mean, sd[:, None] * np.linalg.cholesky(correlation))
 
+    def scaled(self, scales: NDArray) -> "Prior":
+        """The Gaussian in which each of the present ξ has its standard deviation in `scales`."""
+        return Prior(self.mean, self.factor * scales)
+
     def coefficients(self, whitened: NDArray) -> NDArray:
         """θ for each row of ξ."""
         return self.mean + whitened @ self.factor.T

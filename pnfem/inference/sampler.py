@@ -1,12 +1,14 @@
 """A Metropolis-Hastings chain that proposes a batch, and is told the model's predictions for it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pnfem.inference.noise import Block
 from pnfem.inference.proposal import Candidates, NoiseProposal, Proposal
 from pnfem.inference.target import Target
 
@@ -65,6 +67,13 @@ class ChainState:
     acceptance: float = 0.0
 
 
+class _BlockValue(NamedTuple):
+    """For a block of the noise: its sizes that are inferred, and log(likelihood × their prior)."""
+
+    sizes: list[float]
+    log_density: float
+
+
 @dataclass(eq=False, slots=True)
 class _Position:
     """Where a chain is, or might go, in the course of one batch.
@@ -73,16 +82,23 @@ class _Position:
         row: The coefficients, as a row of the batch's candidates.
         residual: data - prediction there.
         offset: The noise's coordinates, less their expected values there.
-        sizes: The noise sizes that are inferred.
-        log_density: log(likelihood × the noise's prior). The prior of the coefficients is left
-            out, since it is part of the candidates' weights.
+        blocks: What that gives for each block of the noise.
     """
 
     row: int
     residual: NDArray
     offset: NDArray
-    sizes: list[float]
-    log_density: float
+    blocks: list[_BlockValue]
+
+    @property
+    def log_density(self) -> float:
+        """The sum over the blocks. The prior of the coefficients is in the candidates' weights."""
+        return sum(block.log_density for block in self.blocks)
+
+    @property
+    def sizes(self) -> list[float]:
+        """All the noise sizes that are inferred."""
+        return [size for block in self.blocks for size in block.sizes]
 
 
 class Chain:
@@ -114,8 +130,8 @@ class Chain:
     the surrogate expects. The *offset* u - m(x) thus stays the same. A translation keeps volumes,
     so this adds nothing to r.
 
-    **The noise moves alone** after each proposal, which needs no solve. If `NoiseProposal` has the
-    density g,
+    **The noise moves alone** after each proposal, which needs no solve. It moves one block at a time,
+    so that many cells are no harder than one. If a block's `NoiseProposal` has the density g,
 
         r = [π(x, u′) g(u′ → u)] / [π(x, u) g(u → u′)].
 
@@ -144,14 +160,22 @@ class Chain:
     _local_count: int
 
     def __init__(
-        self, target: Target, proposal: Proposal, noise: NoiseProposal, rng: np.random.Generator
+        self,
+        target: Target,
+        proposal: Proposal,
+        noise: Sequence[NoiseProposal],
+        rng: np.random.Generator,
     ) -> None:
         self._target = target
         self._proposal = proposal
-        self._noise_proposal = noise
+        self._noise_proposals = noise
+        self._blocks = target.noise.blocks
         self.rng = rng
         # Chains start twice as wide as the posterior, so that R-hat can tell whether they have met.
-        offset = noise.centre + 2 * noise.scale @ rng.standard_normal(len(noise.centre))
+        starts = [
+            own.centre + 2 * own.scale @ rng.standard_normal(len(own.centre)) for own in noise
+        ]
+        offset = np.concatenate(starts)
         self.state = ChainState(point=None, residual=np.empty(0), offset=offset)
 
     def propose(self) -> NDArray:
@@ -235,42 +259,46 @@ class Chain:
         local_weights = points.log_weight.tolist()
         screened_weights = (points.log_weight - points.log_pass).tolist()
         # A move is accepted if log U < log r. For a uniform U, -log U is exponential.
-        log_uniforms = (-self.rng.standard_exponential((count, 2))).tolist()
+        log_uniforms = (-self.rng.standard_exponential((count, 1 + len(self._blocks)))).tolist()
 
-        present = self._evaluate(noise_centres, count, self.state.residual, self.state.offset)
+        present = self._evaluate(
+            noise_centres[count], count, self.state.residual, self.state.offset
+        )
         path = []
-        for row, (log_uniform, noise_log_uniform) in enumerate(log_uniforms):
+        for row, (log_uniform, *noise_log_uniforms) in enumerate(log_uniforms):
             if not failed[row]:
                 # The proposal's kind sets both weights, however the present point was reached.
                 weights = local_weights if row < self._local_count else screened_weights
-                trial = self._evaluate(noise_centres, row, residuals[row], present.offset)
+                trial = self._evaluate(noise_centres[row], row, residuals[row], present.offset)
                 log_trial = trial.log_density + weights[row]
                 log_ratio = log_trial - present.log_density - weights[present.row]
                 if log_uniform < log_ratio:
                     present = trial
-            if present.sizes:
-                present = self._move_noise(noise_centres, present, noise_log_uniform)
+            present = self._move_noise(noise_centres[present.row], present, noise_log_uniforms)
             path.append(present)
         return path
 
     def _move_noise(
-        self, noise_centres: list[NDArray], present: _Position, log_uniform: float
+        self, centre: NDArray, present: _Position, log_uniforms: list[float]
     ) -> _Position:
-        """Where the chain is after one Metropolis-Hastings step of the noise alone."""
-        offset, log_hastings = self._noise_proposal.move(present.offset, self.rng)
-        trial = self._evaluate(noise_centres, present.row, present.residual, offset)
-        log_ratio = trial.log_density - present.log_density + log_hastings
-        return trial if log_uniform < log_ratio else present
+        """Where the chain is after one Metropolis-Hastings step of each block of the noise alone."""
+        offset, values = present.offset.copy(), list(present.blocks)
+        for number, block in enumerate(self._blocks):
+            if not block.noise.unknown:
+                continue
+            own = block.coordinates
+            moved, log_hastings = self._noise_proposals[number].move(offset[own], self.rng)
+            trial = _evaluate_block(block, centre[own] + moved, present.residual)
+            log_ratio = trial.log_density - values[number].log_density + log_hastings
+            if log_uniforms[number] < log_ratio:
+                offset[own], values[number] = moved, trial
+        return _Position(present.row, present.residual, offset, values)
 
-    def _evaluate(
-        self, noise_centres: list[NDArray], row: int, residual: NDArray, offset: NDArray
-    ) -> _Position:
-        """The position at one row, with the noise at this offset from what is expected there."""
-        noise = self._target.noise
-        sizes = noise.sizes(noise_centres[row] + offset)
-        log_density = noise.covariance(sizes).log_likelihood(residual) + noise.log_prior(sizes)
-        inferred = [sizes[name] for name in noise.unknown]
-        return _Position(row, residual, offset, inferred, log_density)
+    def _evaluate(self, centre: NDArray, row: int, residual: NDArray, offset: NDArray) -> _Position:
+        """The position at one row, with the noise at this offset from the `centre` expected there."""
+        coordinates = centre + offset
+        values = [_evaluate_block(b, coordinates[b.coordinates], residual) for b in self._blocks]
+        return _Position(row, residual, offset, values)
 
     def _adapt(self, accepted: NDArray) -> None:
         """Count a batch of warm-up, and fall back on local steps if independent ones do badly.
@@ -294,6 +322,14 @@ class Chain:
             state.warming = state.local and state.warm_up == _WARM_UP
             if not state.warming and state.point is None:
                 raise NoStart
+
+
+def _evaluate_block(block: Block, coordinates: NDArray, residual: NDArray) -> _BlockValue:
+    noise = block.noise
+    sizes = noise.sizes(coordinates)
+    log_likelihood = noise.covariance(sizes).log_likelihood(residual[block.rows])
+    inferred = [sizes[name] for name in noise.unknown]
+    return _BlockValue(inferred, log_likelihood + noise.log_prior(sizes))
 
 
 class NoStart(ArithmeticError):

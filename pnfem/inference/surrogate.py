@@ -15,7 +15,7 @@ from pnfem.inference.target import Target
 
 _MOST_PATTERNS = 40
 _NEGLIGIBLE_MISFIT = 1e-3
-_BLOCK_ROWS = 32
+_CHUNK_ROWS = 32
 
 # Where ramps start, in posterior standard deviations from the mode; the two nearest start at it.
 _CORNERS = np.outer([-1, 1], [1e-9, 0.3, 0.6, 0.9, 1.2, 1.6, 2.0]).ravel()
@@ -64,36 +64,35 @@ class Features:
         return np.hstack([np.ones((len(z), 1)), z, self.nonlinear(z)])
 
 
-def _blocks(rows: int) -> list[slice]:
+def _chunks(rows: int) -> list[slice]:
     """Slices of a few rows each. Working through them keeps temporary arrays small."""
-    return [slice(start, start + _BLOCK_ROWS) for start in range(0, rows, _BLOCK_ROWS)]
+    return [slice(start, start + _CHUNK_ROWS) for start in range(0, rows, _CHUNK_ROWS)]
 
 
 @dataclass(frozen=True, eq=False)
 class QuadraticResidual:
     """data - prediction as a linear function of z, plus multiples of some `Features`.
 
-    It is held as the amplitudes of a few patterns in the space of the data, so that the cost of a
-    likelihood does not grow with the number of points:
+    For each block of the noise, it is held as the amplitudes of a few patterns in the space of the
+    data, so that the cost of a likelihood does not grow with the number of points:
 
         residual = features(z) @ amplitudes @ patterns.
 
     Attributes:
         features: Mostly products of pairs, hence the name.
-        amplitudes: For each of those, a row with the amplitude of each pattern.
-        patterns: A row for each pattern, with a value for each data point.
+        amplitudes: For each block, a row for each feature with the amplitude of each pattern.
+        patterns: For each block, a row for each pattern with a value for each of its points.
     """
 
     features: Features
-    amplitudes: NDArray
-    patterns: NDArray
+    amplitudes: list[NDArray]
+    patterns: list[NDArray]
 
     @classmethod
     def fit(
         cls,
-        data: NDArray,
+        target: Target,
         mode: Mode,
-        covariance: Covariance,
         features: Features,
         z: NDArray,
         predictions: NDArray,
@@ -102,12 +101,13 @@ class QuadraticResidual:
 
         The predictions may be the largest array of a run, so they are overwritten, not copied.
         """
+        data, noise = target.data, target.noise
         solved = np.isfinite(predictions[:, 0])
         remainder = predictions  # to become what the linearised model leaves unexplained
-        for block in _blocks(len(z)):
-            remainder[block] -= mode.prediction + z[block] @ mode.response
+        for chunk in _chunks(len(z)):
+            remainder[chunk] -= mode.prediction + z[chunk] @ mode.response
         remainder[~solved] = 0.0
-        weights = _robust_weights(remainder, solved, covariance)[:, None]
+        weights = _robust_weights(remainder, solved, noise.covariance(mode.sizes))[:, None]
 
         # Weighted ridge regression of the remainder on the features.
         first_feature = 1 + z.shape[1]
@@ -121,12 +121,19 @@ class QuadraticResidual:
         polynomial[1:first_feature] = -mode.response
         np.matmul(-regression, remainder, out=polynomial[first_feature:])
 
-        amplitudes = _principal_components(polynomial, covariance)
-        return cls(features, amplitudes, patterns=amplitudes.T @ polynomial)
+        amplitudes, patterns = [], []
+        at_mode = noise.coordinates(mode.sizes)
+        for own, rows, coordinates in noise.blocks:
+            covariance = own.covariance(own.sizes(at_mode[coordinates]))
+            amplitudes.append(_principal_components(polynomial[:, rows], covariance))
+            patterns.append(amplitudes[-1].T @ polynomial[:, rows])
+        return cls(features, amplitudes, patterns)
 
     def __call__(self, z: NDArray) -> NDArray:
         """The residual at each row of z."""
-        return self.features(z) @ self.amplitudes @ self.patterns
+        features = self.features(z)
+        parts = zip(self.amplitudes, self.patterns, strict=True)
+        return np.hstack([features @ amplitudes @ patterns for amplitudes, patterns in parts])
 
 
 def _robust_weights(remainder: NDArray, solved: NDArray, covariance: Covariance) -> NDArray:
@@ -138,7 +145,7 @@ def _robust_weights(remainder: NDArray, solved: NDArray, covariance: Covariance)
 
 def _principal_components(rows: NDArray, covariance: Covariance) -> NDArray:
     """In orthonormal columns, the combinations of the rows that are largest beside the noise."""
-    gram = np.vstack([covariance.solve(rows[block]) @ rows.T for block in _blocks(len(rows))])
+    gram = np.vstack([covariance.solve(rows[chunk]) @ rows.T for chunk in _chunks(len(rows))])
     misfits, vectors = np.linalg.eigh(gram)  # in ascending order
     cutoff = min(_NEGLIGIBLE_MISFIT, misfits[-1] / 2)  # the largest is always kept
     significant = vectors[:, misfits > cutoff]
@@ -146,26 +153,39 @@ def _principal_components(rows: NDArray, covariance: Covariance) -> NDArray:
 
 
 @dataclass(frozen=True, eq=False)
-class Surrogate:
-    """The likelihood of a `QuadraticResidual`, averaged over some draws of the noise sizes.
+class Mixture:
+    """One block's likelihood of a `QuadraticResidual`, averaged over some draws of its noise sizes.
 
     Each draw, or *anchor*, gives a Gaussian likelihood of z. The anchors come from the noise's
-    posterior, so each likelihood is divided by its own evidence, its integral over the prior, and
-    all have an equal share of the mixture. Their shares at one z say which noise to expect there.
+    posterior, so each likelihood is divided by its own evidence, its integral over the prior and the
+    other blocks, and all have an equal share of the mixture. Their shares at one z say which noise to
+    expect there.
 
     Attributes:
-        features: As in `QuadraticResidual`.
-        amplitudes: Likewise.
-        anchors: In rows, the draws of the noise's coordinates.
+        amplitudes: As in `QuadraticResidual`.
+        anchors: In rows, the draws of the block's coordinates.
         grams: For each anchor, the products of the patterns in the inner product Σ⁻¹.
         offsets: For each anchor, the logarithm of the evidence, up to a constant.
     """
 
-    features: Features
     amplitudes: NDArray
     anchors: NDArray
     grams: NDArray
     offsets: NDArray
+
+    def log_likelihoods(self, features: NDArray) -> NDArray:
+        """A row for each anchor, and a column for each row of features."""
+        amplitudes = features @ self.amplitudes
+        misfits = np.einsum("kij,ij->ki", amplitudes @ self.grams, amplitudes)
+        return -0.5 * misfits - self.offsets[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Surrogate:
+    """The product of the blocks' `Mixture`s, which are independent for a given z."""
+
+    features: Features
+    mixtures: list[Mixture]
 
     @classmethod
     def build(
@@ -185,29 +205,39 @@ class Surrogate:
             z: In rows, the importance sample.
             log_weights: For each row of z, log(prior density / the density it was drawn from).
         """
-        noise = target.noise
-        patterns = residual.patterns
-        grams = np.empty((len(anchors), len(patterns), len(patterns)))
-        for k, anchor in enumerate(anchors):
-            covariance = noise.covariance(noise.sizes(anchor))
-            grams[k] = patterns @ covariance.solve(patterns).T
-        no_offsets = np.zeros(len(anchors))
-        unnormalised = cls(residual.features, residual.amplitudes, anchors, grams, no_offsets)
-        log_likelihoods = unnormalised._log_likelihoods(z)
-        log_evidence = np.logaddexp.reduce(log_likelihoods + log_weights, axis=1)
-        return replace(unnormalised, offsets=log_evidence)
+        mixtures = []
+        parts = zip(target.noise.blocks, residual.amplitudes, residual.patterns, strict=True)
+        for (noise, _, coordinates), amplitudes, patterns in parts:
+            own = anchors[:, coordinates] if noise.unknown else anchors[:1, coordinates]
+            covariances = (noise.covariance(noise.sizes(anchor)) for anchor in own)
+            grams = np.array([patterns @ each.solve(patterns).T for each in covariances])
+            mixtures.append(Mixture(amplitudes, own, grams, np.zeros(len(own))))
 
-    def _log_likelihoods(self, z: NDArray) -> NDArray:
-        """A row for each anchor, and a column for each row of z."""
-        amplitudes = self.features(z) @ self.amplitudes
-        misfits = np.einsum("kij,ij->ki", amplitudes @ self.grams, amplitudes)
-        return -0.5 * misfits - self.offsets[:, None]
+        features = residual.features(z)
+        tables = [mixture.log_likelihoods(features) for mixture in mixtures]
+        # Each block's evidences depend on the others' mixtures, which a second round has settled.
+        mixed = [table.mean(axis=0) for table in tables]
+        for number in 2 * list(range(len(mixtures))):
+            others = log_weights + sum(mixed) - mixed[number]
+            offsets = _mix((tables[number] + others).T)[0]
+            mixed[number] = _mix(tables[number] - offsets[:, None])[0]
+            mixtures[number] = replace(mixtures[number], offsets=offsets)
+        return cls(residual.features, mixtures)
 
     def __call__(self, z: NDArray) -> tuple[NDArray, NDArray]:
         """For each row of z, the log-likelihood and the expected coordinates of the noise."""
-        log_likelihoods = self._log_likelihoods(z)
-        largest = log_likelihoods.max(axis=0)  # taken out, so that the sum cannot underflow
-        likelihoods = np.exp(log_likelihoods - largest)
-        total = likelihoods.sum(axis=0)
-        shares = likelihoods / total
-        return largest + np.log(total), shares.T @ self.anchors
+        features = self.features(z)
+        total, expected = np.zeros(len(z)), []
+        for mixture in self.mixtures:
+            log_likelihood, shares = _mix(mixture.log_likelihoods(features))
+            total += log_likelihood
+            expected.append(shares.T @ mixture.anchors)
+        return total, np.hstack(expected)
+
+
+def _mix(logarithms: NDArray) -> tuple[NDArray, NDArray]:
+    """For each column, the logarithm of the sum of the exponentials, and each row's share of it."""
+    largest = logarithms.max(axis=0)  # taken out, so that the sum cannot underflow
+    terms = np.exp(logarithms - largest)
+    total = terms.sum(axis=0)
+    return largest + np.log(total), terms / total

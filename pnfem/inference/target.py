@@ -12,13 +12,12 @@ from pnfem.inference.prior import Prior
 class Solution(Protocol):
     """A model's output for one vector of coefficients θ."""
 
-    prediction: NDArray
+    @property
+    def prediction(self) -> NDArray:
+        """The predicted data."""
 
     def jacobian(self) -> NDArray:
         """∂prediction/∂θ."""
-
-    def gradient(self, weights: NDArray) -> NDArray:
-        """∂(weights · prediction)/∂θ."""
 
 
 class Model(Protocol):

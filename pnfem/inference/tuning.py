@@ -21,10 +21,10 @@ _WIDENING = 1.15
 
 @dataclass(frozen=True, eq=False)
 class Tuning:
-    """The proposals for the coefficients and for the noise."""
+    """The proposals for the coefficients and for each block of the noise."""
 
     proposal: Proposal
-    noise: NoiseProposal
+    noise: list[NoiseProposal]
 
     def chain(self, target: Target, rng: np.random.Generator) -> Chain:
         """A new chain."""
@@ -39,20 +39,25 @@ def tune(model: Model, target: Target, mode: Mode, rng: np.random.Generator) -> 
     residual = _fit_residual(model, target, mode, Features.of(mode, target, curved), rng)
     envelope = Envelope(mode.whitened, mode.axes, np.zeros(informed), np.eye(informed))
     anchors = noise.coordinates(mode.sizes)[None]
-    first_steps = noise.first_steps()
-    tuning = Tuning(
-        _screen(envelope, residual, target, anchors, rng),
-        NoiseProposal(np.zeros(len(first_steps)), np.diag(first_steps), independence=0.0),
-    )
+    first_steps = [block.noise.first_steps() for block in noise.blocks]
+    moves = [NoiseProposal(np.zeros(len(steps)), np.diag(steps), 0.0) for steps in first_steps]
+    tuning = Tuning(_screen(envelope, residual, target, anchors, rng), moves)
     for batches in (8, 12, 16) if noise.unknown else ():
         z, coordinates = _rehearse(tuning, residual, target, batches, rng)
         anchors = coordinates[:: len(coordinates) // _ANCHORS][-_ANCHORS:]
         proposal = _screen(tuning.proposal.envelope, residual, target, anchors, rng)
         offsets = coordinates - proposal.surrogate(z)[1]
-        spread = np.atleast_2d(np.cov(offsets.T)) + 0.01 * tuning.noise.scale @ tuning.noise.scale.T
-        moves = NoiseProposal(offsets.mean(axis=0), np.linalg.cholesky(spread), 0.8)
-        tuning = Tuning(proposal, moves)
+        pairs = zip(tuning.noise, noise.blocks, strict=True)
+        tuning = Tuning(proposal, [_refit(old, offsets[:, b.coordinates]) for old, b in pairs])
     return tuning
+
+
+def _refit(old: NoiseProposal, offsets: NDArray) -> NoiseProposal:
+    """The moves that suit these rows of one block's offsets."""
+    if not offsets.size:
+        return old
+    spread = np.atleast_2d(np.cov(offsets.T)) + 0.01 * old.scale @ old.scale.T
+    return NoiseProposal(offsets.mean(axis=0), np.linalg.cholesky(spread), independence=0.8)
 
 
 def _fit_residual(
@@ -66,9 +71,8 @@ def _fit_residual(
         rows[:] = model.predict(batch)
     if np.isnan(predictions[:, 0]).all():
         raise NoStart
-    covariance = target.noise.covariance(mode.sizes)
     return QuadraticResidual.fit(
-        target.data, mode, covariance, features, z.reshape(len(predictions), -1), predictions
+        target, mode, features, z.reshape(len(predictions), -1), predictions
     )
 
 

@@ -11,11 +11,18 @@ from pnfem.jobs.job import Job
 from pnfem.paper.method import Paper, without_tolerances
 from pnfem.paper.options import PaperMethod
 from pnfem.problem.checks import check_study
-from pnfem.report.outputs import write_all
+from pnfem.problem.study import gathered
+from pnfem.report.outputs import RESULT_FILES, write_all
+from pnfem.results.cells import about_the_coverage, disagreements
 from pnfem.results.result import Result
 from pnfem.runtime.folder import CHECKPOINT
 
 MethodChoice = Literal["default", "paper"] | PaperMethod
+
+
+def result_files(_: object) -> tuple[str, ...]:
+    """The files that `fit` and `infer` write, whatever the case."""
+    return RESULT_FILES
 
 
 def begin(job: Job, choice: MethodChoice) -> tuple[Method, list[str]]:
@@ -39,12 +46,14 @@ def finish(
 ) -> Result:
     """Add the warnings, the gravest first, and the time taken; and write the files."""
     said = (
+        *disagreements(result),
         *warnings.about_the_computation(result, estimate),
         *method.warnings(result, estimate),
         *warnings.about_the_properties(result),
+        *about_the_coverage(result),
         *notes,
     )
-    result = replace(result, warnings=said)
+    result = replace(result, warnings=gathered(method.study.labels, said))
     result.run["seconds"] = job.seconds()
     if job.folder is not None:
         job.progress.update("Writing the report")

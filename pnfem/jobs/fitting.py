@@ -6,17 +6,17 @@ from collections.abc import Mapping
 from mpi4py import MPI
 
 from pnfem.estimation.description import describe
-from pnfem.jobs.analysis import MethodChoice, begin, finish
+from pnfem.jobs.analysis import MethodChoice, begin, finish, result_files
 from pnfem.jobs.job import Job, PathLike, run_job
 from pnfem.physics.transport import WeakForm, planck_nernst
 from pnfem.problem.case import Case
-from pnfem.report.outputs import RESULT_FILES
+from pnfem.problem.study import Study
 from pnfem.results.result import Result
 from pnfem.runtime import parallel
 
 
 def fit(
-    case: Case | PathLike,
+    case: Case | Study | PathLike,
     *,
     out: PathLike | None = None,
     method: MethodChoice = "default",
@@ -29,7 +29,7 @@ def fit(
     """The most probable properties, with approximate limits from the curvature there.
 
     Args:
-        case: A case, or its file.
+        case: A case or a study, or its file.
         out: A folder to write the result and its report to.
         method: "default" is Gauss-Newton on the posterior. "paper", or a `PaperMethod`, is
             Nelder-Mead and then Sobolev gradients on the misfit alone, and gives no limits.
@@ -53,7 +53,7 @@ def fit(
         work,
         case,
         out=out,
-        owned=RESULT_FILES,
+        owned=result_files,
         ranks_per_mesh=None,
         force=force,
         weak_form=weak_form,

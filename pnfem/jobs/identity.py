@@ -11,7 +11,7 @@ from pnfem.estimation.method import Method
 def identify(method: Method) -> dict[str, str]:
     """Digests of all that the posterior depends on, by the words that a message calls them by.
 
-    Comments, units and file names play no part.
+    Comments, units and the names of data files play no part.
     """
     cases = method.study.cases
 
@@ -21,11 +21,13 @@ def identify(method: Method) -> dict[str, str]:
             method.data.constants,
             sorted(method.study.shared.constants.items()),
         ],
+        "the cells' names": method.study.labels,
         "the cell": [(c.cell.length, c.cell.initial_concentration, c.cell.geometry) for c in cases],
         "the current": [(c.current.times, c.current.densities, c.current.scale) for c in cases],
         "the profiles or their settings": [c.profiles for c in cases],
         "the model, the prior or the noise": [
-            (c.terms, c.link, c.interval, c.degree, c.prior, c.noise) for c in cases
+            (c.terms, c.link, c.interval, c.degree, c.prior, sorted(c.prior.given()), c.noise)
+            for c in cases
         ],
         "the weak form": [backend.sample_forms(c).residual.signature() for c in cases],
         "the method": (method.name, method.options()),

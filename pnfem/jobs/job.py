@@ -1,6 +1,7 @@
 """What every job does first and last."""
 
 import contextlib
+import functools
 import os
 import signal
 import time
@@ -37,13 +38,15 @@ class Job:
 
     Attributes:
         comm: One rank for each team that solves a mesh together; for a 1D cell, all ranks.
-        study: What it works on.
+        given: The case or the study that it was given.
+        study: The same, as a study.
         solver: Makes models.
         folder: Only rank 0 has one.
         progress: Only rank 0's is shown.
     """
 
     comm: MPI.Comm
+    given: Case | Study
     study: Study
     solver: Solver
     folder: Folder | None
@@ -57,11 +60,11 @@ class Job:
 
 def run_job(
     work: Callable[[Job], T],
-    case: Case | PathLike,
+    case: Case | Study | PathLike,
     *,
     simulating: bool = False,
     out: PathLike | None,
-    owned: Sequence[str],
+    owned: Callable[[Case | Study], Sequence[str]],
     force: bool,
     resume: bool = False,
     ranks_per_mesh: int | None,
@@ -72,12 +75,15 @@ def run_job(
 ) -> T | None:
     """Read the case, claim the folder, form teams of `ranks_per_mesh` (by default all), and `work`.
 
+    `owned` gives the patterns of the files that the job replaces in the folder.
+
     The ranks that only follow a team's leader return None or, when `simulating`, what it returns.
     """
     if comm is None:
         stack.check_launcher()
         comm = MPI.COMM_WORLD
-    study = _study(comm, case, simulating)
+    given = _read(comm, case, simulating)
+    study = given if isinstance(given, Study) else Study([given])
     options = parse_petsc_options(petsc_options)
     size = _team_size(comm, study, ranks_per_mesh)
     with contextlib.ExitStack() as cleanup:
@@ -85,7 +91,7 @@ def run_job(
         def claim() -> Folder | None:
             if out is None:
                 return None
-            return cleanup.enter_context(Folder(out, owned, force=force, resume=resume))
+            return cleanup.enter_context(Folder(out, owned(given), force=force, resume=resume))
 
         folder = parallel.on_root(comm, claim)
         cleanup.enter_context(threadpool_limits(1))
@@ -104,7 +110,7 @@ def run_job(
             return outcome
         shown = cleanup.enter_context(Progress(show=progress and comm.rank == 0))
         try:
-            result = work(Job(leaders, study, solver, folder, shown))
+            result = work(Job(leaders, given, study, solver, folder, shown))
         except Exception as error:
             solver.team.dismiss(parallel.portable(error, comm.rank))
             raise
@@ -112,14 +118,16 @@ def run_job(
         return result
 
 
-def _study(comm: MPI.Comm, case: Case | PathLike, simulating: bool) -> Study:
-    if isinstance(case, Case):
-        return Study((case,))
-
-    def read() -> Case:
-        return read_case(case, profiles=not simulating, simulation=simulating)
-
-    return Study((parallel.from_root(comm, read),))
+def _read(comm: MPI.Comm, case: Case | Study | PathLike, simulating: bool) -> Case | Study:
+    if isinstance(case, Case | Study):
+        return case
+    if not isinstance(case, str | os.PathLike):
+        raise InputError(
+            f"the case is a {type(case).__name__}; give a file, a pnfem.Case or, for several cells, a "
+            "pnfem.Study"
+        )
+    read = functools.partial(read_case, case, profiles=not simulating, simulation=simulating)
+    return parallel.from_root(comm, read)
 
 
 def _team_size(comm: MPI.Comm, study: Study, ranks: int | None) -> int:
@@ -133,7 +141,7 @@ def _team_size(comm: MPI.Comm, study: Study, ranks: int | None) -> int:
         )
     if ranks > 1 and not meshes:
         raise InputError(
-            f"{study.shared.name}: a 1D cell is too small to divide among ranks; leave out "
+            f"{study.name}: a 1D cell is too small to divide among ranks; leave out "
             "--ranks-per-chain"
         )
     return ranks

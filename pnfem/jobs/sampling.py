@@ -15,15 +15,15 @@ from pnfem.estimation.method import CHAINS, Method
 from pnfem.inference.chains import Plan, Sampled, Sampler, generator, run_chains
 from pnfem.inference.diagnostics import Diagnostics, diagnose
 from pnfem.inference.sampler import Draws, NoStart
-from pnfem.jobs.analysis import MethodChoice, begin, finish
+from pnfem.jobs.analysis import MethodChoice, begin, finish, result_files
 from pnfem.jobs.identity import identify
 from pnfem.jobs.job import Job, PathLike, choose_seed, run_job
 from pnfem.paper.method import Paper
 from pnfem.physics.transport import WeakForm, planck_nernst
 from pnfem.problem import rules
-from pnfem.problem.case import Case, refuse
+from pnfem.problem.case import Case
+from pnfem.problem.study import Study
 from pnfem.problem.unknowns import Unknowns
-from pnfem.report.outputs import RESULT_FILES
 from pnfem.results.record import ChainDiagnostics
 from pnfem.results.result import Result, reporting_grid
 from pnfem.runtime import parallel
@@ -33,7 +33,7 @@ _CLASSES = Paper.checkpoint_classes  # of either method, so that a change of met
 
 
 def infer(
-    case: Case | PathLike,
+    case: Case | Study | PathLike,
     *,
     out: PathLike | None = None,
     seed: int | None = None,
@@ -53,7 +53,7 @@ def infer(
     """Sample the posterior of D(c), t+(c), the constants that are not exact, and the noise sizes.
 
     Args:
-        case: A case, or its file.
+        case: A case or a study, or its file.
         out: A folder to write the result and its report to.
         seed: The seed; without it, one is drawn and recorded.
         chains: How many; by default one for each rank, and at least 2. A chain's draws depend on
@@ -92,18 +92,17 @@ def infer(
         try:
             return _infer(job, chosen, checkpoint, plan, settled["--seed"], notes)
         except NoStart:
-            refuse(
-                job.study.shared,
-                "with any properties that fit the profiles, the salt is depleted at an electrode, where "
-                "the model does not hold; check the length, the positions and the initial "
-                "concentration, or leave out the profiles from then on",
-            )
+            raise InputError(
+                f"{job.study.name}: with any properties that fit the profiles, the salt is depleted at an "
+                "electrode, where the model does not hold; check the length, the positions and the "
+                "initial concentration, or leave out the profiles from then on"
+            ) from None
 
     return run_job(
         work,
         case,
         out=out,
-        owned=RESULT_FILES,
+        owned=result_files,
         resume=resume,
         ranks_per_mesh=ranks_per_chain,
         force=force,
@@ -138,7 +137,7 @@ def _infer(
     def create(number: int) -> Sampler:
         return method.chain(preparation, target, plan, generator(seed, CHAINS, number))
 
-    c0 = job.study.shared.cell.initial_concentration
+    c0 = [case.cell.initial_concentration for case in job.study.cases]
     assess = functools.partial(_assess, estimate.unknowns, c0)
     counts.clear()
     with checkpoint.watching("chains") as pause:
@@ -166,7 +165,7 @@ def _infer(
     return parallel.on_root(comm, conclude)
 
 
-def _assess(unknowns: Unknowns, c0: float, draws: Draws, sparse: bool) -> Diagnostics:
+def _assess(unknowns: Unknowns, c0: list[float], draws: Draws, sparse: bool) -> Diagnostics:
     """The diagnostics at every concentration that is reported or, if `sparse`, at some of them."""
     grid = reporting_grid(unknowns.series.interval, c0)
     if unknowns.series.terms == 0:

@@ -1,10 +1,12 @@
 """Profiles from given properties."""
 
 import functools
+import glob
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import cast
+from typing import Any
 
 from mpi4py import MPI
 
@@ -15,11 +17,13 @@ from pnfem.inference.chains import generator
 from pnfem.jobs.job import Job, PathLike, choose_seed, run_job
 from pnfem.physics.transport import WeakForm, planck_nernst
 from pnfem.problem.case import Case, refuse
-from pnfem.problem.checks import check_simulation, duration
+from pnfem.problem.checks import check_simulation, duration, unshared_properties
 from pnfem.problem.profiles import Profiles
 from pnfem.problem.simulation import Simulation
+from pnfem.problem.study import Study, about
 from pnfem.results.summaries import PROFILES_FILE, write_profiles
 from pnfem.runtime import parallel
+from pnfem.solvers.cell_solution import CellSolution
 from pnfem.solvers.forward import accurate_model, depletion_time
 from pnfem.solvers.imaging import Image
 from pnfem.solvers.stepping import SolveFailed
@@ -28,7 +32,7 @@ FIELDS = "fields"
 
 
 def simulate(
-    case: Case | PathLike,
+    case: Case | Study | PathLike,
     *,
     out: PathLike | None = None,
     seed: int | None = None,
@@ -37,12 +41,13 @@ def simulate(
     petsc_options: Mapping[str, object] | str | None = None,
     comm: MPI.Comm | None = None,
     progress: bool = False,
-) -> Profiles:
+) -> Any:
     """The profiles that the case's `simulation` asks for, on every rank.
 
     Args:
-        case: A case, or its file.
-        out: A folder to write profiles.csv to and, for a mesh, the fields for ParaView.
+        case: A case or a study, or its file.
+        out: A folder to write profiles.csv to and, for a mesh, the fields for ParaView. Each cell of
+            a study gets a folder of its name in it.
         seed: The seed of the added noise.
         force: Whether to replace results that are in the folder.
         weak_form: The physics.
@@ -50,37 +55,71 @@ def simulate(
         comm: The ranks that make this call together; by default all. They divide a mesh.
         progress: Whether to say what is going on.
 
+    Returns:
+        The `Profiles`; for a study, a dictionary of each cell's, by its name.
+
     Raises:
         InputError: If the case cannot be used, or the salt runs out.
     """
 
-    def work(job: Job) -> Profiles:
+    def work(job: Job) -> Profiles | dict[str, Profiles]:
         chosen = choose_seed(job.comm, seed)
         return parallel.from_root(job.comm, functools.partial(_simulate, job, chosen))
 
-    owned = [PROFILES_FILE, f"{FIELDS}/concentration*"]
-    return cast(
-        Profiles,
-        run_job(
-            work,
-            case,
-            simulating=True,
-            out=out,
-            owned=owned,
-            ranks_per_mesh=None,
-            force=force,
-            weak_form=weak_form,
-            petsc_options=petsc_options,
-            comm=comm,
-            progress=progress,
-        ),
+    return run_job(
+        work,
+        case,
+        simulating=True,
+        out=out,
+        owned=_owned,
+        ranks_per_mesh=None,
+        force=force,
+        weak_form=weak_form,
+        petsc_options=petsc_options,
+        comm=comm,
+        progress=progress,
     )
 
 
-def _simulate(job: Job, seed: int) -> Profiles:
-    (case,) = job.study.cases
-    simulation, notes = check_simulation(case)
-    notes += job.solver.team.backend.unread_constants(case)
+def _folders(given: Case | Study) -> tuple[str, ...]:
+    """The folder of each cell's files, within the job's."""
+    return given.names if isinstance(given, Study) else ("",)
+
+
+def _owned(given: Case | Study) -> list[str]:
+    files = PROFILES_FILE, f"{FIELDS}/concentration*"
+    return [str(Path(glob.escape(name), file)) for name in _folders(given) for file in files]
+
+
+def _simulate(job: Job, seed: int) -> Profiles | dict[str, Profiles]:
+    study, rng = job.study, generator(seed)
+    checked = [check_simulation(case) for case in study.cases]
+    notes = job.solver.team.backend.unread_constants(study.shared)
+    notes += unshared_properties([simulation for simulation, _ in checked])
+    cells = {}
+    for k, name in enumerate(_folders(job.given)):
+        case, (simulation, own_notes) = study.cases[k], checked[k]
+        profiles, solution, solver_notes = _solve(job, case, simulation)
+        if simulation.noise:
+            job.progress.update(f"Adding noise with the seed {seed}")
+            noise = rng.normal(0.0, simulation.noise, len(profiles))
+            profiles = replace(profiles, concentration=profiles.concentration + noise)
+        cells[name] = profiles, None if case.cell.geometry is None else solution
+        notes += about(study.labels[k], [*case.notes, *own_notes, *solver_notes])
+    for note in notes:
+        warnings.warn(note, stacklevel=1)
+    if job.folder is not None:
+        with job.folder.staging() as scratch:
+            for name, (profiles, fields) in cells.items():
+                _write(scratch / name, profiles, fields)
+    found = {name: profiles for name, (profiles, _) in cells.items()}
+    return found if isinstance(job.given, Study) else found[""]
+
+
+def _solve(
+    job: Job, case: Case, simulation: Simulation
+) -> tuple[Profiles, CellSolution, list[str]]:
+    """One cell's profiles without noise, its solution, and the solver's warnings."""
     times = np.unique(simulation.times)
     job.progress.update("Solving")
     try:
@@ -98,25 +137,25 @@ def _simulate(job: Job, seed: int) -> Profiles:
 
     image = Image.on_grid(times, _locations(case, simulation), blur=simulation.blur)
     (solution,) = model.replace(observables=(image,)).solve(coefficients).cells
-    concentration = solution.prediction
-    if simulation.noise:
-        job.progress.update(f"Adding noise with the seed {seed}")
-        concentration += generator(seed).normal(0.0, simulation.noise, len(concentration))
     coordinates = image.location.reshape(len(image), -1)
     transverse = coordinates[:, 1:] if image.location.ndim > 1 else None
     profiles = Profiles(
-        image.time, coordinates[:, 0], concentration, transverse=transverse, blur=simulation.blur
+        image.time,
+        coordinates[:, 0],
+        solution.prediction,
+        transverse=transverse,
+        blur=simulation.blur,
     )
-    for note in (*case.notes, *notes, *solver_notes):
-        warnings.warn(note, stacklevel=1)
-    if job.folder is not None:
-        with job.folder.staging() as scratch:
-            write_profiles(profiles, scratch)
-            if case.cell.geometry is not None:
-                (scratch / FIELDS).mkdir()
-                solution.write_fields(scratch / FIELDS / "concentration.pvd")
-                _check_whole(scratch / FIELDS)
-    return profiles
+    return profiles, solution, solver_notes
+
+
+def _write(folder: Path, profiles: Profiles, fields: CellSolution | None) -> None:
+    folder.mkdir(exist_ok=True)
+    write_profiles(profiles, folder)
+    if fields is not None:
+        (folder / FIELDS).mkdir()
+        fields.write_fields(folder / FIELDS / "concentration.pvd")
+        _check_whole(folder / FIELDS)
 
 
 def _locations(case: Case, simulation: Simulation) -> NDArray:

@@ -10,8 +10,8 @@ import numpy as np
 import scipy.optimize
 from numpy.typing import NDArray
 
-from pnfem.inference.target import Model, Solution
 from pnfem.problem.profiles import Profiles
+from pnfem.solvers.model import Model, Solution
 
 
 def integral_weights(profiles: Profiles, length: float) -> NDArray:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.errors import InputError
-from pnfem.estimation.estimate import Estimate
+from pnfem.estimation.estimate import Estimate, find_estimate
 from pnfem.estimation.method import PRIOR, TUNING, Method, Preparation
 from pnfem.inference.chains import Plan, Sampler, generator
 from pnfem.inference.mode import Mode, find_mode
@@ -66,7 +66,7 @@ def without_tolerances(study: Study) -> tuple[Study, list[str]]:
         "The paper's method takes every constant as exact, so its results leave out the tolerances "
         "that the case declares. The default method includes them."
     )
-    exact = replace(study, cases=tuple(map(as_exact, study.cases)))
+    exact = study.with_cases(map(as_exact, study.cases))
     return exact, [warning] if study.uncertain_constants() else []
 
 
@@ -83,7 +83,10 @@ class Paper(Method):
         self, study: Study, solver: Solver, progress: Progress, options: PaperMethod
     ) -> None:
         if len(study.cases) > 1:
-            raise InputError("the paper's method is for one cell; use the default method")
+            raise InputError(
+                f"{study.name}: the paper's method is for one cell; leave out --method paper, or run "
+                "each case by itself"
+            )
         super().__init__(study, solver, progress)
         (self._case,) = study.cases
         assert self._case.profiles is not None
@@ -187,7 +190,7 @@ class Paper(Method):
 
     def _initial_fit(self) -> tuple[InitialFit, Model]:
         """Settle the interval and the grid, and solve P1."""
-        estimate, model = super().fit()
+        estimate, model = find_estimate(self.data, self.solver, self.progress, weigh=False)
         at_c0 = estimate.unknowns.at(estimate.coefficients, self._case.cell.initial_concentration)
         unknowns = estimate.unknowns.with_series(link="identity")
         self.progress.update("Fitting constant properties by Nelder-Mead")

@@ -28,6 +28,7 @@ class Cell:
         area: Area of the anode [m²], where it is known.
         diameter: Instead, its diameter [m], from which `area` is set.
         salt_molar_volume: Partial molar volume of the salt [m³/mol], where it is known.
+        temperature: Its temperature [K], where it is known.
         geometry: The shape of a 2D or 3D cell; `read_case` makes it from a mesh file.
     """
 
@@ -36,6 +37,7 @@ class Cell:
     area: float | None = None
     diameter: float | None = None
     salt_molar_volume: float | None = None
+    temperature: float | None = None
     geometry: Geometry | None = None
 
     def __post_init__(self) -> None:
@@ -44,6 +46,12 @@ class Cell:
         rules.constant("area", self.area, positive=True, optional=True)
         rules.constant("diameter", self.diameter, positive=True, optional=True)
         rules.number("salt_molar_volume", self.salt_molar_volume, above=0, optional=True)
+        rules.number("temperature", self.temperature, optional=True)
+        if self.temperature is not None and not 150 < self.temperature < 1500:
+            raise InputError(
+                f"temperature: no electrolyte is measured at {self.temperature:g} K; check its unit, "
+                "which in Python is the kelvin"
+            )
         if self.geometry is not None and not isinstance(self.geometry, Geometry):
             rules.refuse("geometry", self.geometry, "that of a cell which read_case has read")
         if (self.salt_molar_volume or 0) * self.initial_concentration >= 1:

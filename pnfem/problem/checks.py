@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from pnfem.problem.case import Case, refuse
 from pnfem.problem.limits import MOST_PATTERN_POSITIONS, MOST_POINTS, MOST_PROFILES
 from pnfem.problem.profiles import Profiles
+from pnfem.problem.properties import TRANSPORT
 from pnfem.problem.simulation import Simulation
 from pnfem.problem.slopes import check_slopes
-from pnfem.problem.study import Study
+from pnfem.problem.study import Study, about
 from pnfem.problem.uncertain import tolerance
 
 _ACROSS = (
@@ -40,14 +41,28 @@ def check_simulation(case: Case) -> tuple[Simulation, list[str]]:
     return simulation, notes
 
 
+def unshared_properties(simulations: list[Simulation]) -> list[str]:
+    """A warning, if the cells of a study are not all to be simulated with the same properties."""
+    tables = [each.concentration for each in simulations if each.concentration is not None]
+    rows = np.concatenate([[0.0], *tables])
+    for name in TRANSPORT:
+        first, *others = (simulation.table(name, rows) for simulation in simulations)
+        if not all(np.allclose(first, other, rtol=1e-6, atol=0) for other in others):
+            return [
+                f"The cases' [simulate] tables differ in their {name.replace('_', ' ')}, so these cells "
+                "will not have one electrolyte."
+            ]
+    return []
+
+
 def check_study(study: Study) -> tuple[Study, list[str]]:
     """The study with only the points that can be fitted, and the warnings of all its cases."""
     cases, warnings = [], []
-    for case in study.cases:
+    for label, case in zip(study.labels, study.cases, strict=True):
         profiles, notes = check_measurements(case)
         cases.append(replace(case, profiles=profiles))
-        warnings += notes
-    return replace(study, cases=tuple(cases)), warnings
+        warnings += about(label, notes)
+    return study.with_cases(cases), warnings
 
 
 def check_measurements(case: Case) -> tuple[Profiles, list[str]]:

@@ -8,6 +8,10 @@ from pnfem.problem import rules
 _WIDEST = 100.0  # a logarithm's standard deviation beyond this is a slip
 
 
+class _Default(float):
+    """A value that the user has not chosen. The same number, if it is given, is a plain float."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class PriorSettings:
     """Independent Gaussians on the coefficients of log D and log(1 - t+).
@@ -15,17 +19,20 @@ class PriorSettings:
     A *spread* is the standard deviation of the constant term; a *variation* a gives term k the
     standard deviation a/k². With the identity link they are fractions of the central D and 1 - t+.
 
+    A variation that is left at its default is widened if the data clearly ask for that. One that is
+    given is kept, even if it equals the default.
+
     Attributes:
         diffusivity: The central D [m²/s]; by default a rough estimate from the data.
         transference_number: The central t+.
     """
 
     diffusivity: float | None = None
-    diffusivity_spread: float = 2.0
-    diffusivity_variation: float = 0.5
-    transference_number: float = 0.4
-    transference_number_spread: float = 0.8
-    transference_number_variation: float = 0.25
+    diffusivity_spread: float = _Default(2.0)
+    diffusivity_variation: float = _Default(0.5)
+    transference_number: float = _Default(0.4)
+    transference_number_spread: float = _Default(0.8)
+    transference_number_variation: float = _Default(0.25)
 
     def __post_init__(self) -> None:
         rules.number("diffusivity", self.diffusivity, above=0, optional=True)
@@ -33,6 +40,11 @@ class PriorSettings:
         for key, value in vars(self).items():
             if key.endswith(("_spread", "_variation")):
                 rules.number(key, value, above=0, at_most=_WIDEST)
+
+    def given(self) -> dict[str, float]:
+        """The values that the user has chosen, by their keys."""
+        chosen = vars(self).items()
+        return {k: v for k, v in chosen if v is not None and not isinstance(v, _Default)}
 
     def of(self, name: str) -> tuple[float | None, float, float]:
         """The central value, the spread and the variation of the property of this name."""

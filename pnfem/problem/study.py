@@ -1,36 +1,87 @@
 """Cells that share one electrolyte. Every job works on a study, and a case is a study of one cell."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import itertools
+import statistics
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from pnfem.errors import InputError
-from pnfem.problem.case import Case, declared_constants
+from pnfem.problem import rules
+from pnfem.problem.case import Case, check_own_constants, declared_constants
 from pnfem.problem.constants import Constant, kind_of
+from pnfem.problem.series import Link
+from pnfem.problem.settings import PriorSettings
 from pnfem.problem.uncertain import tolerance
 
 T = TypeVar("T")
 
+_SAME_TEMPERATURE = 0.5  # K; D changes by some 2% for each
 
-@dataclass(frozen=True, eq=False)
+
 class Study:
-    """Cases that share the properties, and keep their own cells, currents, data and noise."""
+    """Several cells of one electrolyte, from which one D(c) and one t+(c) are inferred.
 
-    cases: tuple[Case, ...]
+        study = Study([read_case("dilute.toml"), read_case("concentrated.toml")])
 
-    def __post_init__(self) -> None:
-        for case in self.cases[1:]:
-            for key in ("terms", "link", "interval", "prior", "constants"):
-                if not np.array_equal(getattr(case, key), getattr(self.shared, key)):
-                    raise InputError(
-                        f"{case.name}: its {key} is not that of {self.shared.name}, whose properties "
-                        "it shares; make them agree"
-                    )
-        if len(set(self.labels)) < len(self.cases):
-            raise InputError("two of the study's cases have one name; give each its own")
+    Each case keeps its own cell, current, profiles, noise and tolerances. The model, the prior and a
+    weak form's own constants are shared. What is given here replaces the cases' values; on all the
+    rest of those, the cases must agree.
+
+    Args:
+        cases: The cases. Results call each by its file's stem, or by its `name`, or by its number.
+        terms: As in `Case`.
+        link: Likewise.
+        interval: Likewise [mol/m³].
+        prior: Only the values that were given to it count.
+        constants: As in `Case`.
+        name: What to call the study in messages.
+        text: The text of its file.
+
+    Attributes:
+        cases: The cases, with the shared settings.
+
+    Raises:
+        InputError: If the cases cannot share their properties.
+    """
+
+    def __init__(
+        self,
+        cases: Iterable[Case],
+        *,
+        terms: int | None = None,
+        link: Link | None = None,
+        interval: tuple[float, float] | None = None,
+        prior: PriorSettings | None = None,
+        constants: Mapping[str, float] | None = None,
+        name: str | None = None,
+        text: str = "",
+    ) -> None:
+        own = _named(cases)
+        self.name = name or (own[0].name if len(own) == 1 else "the study")
+        self.text = text
+        rules.instance("prior", prior, PriorSettings, optional=True)
+        check_own_constants(constants or {})
+        model = {"terms": terms, "link": link, "interval": interval}
+        shared = self._shared_settings(own, model, prior or PriorSettings(), constants or {})
+        volume = self._salt_molar_volume(own)
+        self.cases = tuple(
+            replace(case, cell=replace(case.cell, salt_molar_volume=volume), **shared)
+            for case in own
+        )
+        self._check_temperatures()
+        self._check_distinct()
+
+    def __repr__(self) -> str:
+        return f"<Study of {', '.join(self.names)}>"
+
+    def with_cases(self, cases: Iterable[Case]) -> "Study":
+        """A study of this name, with other cases."""
+        return Study(cases, name=self.name, text=self.text)
 
     @property
     def shared(self) -> Case:
@@ -38,11 +89,20 @@ class Study:
         return self.cases[0]
 
     @property
+    def names(self) -> tuple[str, ...]:
+        """What each cell is called: its file's stem, after that of its folder if several have it."""
+        stems = [_stem(case) for case in self.cases]
+        names = [
+            f"{Path(case.name).parent.name}-{stem}".lstrip("-") if stems.count(stem) > 1 else stem
+            for case, stem in zip(self.cases, stems, strict=True)
+        ]
+        counts = Counter(names)
+        return tuple(f"{n}-{k}" if counts[n] > 1 else n for k, n in enumerate(names, 1))
+
+    @property
     def labels(self) -> tuple[str, ...]:
-        """What results call each cell: its file's stem, or nothing if it is the only one."""
-        if len(self.cases) == 1:
-            return ("",)
-        return tuple(Path(case.name).stem for case in self.cases)
+        """What qualifies the names of each cell's constants: its name, unless it is the only one."""
+        return self.names if len(self.cases) > 1 else ("",)
 
     def uncertain_constants(self) -> tuple[Constant, ...]:
         """Those that are to be inferred: each cell's own, and then those of the weak form."""
@@ -56,6 +116,113 @@ class Study:
             for name, value in declared.items()
             if tolerance(value) > 0
         )
+
+    def _shared_settings(
+        self,
+        cases: Sequence[Case],
+        model: Mapping[str, Any],
+        prior: PriorSettings,
+        constants: Mapping[str, float],
+    ) -> dict[str, Any]:
+        """The attributes that all the cases are to have."""
+        shared = {}
+        for key, value in model.items():
+            values = [getattr(case, key) for case in cases]
+            shared[key] = self._agreed("model", key, cases, values) if value is None else value
+
+        given = prior.given()
+        for key in {key for case in cases for key in case.prior.given()} - given.keys():
+            self._agreed("prior", key, cases, [getattr(case.prior, key) for case in cases])
+            given[key] = next(c.prior.given()[key] for c in cases if key in c.prior.given())
+
+        own = dict(constants)
+        for key in sorted({key for case in cases for key in case.constants} - own.keys()):
+            own[key] = self._agreed("constants", key, cases, [c.constants.get(key) for c in cases])
+        return shared | {"prior": PriorSettings(**given), "constants": own}
+
+    def _agreed(self, table: str, key: str, cases: Sequence[Case], values: Sequence[Any]) -> Any:
+        """The value that all the cases have."""
+        first = values[0]
+        for case, value in zip(cases, values, strict=True):
+            if not np.array_equal(value, first) or tolerance(value) != tolerance(first):
+                one, other = ("not given" if v is None else repr(v) for v in (first, value))
+                raise InputError(
+                    f"{self.name}: [{table}] {key} is {one} in {cases[0].name}, and {other} in "
+                    f"{case.name}. The cells share it, so make them agree, or give it for the study"
+                )
+        return first
+
+    def _salt_molar_volume(self, cases: Sequence[Case]) -> float | None:
+        """It belongs to the electrolyte, so one case may give it for all."""
+        knowing = [case for case in cases if case.cell.salt_molar_volume]
+        for case in knowing:
+            first, own = (each.cell.salt_molar_volume or 0.0 for each in (knowing[0], case))
+            if abs(own / first - 1) > 1e-6:
+                raise InputError(
+                    f"{self.name}: [cell] salt_molar_volume differs between {knowing[0].name} and "
+                    f"{case.name}, whose electrolyte is the same; make them agree"
+                )
+        return knowing[0].cell.salt_molar_volume if knowing else None
+
+    def _check_temperatures(self) -> None:
+        known = sorted((c.cell.temperature, c.name) for c in self.cases if c.cell.temperature)
+        if known and known[-1][0] - known[0][0] > _SAME_TEMPERATURE:
+            cold, warm = (
+                f"{name} is at {T - 273.15:.4g} degC" for T, name in (known[0], known[-1])
+            )
+            raise InputError(
+                f"{self.name}: {cold}, and {warm}. D and t+ depend on the temperature, which the model "
+                "leaves out, so these cells cannot share them; make a study for each temperature"
+            )
+
+    def _check_distinct(self) -> None:
+        for one, other in itertools.combinations(self.cases, 2):
+            if not (one.profiles and other.profiles):
+                continue
+            if np.array_equal(one.profiles.concentration, other.profiles.concentration):
+                raise InputError(
+                    f"{self.name}: {one.name} and {other.name} have the same profiles. Counted twice, "
+                    "they would make the bands too narrow; name each cell's own file"
+                )
+
+
+def _named(cases: Iterable[Case]) -> list[Case]:
+    """The cases in a list. Where there are several, one that has no name is called by its number."""
+    listed = list(cases) if isinstance(cases, Iterable) and not isinstance(cases, str) else []
+    if not listed or not all(isinstance(case, Case) for case in listed):
+        raise InputError(
+            "cases: give a list of one pnfem.Case or more; pnfem.read_case reads a file"
+        )
+    if len(listed) == 1:
+        return listed
+    return [
+        replace(case, name=f"cell-{k}") if case.name == Case.name else case
+        for k, case in enumerate(listed, 1)
+    ]
+
+
+def _stem(case: Case) -> str:
+    path = Path(case.name)
+    return (path.stem if case.text or path.suffix == ".toml" else path.name) or "cell"
+
+
+def middle(concentrations: Iterable[float]) -> float:
+    """The middle one of some cells' initial concentrations, or the lower of two in the middle."""
+    return statistics.median_low(concentrations)
+
+
+def about(label: str, sentences: Iterable[str]) -> list[str]:
+    """Warnings about one cell, with its label in front if it has one."""
+    return [f"{label}: {sentence}" if label else sentence for sentence in sentences]
+
+
+def gathered(labels: Sequence[str], warnings: Iterable[str]) -> tuple[str, ...]:
+    """The warnings, with those that `about` gave for several cells in the same words made one."""
+    cells: dict[str, list[str]] = {}
+    for warning in warnings:
+        label = next((each for each in labels if each and warning.startswith(f"{each}: ")), "")
+        cells.setdefault(warning.removeprefix(f"{label}: "), []).append(label)
+    return tuple(about(", ".join(filter(None, own)), [text])[0] for text, own in cells.items())
 
 
 def qualified(label: str, name: str) -> str:

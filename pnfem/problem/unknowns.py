@@ -147,6 +147,21 @@ class Unknowns:
         rows = self.series.project(concentration, linked)
         return self.assemble(dict(zip(self.properties, rows, strict=True)))
 
+    def carried_over(self, old: "Unknowns", coefficients: NDArray) -> NDArray:
+        """θ for nearly the curves, and for the constants, that these `old` unknowns' θ stands for."""
+        points = np.linspace(*self.series.interval, 4 * self.series.size)
+        theta = self.project(points, **old.at(coefficients, points * old.stretch(coefficients)))
+        if old.constants == self.constants:
+            theta[self.part(CONSTANTS)] = coefficients[old.part(CONSTANTS)]
+        return theta
+
+    def variation_scales(self, factors: Mapping[str, float]) -> NDArray:
+        """For each coefficient, its property's factor if it is that of a cosine, and otherwise 1."""
+        scales = np.ones(self.size)
+        for name, factor in factors.items():
+            scales[self.part(name)][1:] = factor
+        return scales
+
     def prior(self, settings: PriorSettings, **rough: ArrayLike) -> tuple[NDArray, NDArray]:
         """The means and the standard deviations of θ's independent Gaussian priors.
 

@@ -1,9 +1,10 @@
-"""Read a case file, and the files that it names."""
+"""Read a case file or a study file, and the files that it names."""
 
 import os
 import tomllib
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from pnfem.problem.cell import Cell
 from pnfem.problem.current import Current
 from pnfem.problem.settings import NoiseSettings, PriorSettings
 from pnfem.problem.simulation import Simulation
+from pnfem.problem.study import Study
 from pnfem.problem.uncertain import Uncertain
 from pnfem.readers import headings, schema, units
 from pnfem.readers.columns import Columns
@@ -27,27 +29,66 @@ from pnfem.readers.time_column import Zero
 
 def read_case(
     path: str | os.PathLike[str], *, profiles: bool = True, simulation: bool = True
-) -> Case:
-    """Read a case file.
+) -> Any:
+    """Read a case file, or a study file.
 
     Args:
         path: The file.
         profiles: Whether to read the file that [profiles] names; `simulate` does not need it.
         simulation: Whether to read [simulate]; `fit` and `infer` do not need it.
 
+    Returns:
+        A `Case`; or a `Study`, if the file lists `cases`.
+
     Raises:
         InputError: If it, or a file that it names, cannot be used.
     """
     path = Path(path)
+    text, content = _load(path)
+    if "cases" not in content:
+        return _case(path, text, content, profiles, simulation)
+
+    file = schema.validate(schema.StudyFile, content, str(path))
+    with schema.in_table(path, "prior"):
+        prior = PriorSettings(**file.prior.model_dump(exclude_none=True))
+    with schema.in_table(path, "constants"):
+        check_own_constants(file.constants)
+    cases = []
+    for member in _members(path, file.cases):
+        own_text, own_content = _load(member)
+        if "cases" in own_content:
+            raise InputError(f"{path}: {member} is itself a study; list its cases instead")
+        case = _case(member, own_text, own_content, profiles, simulation)
+        with schema.in_table(path, "model"):
+            cases.append(replace(case, **file.model.model_dump(exclude_unset=True)))
+    return Study(cases, prior=prior, constants=file.constants, name=str(path), text=text)
+
+
+def _load(path: Path) -> tuple[str, dict[str, Any]]:
+    """A file's text, and its tables."""
     text = decode(read_bytes(path), path)
     try:
-        content = tomllib.loads(text)
+        return text, tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f'{path}: this is not valid TOML: {error}; a quantity goes in straight quotes, like "2 mm",'
             " and a path has forward slashes"
         ) from None
-    file = schema.validate(content, str(path))
+
+
+def _members(study: Path, names: list[str]) -> list[Path]:
+    """The case files of a study."""
+    paths: dict[Path, Path] = {}
+    for name in names:
+        path = study.parent / name
+        if path.resolve() in paths:
+            raise InputError(f"{study}: cases lists {name} twice; list each cell once")
+        paths[path.resolve()] = path
+    return list(paths.values())
+
+
+def _case(path: Path, text: str, content: dict[str, Any], profiles: bool, simulation: bool) -> Case:
+    file = schema.validate(schema.CaseFile, content, str(path))
     findings = Findings()
     cell = _cell(path, file.cell)
     log = read_log(path.parent, file.current, findings) if file.current.file else None
@@ -102,6 +143,7 @@ def _cell(path: Path, section: schema.CellSection) -> Cell:
             area=area,
             diameter=section.diameter,
             salt_molar_volume=section.salt_molar_volume,
+            temperature=section.temperature,
             geometry=geometry,
         )
     # A plain diameter only gives the area, which a script is then free to replace.

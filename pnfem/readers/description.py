@@ -8,6 +8,7 @@ import numpy as np
 from pnfem.problem import checks
 from pnfem.problem.case import Case, declared_constants
 from pnfem.problem.constants import kind_of, unit_of
+from pnfem.problem.study import Study
 from pnfem.problem.uncertain import Uncertain, tolerance
 from pnfem.readers.case_file import read_case
 from pnfem.readers.findings import Findings
@@ -20,12 +21,34 @@ def describe_case(path: Path) -> Iterator[str]:
     return describe(read_case(path))
 
 
-def describe(case: Case) -> Iterator[str]:
-    """The same, for a case that has been read. What cannot be used raises an `InputError` at the end."""
+def describe(given: Case | Study) -> Iterator[str]:
+    """The same, for what has been read. A case that cannot be used raises an `InputError` at its end."""
+    if isinstance(given, Case):
+        yield from _describe_case(given)
+        yield "The case can be used."
+        return
+    for name, case in zip(given.names, given.cases, strict=True):
+        yield f"---- {name} ----"
+        yield from _describe_case(case)
+        yield ""
+    unstated = [case.name for case in given.cases if not case.cell.temperature]
+    if 0 < len(unstated) < len(given.cases):
+        note = (
+            f"No temperature is given in {', '.join(unstated)}; it is taken to be that of the rest."
+        )
+        yield from warning_lines([note])
+    c0 = ", ".join(f"{case.cell.initial_concentration:.6g}" for case in given.cases)
+    yield f"Study     {', '.join(given.names)}: one D(c) and one t+(c), from {c0} mol/m3"
+    yield "The study can be used."
+
+
+def _describe_case(case: Case) -> Iterator[str]:
     cell, notes = case.cell, list(case.notes)
     whose = "" if cell.geometry is None else "anode's "
     area = f", {whose}area {1e6 * cell.area:.5g} mm2" if cell.area else ""
-    yield f"Cell      length {1e3 * cell.length:.6g} mm{area}, {cell.initial_concentration:.6g} mol/m3"
+    warmth = f", {cell.temperature - 273.15:.4g} degC" if cell.temperature else ""
+    contents = f"{cell.initial_concentration:.6g} mol/m3{warmth}"
+    yield f"Cell      length {1e3 * cell.length:.6g} mm{area}, {contents}"
     shape, profiles = cell.geometry, case.profiles
     if shape is not None:
         kind = "3D" if shape.dimension == 3 else "axisymmetric" if shape.axisymmetric else "planar"
@@ -53,7 +76,6 @@ def describe(case: Case) -> Iterator[str]:
     if case.profiles is not None or case.simulation is None:
         notes = checks.check_measurements(case)[1]
     yield from warning_lines(dict.fromkeys([*case.notes, *notes]))
-    yield "The case can be used."
 
 
 def _describe_current(case: Case) -> Iterator[str]:

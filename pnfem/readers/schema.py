@@ -82,6 +82,7 @@ class CellSection(Section):
     area: Annotated[float, _constant(units.AREA)] | None = None
     initial_concentration: Annotated[float, _constant(units.CONCENTRATION)]
     salt_molar_volume: MolarVolume | None = None
+    temperature: Annotated[float, BeforeValidator(units.temperature)] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -240,10 +241,25 @@ class CaseFile(Section):
     simulate: SimulateSection | None = None
 
 
-def validate(content: dict[str, Any], name: str) -> CaseFile:
-    """Check the content of the case file `name`, and report all its faults at once."""
+class StudyFile(Section):
+    cases: Names
+    model: ModelSection = ModelSection()
+    prior: PriorSection = PriorSection()
+    constants: dict[str, Constant] = {}
+
+
+File = typing.TypeVar("File", CaseFile, StudyFile)
+
+
+def validate(kind: type[File], content: dict[str, Any], name: str) -> File:
+    """Check the content of the file `name`, and report all its faults at once."""
+    for table in content.keys() & CaseFile.model_fields.keys() - kind.model_fields.keys():
+        raise InputError(
+            f"{name}: it lists cases, so it is a study, and each case has its own [{table}]; move "
+            "that table to the case files"
+        )
     try:
-        return CaseFile.model_validate(content)
+        return kind.model_validate(content)
     except pydantic.ValidationError as error:
         faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
         raise InputError("\n".join(f"{name}: {_explain(fault)}" for fault in faults[:10])) from None
@@ -260,6 +276,8 @@ def in_table(path: Path, table: str) -> Iterator[None]:
 
 def _explain(fault: Any) -> str:
     section, *keys = (part for part in fault["loc"] if part != "[key]")
+    if section == "cases":
+        return 'cases must list the case files, like cases = ["dilute.toml", "concentrated.toml"]'
     place = " ".join([f"[{section}]", *(f"item {k + 1}" if type(k) is int else k for k in keys)])
     if fault["type"] == "extra_forbidden":
         return f"{place} is not a known {'key' if keys else 'table'}; {_suggest(section, *keys)}"
@@ -282,6 +300,8 @@ def _suggest(section: str, key: str | None = None) -> str:
         table = (typing.get_args(field.annotation) or (field.annotation,))[0]
         known[name] = list(getattr(table, "model_fields", ()))
     word, choices = (key, known[section]) if key else (section, list(known))
+    if word.lower() in ("case", "cases", "cells", "study"):
+        return 'a study file begins with cases = ["a.toml", "b.toml"], above all its tables'
     homes = [name for name, keys in known.items() if word in keys]
     if homes:
         return f"move it under [{homes[0]}]"

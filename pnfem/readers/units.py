@@ -117,6 +117,15 @@ def quantity(text: object, *kinds: Kind) -> tuple[float, Kind]:
     return number * factor, kind
 
 
+def temperature(text: object) -> float:
+    """A temperature such as "25 degC" or "298 K", in K."""
+    number, unit = split_quantity(text)
+    scale = re.fullmatch(r"(?:[°o]|deg(?:rees?)?)?[ _]?(c|celsius|k|kelvin)", unit.lower())
+    if number is None or scale is None:
+        raise InputError(f'{text!r} is not a temperature; write it like "25 degC" or "298.15 K"')
+    return number + (273.15 if scale[1].startswith("c") else 0.0)
+
+
 def split_quantity(text: object) -> tuple[float | None, str]:
     """The number at the start of a quantity, if there is one, and the unit after it."""
     if isinstance(text, int | float) and not isinstance(text, bool):

@@ -5,8 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pnfem.report import wording
-from pnfem.report.style import BLUE, CONCENTRATION, GREY, LIGHT_BLUE, new_figure
-from pnfem.results.result import Band, Result, band, prior_band
+from pnfem.report.style import BLUE, CONCENTRATION, GREY, LIGHT_BLUE, ORANGE, literal, new_figure
+from pnfem.results.cells import gaps, suspects
+from pnfem.results.result import Band, Result, band, observed_stretches, prior_band
 
 
 def properties(result: Result) -> Figure:
@@ -48,16 +49,41 @@ def _draw_property(axes: Axes, result: Result, name: str, whole_prior: bool) -> 
 
 
 def _draw_band(axes: Axes, result: Result, whole: Band) -> None:
-    c, (low, high) = result.concentration, result.observed_range
-    inside = np.concatenate([[low], c[(c > low) & (c < high)], [high]])
-    observed = Band(*(np.interp(inside, c, curve) for curve in whole))
+    c = result.concentration
     limits, centre = ("posterior, 95%", "median") if result.samples else ("about 95%", "best fit")
     if result.has_limits:
         axes.fill_between(c, whole.lower, whole.upper, color=LIGHT_BLUE, alpha=0.4, lw=0)
-        axes.fill_between(
-            inside, observed.lower, observed.upper, color=LIGHT_BLUE, lw=0, label=limits
-        )
     axes.plot(c, whole.value, color=BLUE, lw=1, ls=":")
-    axes.plot(inside, observed.value, color=BLUE, lw=1.6, label=centre)
-    axes.axvline(low, color="0.25", lw=0.8, ls="--", label="observed range")
-    axes.axvline(high, color="0.25", lw=0.8, ls="--")
+    for number, (low, high) in enumerate(observed_stretches(result)):
+        hidden = "_" * (number > 0)  # from the legend
+        inside = np.concatenate([[low], c[(c > low) & (c < high)], [high]])
+        lower, value, upper = (np.interp(inside, c, curve) for curve in whole)
+        if result.has_limits:
+            axes.fill_between(inside, lower, upper, color=LIGHT_BLUE, lw=0, label=hidden + limits)
+        axes.plot(inside, value, color=BLUE, lw=1.6, label=hidden + centre)
+        axes.axvline(low, color="0.25", lw=0.8, ls="--", label=hidden + "observed range")
+        axes.axvline(high, color="0.25", lw=0.8, ls="--")
+
+
+def ranges(result: Result) -> Figure:
+    """The concentrations that each cell of a study observed, and the gaps between them."""
+    figure = new_figure(1.0 + 0.28 * len(result.cells))
+    axes = figure.subplots()
+    at_fault = [cell.label for cell in suspects(result)]
+    cells = sorted(result.cells, key=lambda cell: cell.observed_range)
+    for row, cell in enumerate(cells):
+        low, high = cell.observed_range
+        colour, label = (
+            (ORANGE, "disagrees") if cell.label in at_fault else (LIGHT_BLUE, "observed")
+        )
+        axes.barh(row, high - low, 0.6, low, color=colour, label=label)
+        axes.plot(cell.cell.initial_concentration, row, "k|", label="initial concentration")
+    for low, high in gaps(result):
+        axes.axvspan(low, high, color=GREY, hatch="///", ec="0.6", lw=0, label="gap")
+    axes.set_yticks(range(len(cells)), [literal(cell.label) for cell in cells])
+    axes.set(xlabel=CONCENTRATION, xlim=result.series.interval)
+    axes.invert_yaxis()
+    handles, labels = axes.get_legend_handles_labels()
+    entries = dict(zip(labels, handles, strict=True))
+    figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=4)
+    return figure

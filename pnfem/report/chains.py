@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
 from pnfem.report import wording
-from pnfem.report.style import BLUE, LIGHT_BLUE, MOST_MARKERS, ORANGE, new_figure
+from pnfem.report.style import BLUE, LIGHT_BLUE, MOST_MARKERS, ORANGE, literal, new_figure
 from pnfem.results.result import Result
 
-_MOST_CHAINS = 8
+_MOST_CHAINS, _MOST_SIZES = 8, 4
 
 
 def joint(result: Result) -> Figure:
@@ -58,14 +58,19 @@ def traces(result: Result) -> Figure:
     """Each chain's path and its distribution, for the properties at c0 and for the noise sizes."""
     assert result.samples is not None
     chains, length = result.samples.accepted.shape
-    at_c0 = result.unknowns.at(result.samples.coefficients, result.cell.initial_concentration)
+    at_c0 = result.unknowns.at(result.samples.coefficients, result.reference_concentration)
     quantities = {}
     for name, values in at_c0.items():
         shown = wording.display(result, name)
         unit = f"\n[{shown.unit}]" if shown.unit else ""
         quantities[f"{shown.typeset}(c₀){unit}"] = values / shown.scale
-    for j, size in enumerate(result.sampled_sizes):
+    sizes = list(enumerate(result.sampled_sizes))
+    if len(sizes) > _MOST_SIZES:  # of a study, whose cells' white noise stands for the rest
+        sizes = [(j, size) for j, size in sizes if size.endswith("white_sd")] or sizes
+    for j, size in sizes[:_MOST_SIZES]:
         name, factor, unit = wording.noise_size(size)
+        whose = literal(size.rpartition(".")[0])
+        name += f"\n{whose}" if whose else ""
         quantities[f"log₁₀ {name}\n[{unit}]"] = np.log10(factor * result.samples.sizes[..., j])
     figure = new_figure(0.8 + 1.15 * len(quantities))
     grid = figure.subplots(len(quantities), 2, sharey="row", width_ratios=(5, 1))

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from pnfem.problem.constants import Constant
-from pnfem.report.style import BLUE, GREY, LIGHT_BLUE, new_figure
+from pnfem.report.style import BLUE, GREY, LIGHT_BLUE, literal, new_figure
 from pnfem.results.result import Result
 
 
@@ -40,5 +40,5 @@ def _draw(axes: Axes, result: Result, j: int, constant: Constant) -> None:
         x, height = shown(np.repeat(edges, 2)[1:-1]), np.repeat(counts / counts.max(), 2)
     axes.fill_between(x, height, color=LIGHT_BLUE, alpha=0.7, ec=BLUE, lw=0.8, label="inferred")
     label = f"{constant.name} [{unit.text}]" if unit.text else constant.name
-    axes.set(xlabel=label, yticks=[], ylim=(0, 1.08))
+    axes.set(xlabel=literal(label), yticks=[], ylim=(0, 1.08))
     axes.locator_params("x", nbins=4)

@@ -1,5 +1,17 @@
 """The names of the report's files."""
 
 PAGE = "report.html"
-FIGURES = ("properties", "prior", "constants", "cell", "fit", "residuals", "joint", "traces")
-REPORT_FILES = (PAGE, *(f"figures/{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")))
+FIGURES = (
+    "properties",
+    "prior",
+    "cells",
+    "constants",
+    "cell",
+    "fit",
+    "residuals",
+    "joint",
+    "traces",
+)
+# Each cell of a study has its own figures in figures/cells.
+_STEMS = (*FIGURES, *(f"cells/*-{name}" for name in ("cell", "fit", "residuals")))
+REPORT_FILES = (PAGE, *(f"figures/{stem}.{kind}" for stem in _STEMS for kind in ("png", "pdf")))

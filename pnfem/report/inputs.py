@@ -8,18 +8,27 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from pnfem.errors import InputError
 from pnfem.problem.case import Case
 from pnfem.problem.profiles import Profiles
-from pnfem.report.style import BLUE, CONCENTRATION, MOST_MARKERS, POSITION, STYLE, new_figure
+from pnfem.problem.study import Study
+from pnfem.report.style import (
+    BLUE,
+    CONCENTRATION,
+    MOST_MARKERS,
+    POSITION,
+    STYLE,
+    literal,
+    new_figure,
+)
 
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _MOST_PROFILES = 40
 
 
-def plot_inputs(case: Case, path: Path) -> None:
+def plot_inputs(case: Case | Study, path: Path) -> None:
     """Draw the current and the profiles. Only a picture's name is accepted, so no data are replaced."""
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"{path}: --plot writes a picture; end its name in .png, .pdf or .svg")
@@ -33,15 +42,26 @@ def plot_inputs(case: Case, path: Path) -> None:
             ) from None
 
 
-def inputs(case: Case) -> Figure:
+def inputs(given: Case | Study) -> Figure:
+    """What was read for a case; or for each of a study's, one below another."""
+    study = given if isinstance(given, Study) else Study([given])
+    heights = [6.0 if case.profiles else 2.8 for case in study.cases]
+    figure = new_figure(sum(heights))
+    parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
+    for part, label, case in zip(parts, study.labels, study.cases, strict=True):
+        if label:
+            part.suptitle(literal(label), weight="bold")
+        _draw_case(part, case)
+    return figure
+
+
+def _draw_case(figure: SubFigure, case: Case) -> None:
     """The current, with the time of each profile marked on it; and the profiles, in the same colours."""
     profiles = case.profiles
-    if profiles is None or not len(profiles):
-        figure = new_figure(2.8)
+    if not profiles:
         later = case.simulation.times if case.simulation else [0.0]
         _draw_current(figure.subplots(), case, float(np.max(later)))
-        return figure
-    figure = new_figure(6.0)
+        return
     above, below = figure.subplots(2, 1, height_ratios=(2, 3))
     hours = profiles.times / 3600
     colours = ScalarMappable(Normalize(hours[0], hours[-1]), mpl.colormaps["viridis"])
@@ -52,7 +72,6 @@ def inputs(case: Case) -> Figure:
     above.set_title("The current, and the times of the profiles (triangles)")
     _draw_profiles(below, case, profiles, colours)
     figure.colorbar(colours, ax=below, label="Time [h]")
-    return figure
 
 
 def _draw_current(axes: Axes, case: Case, last: float) -> None:

@@ -15,13 +15,13 @@ from pnfem.report import bands, chains, constants, profiles, style, wording
 from pnfem.report.files import PAGE
 from pnfem.report.geometry import draw_cell
 from pnfem.results.budget import error_budget
-from pnfem.results.result import Result, solvent_frame_band
+from pnfem.results.cells import agreement_sentence, disagreements
+from pnfem.results.result import CellResult, Result, solvent_frame_band
 from pnfem.results.wording import advice, show_width
 
 
 def write_page(result: Result, folder: Path) -> None:
     """Write the page, and each of its figures as PNG and PDF."""
-    (folder / "figures").mkdir(exist_ok=True)
     images = {}
     with matplotlib.style.context(["default", style.STYLE]):
         for name, figure in _figures(result):
@@ -35,7 +35,7 @@ def write_page(result: Result, folder: Path) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    c0, shown = result.cell.initial_concentration, wording.display(result, "diffusivity")
+    c0, shown = result.reference_concentration, wording.display(result, "diffusivity")
     t, t0 = result.transference_number(c0), solvent_frame_band(result, c0)
     budgets = error_budget(result)
     page = environment.get_template("page.html.jinja").render(
@@ -52,7 +52,13 @@ def write_page(result: Result, folder: Path) -> None:
         advice=advice(result, budgets),
         symbols={name: PROPERTIES[name].symbol for name in budgets},
         show_width=functools.partial(show_width, result),
-        noise=wording.noise_sentence(result),
+        noise=functools.partial(wording.noise_sentence, result),
+        name_of=_name,
+        cells=wording.cell_table(result),
+        agreement=agreement_sentence(result),
+        disagreements=list(disagreements(result)),
+        evidence=wording.evidence_table(result),
+        findings=wording.findings(result),
         verdict=wording.verdict(result),
     )
     (folder / PAGE).write_text(page, encoding="utf-8")
@@ -65,19 +71,27 @@ def _figures(result: Result) -> Iterator[tuple[str, Figure]]:
         yield "prior", bands.prior(result)
     if result.unknowns.constants:
         yield "constants", constants.priors_and_posteriors(result)
-    cell = result.cells[0]
-    if cell.cell.geometry is not None and cell.field is not None:
-        yield "cell", draw_cell(cell.cell.geometry, cell.field)
-    yield "fit", profiles.fit(result, cell)
-    yield "residuals", profiles.residuals(result, cell)
+    if len(result.cells) > 1:
+        yield "cells", bands.ranges(result)
+    for cell in result.cells:
+        if cell.cell.geometry is not None and cell.field is not None:
+            yield _name(cell, "cell"), draw_cell(cell.cell.geometry, cell.field)
+        yield _name(cell, "fit"), profiles.fit(result, cell)
+        yield _name(cell, "residuals"), profiles.residuals(result, cell)
     if result.samples is not None:
         yield "joint", chains.joint(result)
         yield "traces", chains.traces(result)
 
 
+def _name(cell: CellResult, figure: str) -> str:
+    """The name of one of a cell's own figures."""
+    return f"cells/{cell.label}-{figure}" if cell.label else figure
+
+
 def _save(figure: Figure, stem: Path) -> str:
     """Save a figure in both formats, and return its PNG in base 64."""
     style.lay_out(figure)
-    figure.savefig(stem.with_suffix(".png"), dpi=200)
-    figure.savefig(stem.with_suffix(".pdf"), metadata={"CreationDate": None})
-    return base64.b64encode(stem.with_suffix(".png").read_bytes()).decode()
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(f"{stem}.png", dpi=200)
+    figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
+    return base64.b64encode(Path(f"{stem}.png").read_bytes()).decode()

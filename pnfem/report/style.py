@@ -21,6 +21,11 @@ def new_figure(height: float, width: float = 7.2) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
+def literal(text: str) -> str:
+    """A user's own words, such as a cell's name, which Matplotlib is not to take for mathematics."""
+    return text.replace("$", r"\$")
+
+
 def lay_out(figure: Figure) -> None:
     """Fix the layout, which every `savefig` would otherwise draw the figure once more to find."""
     ConstrainedLayoutEngine().execute(figure)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from pnfem.report import wording
 from pnfem.results.budget import error_budget
+from pnfem.results.cells import agreement_sentence
 from pnfem.results.result import Result
 from pnfem.results.wording import advice
 from pnfem.runtime.progress import warning_lines
@@ -14,10 +15,16 @@ def describe_result(result: Result) -> Iterator[str]:
     """A short table of the result, with its warnings."""
     yield ""
     yield from _table(wording.property_table(result))
+    if len(result.cells) > 1:
+        yield from _table(wording.cell_table(result))
     if result.unknowns.constants:
         yield from _table(wording.constant_table(result))
     yield textwrap.fill(wording.verdict(result), 100)
-    yield textwrap.fill(f"Noise: {wording.noise_sentence(result)}.", 100)
+    for cell in result.cells:
+        whose = f" of {cell.label}" if cell.label else ""
+        yield textwrap.fill(f"Noise{whose}: {wording.noise_sentence(result, cell)}.", 100)
+    for sentence in (agreement_sentence(result), *wording.findings(result)):
+        yield from textwrap.wrap(sentence, 100)
     yield from textwrap.wrap(advice(result, error_budget(result)), 100)
     yield from warning_lines(result.warnings)
 

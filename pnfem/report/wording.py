@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pnfem.problem.properties import PROPERTIES
-from pnfem.problem.study import unqualified
-from pnfem.results.result import Band, Result, band, solvent_frame_band
+from pnfem.problem.properties import PROPERTIES, TRANSPORT
+from pnfem.problem.study import belonging_to, unqualified
+from pnfem.results.cells import departure, magnitude_symbol, overlap, whether_they_vary
+from pnfem.results.evidence import odds, widening_sentence
+from pnfem.results.result import Band, CellResult, Result, band, solvent_frame_band
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SIZES = {
@@ -48,7 +50,7 @@ def display(result: Result, name: str) -> Display:
     symbol, unit = PROPERTIES[name].symbol, PROPERTIES[name].unit
     if not unit:
         return Display(name, symbol, 1.0, "")
-    exponent = math.floor(math.log10(band(result, name, result.cell.initial_concentration).value))
+    exponent = math.floor(math.log10(band(result, name, result.reference_concentration).value))
     return Display(
         name, symbol, 10.0**exponent, "10" + f"{exponent} {unit}".translate(_SUPERSCRIPTS)
     )
@@ -56,9 +58,7 @@ def display(result: Result, name: str) -> Display:
 
 def noise_size(name: str) -> tuple[str, float, str]:
     """For a size of the noise: what to call it, the factor from SI, and the unit."""
-    own = unqualified(name)
-    words, factor, unit = _SIZES[own]
-    return name.removesuffix(own) + words, factor, unit
+    return _SIZES[unqualified(name)]
 
 
 def with_limits(limits: Band, factor: float = 1.0) -> str:
@@ -73,20 +73,23 @@ def with_limits(limits: Band, factor: float = 1.0) -> str:
 def three_concentrations(result: Result) -> list[float]:
     """Round concentrations low, amid and high in the observed range; the middle one is c0."""
     (low, high), grid = result.observed_range, result.concentration
-    c0 = result.cell.initial_concentration
+    c0 = result.reference_concentration
     margin = 0.1 * (high - low)
     middle = c0 if low + 2 * margin < c0 < high - 2 * margin else (low + high) / 2
     return [float(grid[np.abs(grid - c).argmin()]) for c in (low + margin, middle, high - margin)]
 
 
 def property_table(result: Result) -> list[list[str]]:
-    """Headings, and rows of the properties at three concentrations, or at c0 if they are constant."""
+    """Headings, and rows of the properties at each c0 and near both ends; if they are constant, once."""
     shown = [display(result, name) for name in result.unknowns.properties]
     table = [["c [mol/m³]", *(each.heading for each in shown)]]
     if result.cell.salt_molar_volume:
         table[0].append("t+ in the solvent's frame")
     constant = result.series.terms == 0
-    for c in [result.cell.initial_concentration] if constant else three_concentrations(result):
+    where = three_concentrations(result)
+    if len(result.cells) > 1:
+        where = sorted({*where[::2], *(cell.cell.initial_concentration for cell in result.cells)})
+    for c in [result.reference_concentration] if constant else where:
         row = [f"{c:.5g}"]
         row += [with_limits(band(result, each.name, c), 1 / each.scale) for each in shown]
         t0 = solvent_frame_band(result, c)
@@ -105,10 +108,47 @@ def constant_table(result: Result) -> list[list[str]]:
     return table
 
 
-def noise_sentence(result: Result) -> str:
-    """The noise sizes."""
+def cell_table(result: Result) -> list[list[str]]:
+    """Headings, and a row for each cell of a study, with how it would depart from the rest."""
+    own = [f"own {magnitude_symbol(name)}" for name in TRANSPORT]
+    table = [["cell", "c0 [mol/m³]", "observed", "overlap", *own]]
+    for cell in result.cells:
+        if cell.agreement is not None:
+            row = [cell.label, f"{cell.cell.initial_concentration:.5g}"]
+            row += ["{:.0f} to {:.0f}".format(*cell.observed_range), f"{overlap(result, cell):.0%}"]
+            table.append(row + [departure(cell.agreement, name) for name in TRANSPORT])
+    return table
+
+
+def evidence_table(result: Result) -> list[list[str]]:
+    """Headings, and a row for each way in which the properties might vary; or nothing."""
+    if result.evidence is None:
+        return []
+    words = {name: f"{PROPERTIES[name].symbol} alone varies" for name in TRANSPORT}
+    words |= {"constant": "both are constant", "both": "both vary"}
+    values = {"constant": 0.0, **result.evidence.dependence}
+    best = max(values.values())
+    table = [["if", "log evidence", "less probable than the best by a factor of"]]
+    for key, value in values.items():
+        table.append(
+            [words[key], f"{value:.1f}", odds(best - value) if value < best else "the best"]
+        )
+    return table
+
+
+def findings(result: Result) -> list[str]:
+    """Whether the properties vary and, if it was, that the prior was widened."""
+    if result.evidence is None:
+        return []
+    dependence = whether_they_vary(result, result.evidence)
+    sentences = [dependence.replace("mol/m3", "mol/m³"), widening_sentence(result.evidence)]
+    return [sentence for sentence in sentences if sentence]
+
+
+def noise_sentence(result: Result, cell: CellResult) -> str:
+    """The sizes of a cell's noise."""
     parts = []
-    for name, limits in result.noise().items():
+    for name, limits in belonging_to(cell.label, result.noise()).items():
         words, factor, unit = noise_size(name)
         parts.append(f"{words} {with_limits(limits, factor)} {unit}")
     return "; ".join(parts)

@@ -39,7 +39,7 @@ def error_budget(result: Result) -> dict[str, Budget]:
     """The budget of each property; or nothing, for a result that has no limits."""
     if not result.has_limits:
         return {}
-    c0, names = result.cell.initial_concentration, [c.name for c in result.unknowns.constants]
+    c0, names = result.reference_concentration, [c.name for c in result.unknowns.constants]
     budgets = {}
     for name in result.unknowns.properties:
         limits = band(result, name, c0)
@@ -83,7 +83,7 @@ def deviation_moments(result: Result) -> tuple[NDArray, NDArray]:
 
 def _covariance(result: Result, name: str) -> NDArray:
     """The posterior covariance of a property's series at c0, and of the constants' deviations."""
-    unknowns, c0 = result.unknowns, result.cell.initial_concentration
+    unknowns, c0 = result.unknowns, result.reference_concentration
     part = unknowns.part(CONSTANTS)
     if result.samples is None:
         at_c0 = unknowns.gradient(name, result.best.coefficients, c0)

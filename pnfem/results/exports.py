@@ -16,7 +16,7 @@ import pnfem
 from pnfem.errors import InputError
 from pnfem.problem import rules
 from pnfem.readers.text import read_bytes
-from pnfem.results.result import Result, band
+from pnfem.results.result import Result, band, observed_stretches
 from pnfem.results.store import read_result
 from pnfem.runtime.folder import Folder
 
@@ -44,7 +44,7 @@ def export(
         result: A result of `infer` or `fit`, or its folder.
         out: The folder to write to.
         to: "pybamm" writes a module whose `parameters(draw=None)` updates PyBaMM's parameter values.
-            "bpx" writes a BPX file with the median D(c), and t+ at the initial concentration.
+            "bpx" writes a BPX file with the median D(c), and t+ at the reference concentration.
         draws: For PyBaMM, how many posterior draws to include; by default 100, if there are as many.
         into: For BPX, a cell's file, to be copied with these two fields replaced.
         force: Whether to replace an earlier export.
@@ -99,7 +99,7 @@ def _pybamm(result: Result, count: int | None) -> str:
     return jinja2.Template(source, keep_trailing_newline=True, trim_blocks=True).render(
         version=pnfem.__version__,
         centre="best fit" if result.samples is None else "median",
-        observed="{:.4g} to {:.4g}".format(*result.observed_range),
+        observed=" and ".join(f"{a:.4g} to {b:.4g}" for a, b in observed_stretches(result)),
         draws=count,
         keys=[_PYBAMM_KEYS[name] for name in names],
         alarm="" if result.converged else _UNCONVERGED,
@@ -111,7 +111,7 @@ def _pybamm(result: Result, count: int | None) -> str:
 
 
 def _bpx(result: Result, into: str | os.PathLike[str] | None) -> tuple[str, list[str]]:
-    c0, c = result.cell.initial_concentration, _grid(result)
+    c0, c = result.reference_concentration, _grid(result)
     c = np.union1d(c, [0.0, 2 * c[-1]])  # flat ends, for readers that extrapolate
     t = float(result.transference_number(c0).value)
     notes = [f"BPX holds only one t+, so this is {t:.3f}, its value at {c0:.4g} mol/m3."]

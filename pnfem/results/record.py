@@ -47,7 +47,8 @@ class Run(TypedDict):
         converged: Whether the chains converged or, for a fit, the optimiser.
         iterations: The optimiser's, in its last descent.
         informed_directions: In how many directions of θ the data outweigh the prior.
-        resolution: The mesh and the time grid.
+        resolution: The mesh and the time grid; in a study, the first cell's.
+        resolutions: In a study, each cell's, by its name.
         rms_residual: Of the best fit [mol/m³].
         counts: The numbers of solves, tangents and adjoints, and of proposals that failed.
         versions: Those of pnfem and of what it computed with.
@@ -69,6 +70,7 @@ class Run(TypedDict):
     rms_residual: float
     counts: dict[str, int]
     versions: dict[str, str]
+    resolutions: NotRequired[dict[str, Grid]]
     weak_form: NotRequired[str]
     misfit_history: NotRequired[list[float]]
     seconds: NotRequired[float]

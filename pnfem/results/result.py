@@ -14,7 +14,10 @@ from pnfem.problem.current import Current
 from pnfem.problem.profiles import Profiles
 from pnfem.problem.properties import PROPERTIES, solvent_frame
 from pnfem.problem.series import CosineSeries
+from pnfem.problem.study import middle
 from pnfem.problem.unknowns import Unknowns
+from pnfem.results.agreement import Agreement, merged
+from pnfem.results.evidence import Evidence
 from pnfem.results.record import Run
 
 
@@ -56,6 +59,7 @@ class CellResult:
         mean: For each profile, the posterior mean of the prediction there [mol/m³].
         sd: Its posterior standard deviation, without the noise [mol/m³].
         field: For a 2D or 3D cell, the fit at each vertex at the last profile's time [mol/m³].
+        agreement: In a study of several cells, how this one compares with the rest.
     """
 
     label: str
@@ -68,6 +72,7 @@ class CellResult:
     mean: NDArray
     sd: NDArray
     field: NDArray | None = None
+    agreement: Agreement | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -75,9 +80,9 @@ class Result:
     """D(c) and t+(c) with their uncertainty, and all that they were found from.
 
     Attributes:
-        cell: The cell.
-        current: The current density.
-        profiles: The measurements.
+        cell: The cell; of a study, the first.
+        current: Its current density.
+        profiles: Its measurements.
         warnings: What a reader of the result should know, in plain words.
         run: How the job went: its seed, diagnostics, resolution, counts, times and versions.
 
@@ -97,6 +102,7 @@ class Result:
     samples: Draws | None = None
     sampled_sizes: tuple[str, ...] = ()
     refits: NDArray | None = None
+    evidence: Evidence | None = None
 
     def __post_init__(self) -> None:
         # The first three attributes are the first cell's, also after a script has replaced one.
@@ -133,13 +139,19 @@ class Result:
     @property
     def observed_range(self) -> tuple[float, float]:
         """The range of the fit at the measured points [mol/m³]; beyond it, a band is mostly prior."""
-        lows, highs = zip(*(cell.observed_range for cell in self.cells), strict=True)
-        return min(lows), max(highs)
+        stretches = observed_stretches(self)
+        return stretches[0][0], stretches[-1][1]
+
+    @property
+    def reference_concentration(self) -> float:
+        """Where the report quotes single values [mol/m³]: c0 or, in a study, the middle one."""
+        return middle(cell.cell.initial_concentration for cell in self.cells)
 
     @functools.cached_property
     def concentration(self) -> NDArray:
         """The concentrations at which the result files give the properties [mol/m³]."""
-        return reporting_grid(self.series.interval, self.cell.initial_concentration)
+        initial = [cell.cell.initial_concentration for cell in self.cells]
+        return reporting_grid(self.series.interval, initial)
 
     def diffusivity(self, concentration: ArrayLike | None = None) -> Band:
         """D [m²/s] at concentrations [mol/m³], by default at `self.concentration`."""
@@ -159,7 +171,8 @@ class Result:
     def constants(self) -> dict[str, Band]:
         """The constants that were inferred, in SI units.
 
-        Their names are their keys in a case file, but for `current_scale` and `profiles_scale`.
+        Their names are their keys in a case file, but for `current_scale` and `profiles_scale`. In a
+        study, a cell's own have its name in front, as in "dilute.length".
         """
         bands = {}
         for j, constant in self.unknowns.indexed_constants():
@@ -224,13 +237,18 @@ def solvent_frame_band(result: Result, concentration: ArrayLike | None = None) -
     return Band(*solvent_frame(np.array(result.transference_number(concentration)), where, volume))
 
 
-def reporting_grid(interval: tuple[float, float], initial_concentration: float) -> NDArray:
-    """Some 25 to 60 round concentrations within the interval, its ends, and the initial one."""
+def observed_stretches(result: Result) -> list[tuple[float, float]]:
+    """The stretches of concentration that at least one cell observed [mol/m³], in rising order."""
+    return merged([cell.observed_range for cell in result.cells])
+
+
+def reporting_grid(interval: tuple[float, float], initial: ArrayLike) -> NDArray:
+    """Some 25 to 60 round concentrations within the interval, its ends, and the `initial` ones."""
     low, high = interval
     decade = 10 ** np.floor(np.log10((high - low) / 60))
     step = next(decade * m for m in (1, 2, 2.5, 5, 10) if (high - low) / (decade * m) <= 60)
     grid = np.round(step * np.arange(np.ceil(low / step), high / step), 12)
-    special = np.array([low, initial_concentration, high])
+    special = np.append(initial, [low, high])
     return np.union1d(grid[np.abs(grid[:, None] - special).min(axis=1) > step / 100], special)
 
 

@@ -22,6 +22,7 @@ from pnfem.problem.series import CosineSeries
 from pnfem.problem.study import unqualified
 from pnfem.problem.unknowns import CONSTANTS, Unknowns
 from pnfem.results import hdf5
+from pnfem.results.evidence import Evidence
 from pnfem.results.hdf5 import File, Group, put, subgroup
 from pnfem.results.record import Run, read_run, to_json
 from pnfem.results.result import BestFit, Result
@@ -56,6 +57,8 @@ def write_result(result: Result, folder: Path) -> None:
             run=to_json(result.run),
             warnings=to_json(result.warnings),
         )
+        if result.evidence is not None:
+            file.attrs["evidence"] = to_json(result.evidence._asdict())
         if result.samples is not None:
             _write_draws(file, result, result.samples)
         if result.refits is not None:
@@ -164,6 +167,9 @@ def _read(file: File) -> Result:
         samples=samples,
         sampled_sizes=tuple(sizes),
         refits=file["refits"]["coefficients"][...] if "refits" in file.groups else None,
+        evidence=Evidence(**json.loads(file.attrs["evidence"]))
+        if "evidence" in file.attrs
+        else None,
     )
 
 

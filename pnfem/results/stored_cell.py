@@ -11,6 +11,7 @@ from pnfem.problem.current import Current
 from pnfem.problem.geometry import Geometry
 from pnfem.problem.profiles import Profiles
 from pnfem.problem.uncertain import Uncertain
+from pnfem.results.agreement import Agreement
 from pnfem.results.hdf5 import Group, get, put, subgroup
 from pnfem.results.record import to_json
 from pnfem.results.result import CellResult
@@ -49,6 +50,8 @@ def write_cell(parent: Group, result: CellResult) -> None:
     put(group, "mean", ("time", "position"), result.mean, "mol/m3")
     put(group, "sd", ("time", "position"), result.sd, "mol/m3")
     group.attrs["observed_range"] = np.array(result.observed_range)
+    if result.agreement is not None:
+        group.attrs["agreement"] = to_json(result.agreement._asdict())
 
     if geometry is not None:
         group = subgroup(parent, "geometry")
@@ -95,6 +98,9 @@ def read_cell(parent: Group, label: str) -> CellResult:
         mean=fit["mean"][...],
         sd=fit["sd"][...],
         field=field,
+        agreement=Agreement(**json.loads(fit.attrs["agreement"]))
+        if "agreement" in fit.attrs
+        else None,
     )
 
 

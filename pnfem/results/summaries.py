@@ -6,15 +6,25 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.problem.constants import kind_of
 from pnfem.problem.profiles import Profiles
 from pnfem.problem.properties import PROPERTIES
 from pnfem.problem.study import unqualified
+from pnfem.results import cells
 from pnfem.results.budget import error_budget
+from pnfem.results.evidence import Evidence, widening_sentence
 from pnfem.results.record import to_json
-from pnfem.results.result import Band, Result, band, solvent_frame_band
+from pnfem.results.result import (
+    Band,
+    CellResult,
+    Result,
+    band,
+    observed_stretches,
+    solvent_frame_band,
+)
 from pnfem.results.store import FORMAT_VERSION, SIZE_UNITS
 from pnfem.results.wording import advice
 
@@ -37,14 +47,15 @@ def write_profiles(profiles: Profiles, folder: Path) -> None:
 def write_properties(result: Result, folder: Path) -> None:
     """Write properties.csv."""
     c, names = result.concentration, result.unknowns.properties
-    low, high = result.observed_range
     columns = {"concentration [mol/m3]": c}
     for name in names:
         columns[_heading(name)] = band(result, name).value
     for name in names:
         columns[_heading(name, " 2.5%")] = band(result, name).lower
         columns[_heading(name, " 97.5%")] = band(result, name).upper
-    columns["observed"] = (c >= low) & (c <= high)
+    columns["observed"] = np.any(
+        [(c >= a) & (c <= b) for a, b in observed_stretches(result)], axis=0
+    )
     t0 = solvent_frame_band(result)
     if t0 is not None:
         name = "solvent-frame transference number"
@@ -68,7 +79,7 @@ def write_csv(path: Path, columns: Mapping[str, NDArray]) -> None:
 
 def write_summary(result: Result, folder: Path) -> None:
     """Write summary.json."""
-    c0 = result.cell.initial_concentration
+    c0 = result.reference_concentration
     summary: dict[str, Any] = {"format_version": FORMAT_VERSION, "initial_concentration": c0}
     for name in result.unknowns.properties:
         summary[name] = _entry(band(result, name, c0), PROPERTIES[name].unit)
@@ -83,6 +94,12 @@ def write_summary(result: Result, folder: Path) -> None:
         name: _entry(limits, SIZE_UNITS[unqualified(name)])
         for name, limits in result.noise().items()
     }
+    if result.evidence is not None:
+        summary["evidence"] = _evidence(result, result.evidence)
+    if len(result.cells) > 1:
+        summary["cells"] = {cell.label: _cell(result, cell) for cell in result.cells}
+        summary["gaps"] = cells.gaps(result)
+        summary["disagreeing"] = [cell.label for cell in cells.suspects(result)]
     summary |= {
         "observed_range": result.observed_range,
         "interval": result.series.interval,
@@ -92,6 +109,29 @@ def write_summary(result: Result, folder: Path) -> None:
         "warnings": result.warnings,
     }
     (folder / SUMMARY_FILE).write_text(to_json(summary, indent=2) + "\n", encoding="utf-8")
+
+
+def _evidence(result: Result, evidence: Evidence) -> dict[str, Any]:
+    return {
+        "log_evidence": {"constant": 0.0, **evidence.dependence},
+        "varies": None if cells.suspects(result) else evidence.varies,
+        "sentence": cells.whether_they_vary(result, evidence),
+        "prior_widened": evidence.widening,
+        "log_gain_from_widening": evidence.gain,
+        "widening_sentence": widening_sentence(evidence),
+    }
+
+
+def _cell(result: Result, cell: CellResult) -> dict[str, Any]:
+    c0 = cell.cell.initial_concentration
+    entry: dict[str, Any] = {"initial_concentration": c0}
+    for name in result.unknowns.properties:
+        entry[name] = _entry(band(result, name, c0), PROPERTIES[name].unit)
+    return entry | {
+        "observed_range": cell.observed_range,
+        "overlap": cells.overlap(result, cell),
+        "agreement": cell.agreement and cell.agreement._asdict(),
+    }
 
 
 def _constants(result: Result) -> dict[str, Any]:

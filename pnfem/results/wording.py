@@ -19,7 +19,7 @@ def show_width(result: Result, name: str, width: float) -> str:
     """The width of a property's band at c0: in per cent if the property has a unit."""
     if not PROPERTIES[name].unit:
         return f"{width:.2g}"
-    percent = 100 * width / band(result, name, result.cell.initial_concentration).value
+    percent = 100 * width / band(result, name, result.reference_concentration).value
     return f"{percent:.2g}%" if percent < 10 else f"{percent:.0f}%"
 
 

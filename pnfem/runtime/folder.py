@@ -81,7 +81,9 @@ class Folder:
                 written = [file for file in sorted(scratch.rglob("*")) if file.is_file()]
                 for file in written:
                     sync(file)
-                    (self.path / file.relative_to(scratch)).parent.mkdir(exist_ok=True)
+                    (self.path / file.relative_to(scratch)).parent.mkdir(
+                        parents=True, exist_ok=True
+                    )
             for name, old in self._present():
                 if name not in keep and not (scratch / name).exists():
                     old.unlink()

@@ -1,0 +1,50 @@
+"""What the evidence would be under another prior, if the model were linear around a mode.
+
+The *evidence* is the probability of the data under a model, with all that is unknown integrated out.
+`find_mode` gives its Laplace approximation. The estimate here needs neither a solve nor the data, so it
+can choose among many priors, and give `find_mode` a start under the best.
+"""
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import NDArray
+
+from pnfem.inference.mode import Mode
+
+
+class Quadratic:
+    """The log-likelihood as slope · ξ - ξ · curvature ξ / 2, under fixed sizes of the noise.
+
+    Args:
+        curvature: J Σ⁻¹ Jᵀ.
+        slope: The gradient at ξ = 0.
+    """
+
+    def __init__(self, curvature: NDArray, slope: NDArray) -> None:
+        self._curvature, self._slope = curvature, slope
+
+    @classmethod
+    def around(cls, mode: Mode) -> "Quadratic":
+        """That which has this mode, and its Laplace approximation, under the standard normal prior."""
+        directions = mode.axes * np.sqrt(1 + mode.information)
+        curvature = directions * mode.information @ directions.T
+        return cls(curvature, mode.whitened + curvature @ mode.whitened)
+
+    def under(self, scales: NDArray) -> tuple[float, NDArray]:
+        """If each ξ has its standard deviation in `scales`: the log evidence, and the mode's ξ.
+
+        The evidence is up to a constant. With S = diag(scales), it is a Gaussian integral:
+
+            log Z = b · A⁻¹ b / 2 - log det A / 2,    A = I + S curvature S,    b = S slope.
+        """
+        factor = scipy.linalg.lu_factor(self._precision(scales))
+        solved = scipy.linalg.lu_solve(factor, scales * self._slope)
+        log_determinant = np.log(np.abs(np.diag(factor[0]))).sum()
+        return float(solved @ (scales * self._slope) - log_determinant) / 2, scales * solved
+
+    def covariance(self, scales: NDArray) -> NDArray:
+        """The posterior covariance of ξ under that prior."""
+        return np.linalg.inv(self._precision(scales)) * np.outer(scales, scales)
+
+    def _precision(self, scales: NDArray) -> NDArray:
+        return np.eye(len(scales)) + self._curvature * np.outer(scales, scales)

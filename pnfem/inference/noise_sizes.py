@@ -1,0 +1,150 @@
+"""The most probable sizes of the noise, for a model that is linearised in its coefficients.
+
+The coefficients are integrated out. Holding them fixed instead would count what the fit has absorbed
+as absent noise. Each block of the noise is taken in turn, while the others act as part of the prior,
+so the work grows in proportion to the number of cells.
+"""
+
+import functools
+import itertools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+import scipy.optimize
+from numpy.typing import NDArray
+
+from pnfem.inference.noise import Noise
+
+UNINFORMED = 1e-3
+"""The information, over the prior's, below which a direction of the coefficients is left out."""
+
+_DIFFERENCE = 0.01  # in the coordinates, which are logarithms
+_ENOUGH = 0.005  # the gain in the log density that is not worth another step
+
+
+class Sizes(NamedTuple):
+    """The sizes by their names; and the logarithm of the share of their prior that the data leave."""
+
+    values: dict[str, float]
+    log_share: float
+
+
+def likeliest_sizes(
+    noise: Noise, start: dict[str, float], whitened: NDArray, residual: NDArray, jacobian: NDArray
+) -> Sizes:
+    """Improve each block's sizes once.
+
+    Args:
+        noise: The noise model.
+        start: The sizes so far.
+        whitened: Where the model is linearised. These coefficients are standard normal a priori.
+        residual: data - prediction there.
+        jacobian: The prediction's derivatives, with a row for each coefficient.
+    """
+    coordinates = noise.coordinates(start)
+    rows = np.vstack([jacobian, residual])
+
+    def gram(number: int) -> NDArray:
+        block = noise.blocks[number]
+        covariance = block.noise.covariance(block.noise.sizes(coordinates[block.coordinates]))
+        return rows[:, block.rows] @ covariance.solve(rows[:, block.rows]).T
+
+    grams = [gram(number) for number in range(len(noise.blocks))]
+    log_share = 0.0
+    for number, block in enumerate(noise.blocks):
+        if not block.noise.unknown:
+            continue
+        others = sum(grams[:number] + grams[number + 1 :], np.zeros_like(grams[number]))
+        directions, centre = _informed_directions(grams[number], others, whitened)
+        own_rows = np.vstack([directions.T @ jacobian[:, block.rows], residual[block.rows]])
+        energy = functools.partial(_energy, block.noise, own_rows, centre)
+        found, curvature = _minimise(energy, coordinates[block.coordinates])
+        coordinates[block.coordinates] = found
+        if number + 1 < len(grams):
+            grams[number] = gram(number)
+
+        widths = [block.noise.priors[name].width for name in block.noise.unknown]
+        # Where the data say nothing of a size, the curvature is that of its prior.
+        narrowing = np.linalg.eigvalsh(curvature * np.outer(widths, widths)).clip(0.5)
+        log_share += block.noise.log_prior(block.noise.sizes(found)) - np.log(narrowing).sum() / 2
+    return Sizes(noise.sizes(coordinates), log_share)
+
+
+def _informed_directions(
+    own: NDArray, others: NDArray, whitened: NDArray
+) -> tuple[NDArray, NDArray]:
+    """The directions that one block informs, given the Gram matrices of its rows and the others'.
+
+    Returns:
+        The directions in columns, each one standard deviation long under the prior and the other
+        blocks together; and how far along each the point of linearisation is from their mean.
+    """
+    precision = others[:-1, :-1] + np.eye(len(whitened))
+    information, directions = scipy.linalg.eigh(own[:-1, :-1], precision)
+    directions = directions[:, information > min(UNINFORMED, information[-1] / 2)]
+    return directions, (whitened - others[:-1, -1]) @ directions
+
+
+def _energy(noise: Noise, rows: NDArray, centre: NDArray, coordinates: NDArray) -> float:
+    """-log of the posterior density of a block's coordinates. The last of its `rows` is the residual."""
+    sizes = noise.sizes(coordinates)
+    covariance = noise.covariance(sizes)
+    gram = rows @ covariance.solve(rows).T
+    precision, slope = gram[:-1, :-1] + np.eye(len(centre)), gram[:-1, -1] - centre
+    misfit = gram[-1, -1] - slope @ np.linalg.solve(precision, slope)
+    volume = covariance.log_determinant + np.linalg.slogdet(precision)[1]
+    return 0.5 * (misfit + volume) - noise.log_prior(sizes)
+
+
+def _minimise(energy: Callable[[NDArray], float], start: NDArray) -> tuple[NDArray, NDArray]:
+    """The minimum by Newton's method in a trust region, and the Hessian there."""
+
+    @functools.cache
+    def value(point: tuple[float, ...]) -> float:
+        return energy(np.array(point))
+
+    @functools.cache
+    def derivatives(point: tuple[float, ...]) -> tuple[NDArray, NDArray]:
+        return _differences(energy, np.array(point), value(point))
+
+    def is_done(x: NDArray) -> bool:
+        gradient, hessian = derivatives(tuple(x))
+        if np.linalg.eigvalsh(hessian)[0] <= 0:
+            return False
+        return bool(gradient @ np.linalg.solve(hessian, gradient) < 2 * _ENOUGH)
+
+    def stop_if_done(x: NDArray) -> None:
+        if is_done(x):
+            raise StopIteration
+
+    if not is_done(start):
+        start = scipy.optimize.minimize(
+            lambda x: value(tuple(x)),
+            start,
+            method="trust-exact",
+            jac=lambda x: derivatives(tuple(x))[0],
+            hess=lambda x: derivatives(tuple(x))[1],
+            callback=stop_if_done,
+            options={"max_trust_radius": 2.0, "maxiter": 30},
+        ).x
+    return start, derivatives(tuple(start))[1]
+
+
+def _differences(
+    energy: Callable[[NDArray], float], x: NDArray, at_x: float
+) -> tuple[NDArray, NDArray]:
+    """The gradient and the Hessian of a function of a few variables."""
+    steps = _DIFFERENCE * np.eye(len(x))
+    above = np.array([energy(x + step) for step in steps])
+    below = np.array([energy(x - step) for step in steps])
+    with np.errstate(invalid="ignore"):  # sizes that have no likelihood have an infinite energy
+        second = np.diag(above + below - 2 * at_x)
+        for i, j in itertools.combinations(range(len(x)), 2):
+            second[i, j] = energy(x + steps[i] + steps[j]) - above[i] - above[j] + at_x
+            second[j, i] = second[i, j]
+        gradient = (above - below) / (2 * _DIFFERENCE)
+    if not np.isfinite(second).all():
+        return np.zeros(len(x)), np.eye(len(x))
+    return gradient, second / _DIFFERENCE**2

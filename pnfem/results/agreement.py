@@ -1,0 +1,31 @@
+"""How the cells of a study cover the concentrations, and whether they agree, in numbers and in words."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+Range = tuple[float, float]
+
+
+class Agreement(NamedTuple):
+    """One cell against the rest of its study, if it is let have its own factors on D and on 1 - t+.
+
+    Attributes:
+        log_factor: The logarithm of the Bayes factor for that, over one pair of curves for all.
+        departures: The logarithm of each factor, by the name of its property.
+        sds: The standard deviation of each of those.
+    """
+
+    log_factor: float
+    departures: dict[str, float]
+    sds: dict[str, float]
+
+
+def merged(ranges: Sequence[Range]) -> list[Range]:
+    """The stretches that some ranges cover, in rising order."""
+    stretches: list[Range] = []
+    for low, high in sorted(ranges):
+        if stretches and low <= stretches[-1][1]:
+            stretches[-1] = stretches[-1][0], max(stretches[-1][1], high)
+        else:
+            stretches.append((low, high))
+    return stretches
