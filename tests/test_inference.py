@@ -208,9 +208,10 @@ def test_chains_find_a_curved_posterior_and_reject_failed_solves(floor):
 def test_a_wrong_surrogate_costs_efficiency_and_not_correctness():
     def spoil(tuning):
         surrogate = tuning.proposal.surrogate
-        amplitudes = surrogate.amplitudes.copy()
+        (mixture,) = surrogate.mixtures
+        amplitudes = mixture.amplitudes.copy()
         amplitudes[0] += 0.7 * amplitudes[1] - 0.7 * amplitudes[2]
-        wrong = replace(surrogate, amplitudes=amplitudes)
+        wrong = replace(surrogate, mixtures=[replace(mixture, amplitudes=amplitudes)])
         return replace(tuning, proposal=replace(tuning.proposal, surrogate=wrong))
 
     model, target, moments = banana()

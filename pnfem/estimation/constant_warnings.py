@@ -12,7 +12,7 @@ from pnfem.inference.prior import Z95
 from pnfem.problem.case import Case, declared_constants
 from pnfem.problem.constants import KINDS, kind_of, unit_of
 from pnfem.problem.properties import PROPERTIES
-from pnfem.problem.study import about, belonging_to, qualified, unqualified
+from pnfem.problem.study import Study, about, belonging_to, qualified, unqualified
 from pnfem.problem.uncertain import Uncertain, tolerance
 from pnfem.results.budget import deviation_moments
 from pnfem.results.result import Result, band
@@ -45,7 +45,7 @@ def about_the_constants(
         if loose.refitted:
             found, named = belonging_to(label, loose.refitted), set(belonging_to(label, pulled))
             yield from about(label, _pointed_to(declared_constants(case), found, named))
-        yield from about(label, _taken_as_exact(label, case, loose, estimate, result))
+    yield from _taken_as_exact(data.study, loose, estimate, result)
 
 
 def _pointed_to(
@@ -117,25 +117,31 @@ def _pulled(result: Result) -> Iterator[tuple[str, str]]:
 
 
 def _taken_as_exact(
-    label: str, case: Case, loose: Loosened, estimate: Estimate, result: Result
+    study: Study, loose: Loosened, estimate: Estimate, result: Result
 ) -> Iterator[str]:
     """One warning, for the constants without a tolerance whose ordinary error leaves a band."""
-    c0, unknowns = case.cell.initial_concentration, estimate.unknowns
-    culprits, moved = [], {}
-    for name, (error, setting) in _without_tolerance(case).items():
-        along_axes = loose.absorbed[qualified(label, name)] * _ORDINARY[name] / WIDE
-        for key in unknowns.properties:
-            on_axes = unknowns.gradient(key, estimate.coefficients, c0) @ estimate.axes
-            if abs(on_axes @ along_axes) > _half_width(result, key, c0, on_axes):
-                culprits.append((error, setting))
-                moved[key] = PROPERTIES[key].symbol
-    if culprits:
-        errors, settings = zip(*dict.fromkeys(culprits), strict=True)
-        symbols = " and ".join(moved[key] for key in unknowns.properties if key in moved)
-        yield (
-            f"An error of {' or '.join(errors)} would move {symbols} out of the band. Give tolerances, "
-            f"as in {', '.join(settings)}; or ± 0 for a value that is exact."
+    unknowns = estimate.unknowns
+    settings: dict[str, str] = {}  # by the error in words, that of the first cell with it
+    labels, moved = [], set()
+    for label, case in zip(study.labels, study.cases, strict=True):
+        c0 = case.cell.initial_concentration
+        for name, (error, setting) in _without_tolerance(case).items():
+            along_axes = loose.absorbed[qualified(label, name)] * _ORDINARY[name] / WIDE
+            for key in unknowns.properties:
+                on_axes = unknowns.gradient(key, estimate.coefficients, c0) @ estimate.axes
+                if abs(on_axes @ along_axes) > _half_width(result, key, c0, on_axes):
+                    settings.setdefault(error, setting)
+                    labels.append(label)
+                    moved.add(key)
+    if settings:
+        symbols = " and ".join(
+            PROPERTIES[key].symbol for key in unknowns.properties if key in moved
         )
+        warning = (
+            f"An error of {' or '.join(settings)} would move {symbols} out of the band. Give tolerances, "
+            f"as in {', '.join(settings.values())}; or ± 0 for a value that is exact."
+        )
+        yield from about(", ".join(dict.fromkeys(labels)), [warning])
 
 
 def _half_width(result: Result, name: str, c0: float, on_axes: NDArray) -> float:

@@ -88,7 +88,9 @@ def property_table(result: Result) -> list[list[str]]:
     constant = result.series.terms == 0
     where = three_concentrations(result)
     if len(result.cells) > 1:
-        where = sorted({*where[::2], *(cell.cell.initial_concentration for cell in result.cells)})
+        initial = {cell.cell.initial_concentration for cell in result.cells}
+        ends = [c for c in where[::2] if not min(initial) <= c <= max(initial)]
+        where = sorted({*initial, *ends})
     for c in [result.reference_concentration] if constant else where:
         row = [f"{c:.5g}"]
         row += [with_limits(band(result, each.name, c), 1 / each.scale) for each in shown]

@@ -49,7 +49,7 @@ def suspects(result: Result) -> list[CellResult]:
 def departure(agreement: Agreement, name: str) -> str:
     """A cell's own factor on a property, as a change in per cent with its 95% limits."""
     mean, sd = agreement.departures[name], agreement.sds[name]
-    return f"{100 * math.expm1(mean):+.0f}% ± {196 * sd * math.exp(mean):.0f}%"
+    return f"{100 * math.expm1(mean):+z.0f}% ± {196 * sd * math.exp(mean):.0f}%"
 
 
 def magnitude_symbol(name: str) -> str:
