@@ -1,4 +1,4 @@
-"""Does the evidence widen the prior where it should, and only there? And does it find variation that is not there?
+"""Does the evidence widen the prior only where it should, and find only variation that is there?
 
 Three kinds of electrolyte are simulated: polymers whose t+ dips below zero, smooth curves, and constants.
 Each is analysed with the default prior, which the data may widen, and with that prior held.

@@ -23,7 +23,7 @@ def closed_form(
 ):
     """Constant properties under steps of current density, given as (start, value)."""
     k = np.arange(1, 2 * modes, 2)[:, None]
-    c, before = np.full(len(x), c0), 0.0
+    c, before = np.full(len(x), float(c0)), 0.0
     for start, density in steps:
         age = np.maximum(time - start, 0.0)
         waves = np.cos(k * np.pi * x / length) * np.exp(-D * (k * np.pi / length) ** 2 * age) / k**2

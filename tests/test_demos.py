@@ -30,6 +30,8 @@ DEMOS = {
         r"k .* holds the true 8e-07\nD .* holds .*\nt\+.* holds",
         "side-reaction/figures/constants",
     ),
+    "ladder": (r"polymers.* widened in 100%.*\n.*\nconstants.* 0% are said to vary", "ladder"),
+    "several_cells": (r"alone is named in 100%", "several-cells/figures/cells"),
     "tolerances": (r"4 mm tube, with ±.*\n.*\n.* of the constants", "tolerances"),
 }
 RUNS = [

@@ -397,6 +397,22 @@ def test_constants_on_a_mesh_give_the_closed_form_and_exact_derivatives(tmp_path
         replace(case.cell, length=pnfem.Uncertain(LENGTH, 1e-5))
 
 
+def test_a_study_of_a_1d_cell_and_a_2d_one(tmp_path):
+    time, x = np.repeat([3e3, 1e4, 4e4], 30), np.tile(np.linspace(0, LENGTH, 30), 3)
+    rng = np.random.default_rng(0)
+    flat = replace(pnfem.read_case(block(tmp_path, PLANAR)), name="planar")
+    line = replace(flat, cell=pnfem.Cell(length=LENGTH, initial_concentration=C0), name="line")
+    cases = [
+        replace(case, profiles=pnfem.Profiles(time, x, closed_form(time, x) + rng.normal(0, 5, 90)))
+        for case in (line, flat)
+    ]
+    result = pnfem.fit(pnfem.Study(cases, terms=0), out=tmp_path / "out")
+    lower, _, upper = result.diffusivity(C0)
+    assert 0.95e-10 < lower < 1e-10 < upper < 1.05e-10
+    assert not any("disagree" in warning for warning in result.warnings)
+    assert [path.name for path in (tmp_path / "out").rglob("*cell.png")] == ["planar-cell.png"]
+
+
 def test_a_1d_job_never_imports_gmsh():
     script = "import sys, pnfem; pnfem.fit(sys.argv[1]); sys.exit('gmsh' in sys.modules)"
     assert run("-c", script, DATA / "constant.toml", module=False).returncode == 0

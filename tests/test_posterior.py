@@ -91,7 +91,9 @@ XRAY = [
 )
 def test_the_xray_profiles_agree_with_an_independent_sampler(changes, rows, tolerance):
     case = replace(pnfem.read_case(real_data("peo-litfsi-xray") / "case.toml"), **changes)
-    result = pnfem.infer(case, seed=1, ess=2000)
+    # The other code has no ladder, and these data would widen the default.
+    held = pnfem.PriorSettings(diffusivity_variation=0.5, transference_number_variation=0.25)
+    result = pnfem.infer(replace(case, prior=held), seed=1, ess=2000)
     assert_agrees(result, rows, tolerance)
     assert any("are correlated" in warning for warning in result.warnings) == ("noise" in changes)
 

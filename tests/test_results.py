@@ -69,7 +69,7 @@ def test_the_page_holds_its_figures_and_keeps_users_text_as_text(posterior, tmp_
     page = pnfem.write_report(result, tmp_path).read_text()
     images = re.findall(r'<img id="(\w+)"[^>]* src="data:image/png;base64,([^"]+)"', page)
     assert tuple(name for name, _ in images) == tuple(
-        name for name in FIGURES if name not in ("cell", "constants")
+        name for name in FIGURES if name not in ("cell", "cells", "constants")
     )
     for name, image in images:
         assert base64.b64decode(image) == (tmp_path / "figures" / f"{name}.png").read_bytes()

@@ -141,7 +141,7 @@ class _Search:
             self._follow_interval()
             self.settle_grids()
             self._progress.update("Weighing the evidence")
-        return Evidence(ladder.dependence(self.fit), self._widening, gain)
+        return Evidence(ladder.dependence(self._data, self.fit), self._widening, gain)
 
     def _interval_reached(self) -> NDArray:
         given, best = self._data.study.shared.interval, self.fit.coefficients

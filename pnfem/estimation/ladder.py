@@ -4,16 +4,20 @@ Upwards from the default, the ladder can widen the prior. Downwards, it only yie
 assumed constant properties would be too narrow wherever the data merely fail to show a variation.
 """
 
+import contextlib
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.estimation.fit import Fit
+from pnfem.estimation.observations import Dataset
 from pnfem.inference.evidence import Quadratic
-from pnfem.inference.mode import find_mode
+from pnfem.inference.mode import Mode, find_mode
+from pnfem.inference.prior import Prior
 from pnfem.problem.settings import PriorSettings
 from pnfem.solvers.stepping import SolveFailed
 
@@ -21,6 +25,7 @@ RUNGS = (1.0, 3.0, 10.0)
 """The factors that a default variation may be multiplied by."""
 
 _CLEARLY = math.log(3)  # the gain in evidence for which the prior is widened
+_CLOSE = 0.6  # standard deviations from a mode, at which its evidence is known to 0.2
 _NO_VARIATION = 1e-6  # a factor that holds a property constant, and still has an inverse
 
 
@@ -49,38 +54,57 @@ def widen(fit: Fit, settings: PriorSettings) -> tuple[Fit, dict[str, float]]:
     return fit, {name: factor for name, factor in reached.items() if factor > 1}
 
 
-def dependence(fit: Fit) -> dict[str, float]:
+def dependence(data: Dataset, fit: Fit) -> dict[str, float]:
     """The log evidence, over that for constants, that each property alone varies, and that all do.
 
     Returns:
         Under the names of the properties, and "both".
     """
-    unknowns = fit.model.unknowns
     quadratic = Quadratic.around(fit.mode)
-
-    def evidence(varying: str | None) -> float:
-        held = {name: _NO_VARIATION for name in unknowns.properties if name != varying}
-        return _evidence(fit, quadratic, unknowns.variation_scales(held))
-
-    constant = evidence(None)
-    alone = {name: evidence(name) - constant for name in unknowns.properties}
-    return alone | {"both": fit.mode.log_evidence - constant}
+    constant = _if_constant(data, fit, quadratic)
+    alone = {name: _if_alone(name, fit, quadratic) for name in fit.model.unknowns.properties}
+    return {
+        key: value - constant for key, value in {**alone, "both": fit.mode.log_evidence}.items()
+    }
 
 
-def _evidence(fit: Fit, quadratic: Quadratic, scales: NDArray) -> float:
-    """The log evidence under a narrower prior: to within about 0.2, or a tenth of its loss."""
-    expected, whitened = quadratic.under(scales)
-    loss = quadratic.under(np.ones(len(scales)))[0] - expected
-    tolerance = math.sqrt(max(0.4, 0.2 * loss))
-    # The linearised mode is the better start, unless it lies too far off to be solved.
-    held = np.where(scales < 1, 0.0, fit.mode.whitened)
-    for start in (whitened, held):
-        try:
-            narrower = _refit(fit, scales, fit.prior.coefficients(start), tolerance)
-        except SolveFailed:
-            continue
-        return narrower.mode.log_evidence
-    return fit.mode.log_evidence - loss
+def _if_constant(data: Dataset, fit: Fit, quadratic: Quadratic) -> float:
+    """The log evidence of constant properties, from a series without cosines, which is quick to fit."""
+    unknowns = fit.model.unknowns
+    scales = unknowns.variation_scales(dict.fromkeys(unknowns.properties, 0.0))
+    kept = scales > 0
+    plain = unknowns.with_series(terms=0)
+    prior = Prior.independent(fit.prior.mean[kept], np.diag(fit.prior.factor)[kept])
+    model, target = fit.model.replace(unknowns=plain), data.target(plain, prior)
+
+    def descend(start: NDArray) -> Mode:
+        return find_mode(model, target, start[kept], fit.mode.sizes, tolerance=_CLOSE)
+
+    return _narrower_evidence(fit, quadratic, scales, descend)
+
+
+def _if_alone(varying: str, fit: Fit, quadratic: Quadratic) -> float:
+    """The log evidence that only this property varies. One that is far behind need not be as precise."""
+    unknowns = fit.model.unknowns
+    held = {name: _NO_VARIATION for name in unknowns.properties if name != varying}
+    scales = unknowns.variation_scales(held)
+    tolerance = max(_CLOSE, 0.1 * math.sqrt(abs(quadratic.gain(scales))))
+
+    def descend(start: NDArray) -> Mode:
+        return _refit(fit, scales, start, tolerance).mode
+
+    return _narrower_evidence(fit, quadratic, scales, descend)
+
+
+def _narrower_evidence(
+    fit: Fit, quadratic: Quadratic, scales: NDArray, descend: Callable[[NDArray], Mode]
+) -> float:
+    """The log evidence under a narrower prior. The linearised mode is the best start, if it solves."""
+    flattened = np.where(scales < 1, 0.0, fit.mode.whitened)
+    for start in (quadratic.under(scales)[1], flattened):
+        with contextlib.suppress(SolveFailed):
+            return descend(fit.prior.coefficients(start)).log_evidence
+    return fit.mode.log_evidence + quadratic.gain(scales)
 
 
 def _refit(fit: Fit, scales: NDArray, start: NDArray, tolerance: float = 0.02) -> Fit:

@@ -42,6 +42,10 @@ class Quadratic:
         log_determinant = np.log(np.abs(np.diag(factor[0]))).sum()
         return float(solved @ (scales * self._slope) - log_determinant) / 2, scales * solved
 
+    def gain(self, scales: NDArray) -> float:
+        """The log evidence under that prior, less that under the standard normal one."""
+        return self.under(scales)[0] - self.under(np.ones(len(scales)))[0]
+
     def covariance(self, scales: NDArray) -> NDArray:
         """The posterior covariance of ξ under that prior."""
         return np.linalg.inv(self._precision(scales)) * np.outer(scales, scales)
