@@ -5,13 +5,16 @@ RUN = PATH="$(abspath $(ENV))/bin:$$PATH"
 MPIRUN = $(RUN) OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 \
 	PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe OMPI_MCA_rmaps_base_oversubscribe=1
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test test-long lint benchmark
 
 demo: $(ENV)/has-pnfem
 	$(MPIRUN) mpirun -n 2 pnfem infer pnfem/example/case.toml --out demo-results --seed 1 --force
 
 test: $(ENV)/has-test
-	$(MPIRUN) python -m pytest -n 2 --dist worksteal
+	$(MPIRUN) python -m pytest -n 2 --dist worksteal -m "not long"
+
+test-long: $(ENV)/has-test
+	$(MPIRUN) python -m pytest -n 2 --dist worksteal -m long
 
 lint: $(ENV)/has-lint
 	$(RUN) ruff check .

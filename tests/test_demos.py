@@ -43,6 +43,7 @@ RUNS = [
 
 
 @pytest.mark.parametrize(("name", "ranks"), RUNS)
+@pytest.mark.long
 def test_a_demo_makes_its_point_and_draws_its_figures(tmp_path, name, ranks):
     if name.endswith(("electrode", "band")):
         needs("gmsh" if name.endswith("electrode") else "pybamm")

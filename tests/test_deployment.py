@@ -29,6 +29,7 @@ def shell(*words, cwd, env=None):
     )
 
 
+@pytest.mark.long
 def test_the_containers_steps_install_beside_an_existing_dolfinx_and_run_the_demo(tmp_path):
     needs("pybamm")
     source, host, work = (tmp_path / name for name in ("source", "host", "work"))
@@ -108,6 +109,7 @@ def test_srun_without_mpi_support_is_noticed_unless_separate_jobs_are_meant(tmp_
     assert "[simulate]" in run(*arguments, env=env | {"PNFEM_ALONE": "1"}).stderr
 
 
+@pytest.mark.long
 def test_the_batch_script_saves_requeues_and_resumes(tmp_path):
     """The script is run as Slurm runs it; only `scontrol` is a stand-in."""
     (tmp_path / "scontrol").write_text('#!/bin/sh\necho "$@" >> requests')

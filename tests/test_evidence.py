@@ -130,7 +130,7 @@ def test_a_dip_in_t_plus_widens_its_prior_unless_that_was_given(tmp_path):
     evidence = json.loads((tmp_path / "summary.json").read_text())["evidence"]
     assert evidence["varies"]
     assert "t+ depends on the concentration" in evidence["sentence"]
-    assert f"to let t+ vary {factor:g} times as much" in (tmp_path / "report.html").read_text()
+    assert f"to let t+ vary {factor:g} times as much" in " ".join(widened.warnings)
 
     held = pnfem.fit(replace(case, prior=pnfem.PriorSettings(transference_number_variation=0.25)))
     assert "transference_number" not in held.evidence.widening

@@ -63,6 +63,7 @@ def assert_same_draws(first, second):
         np.testing.assert_array_equal(ours, theirs)
 
 
+@pytest.mark.long
 def test_a_run_that_is_killed_again_and_again_gives_the_draws_of_an_unbroken_one(tmp_path):
     out, cache = tmp_path / "out", tmp_path / "cache"
     shutil.copy(DATA / "constant-noise25.csv", tmp_path)
@@ -98,6 +99,7 @@ def test_a_run_that_is_killed_again_and_again_gives_the_draws_of_an_unbroken_one
     assert not list(out.glob(".*"))
 
 
+@pytest.mark.long
 def test_stage_1_is_resumed_after_a_kill_and_after_a_signal(tmp_path):
     arguments = (
         "infer",

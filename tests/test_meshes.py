@@ -164,6 +164,7 @@ def test_multigrid_agrees_with_the_direct_solver_and_bad_options_are_named(tmp_p
         model_of(path, *where, petsc_options=options | {"ksp_max_it": 1}).solve(THETA)
 
 
+@pytest.mark.long
 def test_a_divided_mesh_gives_the_same_profiles_fields_and_chains(tmp_path):
     block(
         tmp_path,

@@ -35,6 +35,7 @@ def test_the_draws_depend_on_the_seed_and_the_chain_and_not_on_the_ranks(example
     assert not np.isin(*results[0].coefficients[:, :, 0]).any()
 
 
+@pytest.mark.long
 def test_a_first_run_on_four_ranks_with_an_empty_compile_cache(tmp_path):
     cache = {"XDG_CACHE_HOME": str(tmp_path / "cache")}
     done = run("infer", EXAMPLE, "--out", tmp_path / "out", ranks=4, env=cache)

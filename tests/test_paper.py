@@ -153,6 +153,7 @@ def test_every_proposal_finds_the_posterior_under_a_uniform_prior(proposal):
     np.testing.assert_allclose(draws.std(axis=0), exact.std(), rtol=0.06)
 
 
+@pytest.mark.long
 def test_algorithm_1_is_close_to_the_exact_posterior():
     case = replace(pnfem.read_case(DATA / "constant.toml"), noise=KNOWN)
     paper, exact = (
@@ -175,6 +176,7 @@ def test_with_a_uniform_prior_the_likelihood_is_white_noise_of_224():
     assert paper.refits is None
 
 
+@pytest.mark.long
 def test_stage_1_is_shared_among_ranks_and_stored_and_poor_mixing_is_reported(example):
     options = (
         "--method paper --refits 5 --tolerance 1e-2 --proposal multiplicative --draws 60 --seed 1"

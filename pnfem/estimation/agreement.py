@@ -1,6 +1,6 @@
 """Does one cell of a study disagree with the rest?
 
-Each cell in turn is let have its own factors on D and on 1 - t+, as it would seem to if its length, its
+Each cell in turn is allowed its own factors on D and on 1 - t+, as it would seem to if its length, its
 area or its current were wrong, or its electrolyte another. The evidence says whether the data prefer that
 to one pair of curves. The curves can partly absorb such a fault, above all under a prior that was widened
 for it, so the factors are tried under the default prior too.

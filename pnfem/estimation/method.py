@@ -117,3 +117,4 @@ class Method:
         yield from about_the_constants(self.data, self.solver, estimate, result)
         yield from warnings.about_the_residuals(self.data, result)
         yield from warnings.about_the_prior(estimate)
+        yield from warnings.about_the_widening(estimate.evidence)

@@ -9,8 +9,10 @@ from pnfem.estimation.estimate import Estimate
 from pnfem.estimation.observations import Dataset
 from pnfem.inference.noise import Noise
 from pnfem.problem.profiles import Profiles
+from pnfem.problem.properties import PROPERTIES
 from pnfem.problem.study import about, belonging_to
 from pnfem.problem.unknowns import CONSTANTS
+from pnfem.results.evidence import Evidence, odds
 from pnfem.results.result import CellResult, Result
 
 
@@ -117,6 +119,20 @@ def about_the_prior(estimate: Estimate) -> Iterator[str]:
             "The profiles pull the properties more than four standard deviations from the prior, "
             "which may be holding them back. Check the case, or widen [prior]."
         )
+
+
+def about_the_widening(evidence: Evidence | None) -> Iterator[str]:
+    """That the prior was widened, if it was, and how to prevent that."""
+    if evidence is None or not evidence.widening:
+        return
+    factors = evidence.widening.items()
+    changes = [f"{PROPERTIES[name].symbol} vary {factor:g} times" for name, factor in factors]
+    keys = " and ".join(f"{name}_variation" for name in evidence.widening)
+    yield (
+        "The data ask for more variation than the default prior has, by a Bayes factor of "
+        f"{odds(evidence.gain)}. So it was widened, to let {' and '.join(changes)} as much. To hold "
+        f"it, give [prior] {keys}."
+    )
 
 
 def about_the_properties(result: Result) -> Iterator[str]:

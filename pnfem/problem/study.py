@@ -202,7 +202,7 @@ def _named(cases: Iterable[Case]) -> list[Case]:
 
 
 def _stem(case: Case) -> str:
-    path = Path(case.name)
+    path = Path("cell-1" if case.name == Case.name else case.name)
     return (path.stem if case.text or path.suffix == ".toml" else path.name) or "cell"
 
 

@@ -58,7 +58,7 @@ def write_page(result: Result, folder: Path) -> None:
         agreement=agreement_sentence(result),
         disagreements=list(disagreements(result)),
         evidence=wording.evidence_table(result),
-        findings=wording.findings(result),
+        dependence=wording.dependence(result),
         verdict=wording.verdict(result),
     )
     (folder / PAGE).write_text(page, encoding="utf-8")

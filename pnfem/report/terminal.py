@@ -23,7 +23,7 @@ def describe_result(result: Result) -> Iterator[str]:
     for cell in result.cells:
         whose = f" of {cell.label}" if cell.label else ""
         yield textwrap.fill(f"Noise{whose}: {wording.noise_sentence(result, cell)}.", 100)
-    for sentence in (agreement_sentence(result), *wording.findings(result)):
+    for sentence in (agreement_sentence(result), wording.dependence(result)):
         yield from textwrap.wrap(sentence, 100)
     yield from textwrap.wrap(advice(result, error_budget(result)), 100)
     yield from warning_lines(result.warnings)

@@ -8,7 +8,7 @@ import numpy as np
 from pnfem.problem.properties import PROPERTIES, TRANSPORT
 from pnfem.problem.study import belonging_to, unqualified
 from pnfem.results.cells import departure, magnitude_symbol, overlap, whether_they_vary
-from pnfem.results.evidence import odds, widening_sentence
+from pnfem.results.evidence import odds
 from pnfem.results.result import Band, CellResult, Result, band, solvent_frame_band
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -138,13 +138,11 @@ def evidence_table(result: Result) -> list[list[str]]:
     return table
 
 
-def findings(result: Result) -> list[str]:
-    """Whether the properties vary and, if it was, that the prior was widened."""
+def dependence(result: Result) -> str:
+    """Whether the properties depend on the concentration; or nothing, if that was not asked."""
     if result.evidence is None:
-        return []
-    dependence = whether_they_vary(result, result.evidence)
-    sentences = [dependence.replace("mol/m3", "mol/m³"), widening_sentence(result.evidence)]
-    return [sentence for sentence in sentences if sentence]
+        return ""
+    return whether_they_vary(result, result.evidence).replace("mol/m3", "mol/m³")
 
 
 def noise_sentence(result: Result, cell: CellResult) -> str:

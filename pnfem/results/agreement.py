@@ -7,7 +7,7 @@ Range = tuple[float, float]
 
 
 class Agreement(NamedTuple):
-    """One cell against the rest of its study, if it is let have its own factors on D and on 1 - t+.
+    """One cell against the rest of its study, if it is allowed its own factors on D and on 1 - t+.
 
     Attributes:
         log_factor: The logarithm of the Bayes factor for that, over one pair of curves for all.

@@ -76,19 +76,3 @@ def dependence_sentence(evidence: Evidence, observed_range: tuple[float, float])
         f"{where}, at least one of D and t+ depends on the concentration, with a Bayes factor of "
         f"{odds(best)} against constants; the data do not show which."
     )
-
-
-def widening_sentence(evidence: Evidence) -> str:
-    """That the prior was widened, and how to prevent it; or nothing, if it was not."""
-    if not evidence.widening:
-        return ""
-    changes = [
-        f"{PROPERTIES[name].symbol} vary {factor:g} times"
-        for name, factor in evidence.widening.items()
-    ]
-    keys = " and ".join(f"{name}_variation" for name in evidence.widening)
-    return (
-        f"The data ask for more variation than the default prior has, by a Bayes factor of "
-        f"{odds(evidence.gain)}. So it was widened, to let {' and '.join(changes)} as much. To hold it, "
-        f"give [prior] {keys}."
-    )

@@ -85,6 +85,8 @@ class Result:
         profiles: Its measurements.
         warnings: What a reader of the result should know, in plain words.
         run: How the job went: its seed, diagnostics, resolution, counts, times and versions.
+        evidence: Whether the properties vary, and whether the prior was widened. None if they were
+            taken as constant, or for the paper's method.
 
     The other attributes serve the result files, and may change.
     """

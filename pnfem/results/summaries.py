@@ -15,7 +15,7 @@ from pnfem.problem.properties import PROPERTIES
 from pnfem.problem.study import unqualified
 from pnfem.results import cells
 from pnfem.results.budget import error_budget
-from pnfem.results.evidence import Evidence, widening_sentence
+from pnfem.results.evidence import Evidence
 from pnfem.results.record import to_json
 from pnfem.results.result import (
     Band,
@@ -118,7 +118,6 @@ def _evidence(result: Result, evidence: Evidence) -> dict[str, Any]:
         "sentence": cells.whether_they_vary(result, evidence),
         "prior_widened": evidence.widening,
         "log_gain_from_widening": evidence.gain,
-        "widening_sentence": widening_sentence(evidence),
     }
 
 
