@@ -1,12 +1,14 @@
 """Does the evidence widen the prior only where it should, and find only variation that is there?
 
-Three kinds of electrolyte are simulated: polymers whose t+ dips below zero, smooth curves, and constants.
+Polymers whose t+ dips below zero are simulated, with good and poor images; also smooth curves, and constants.
 Each is analysed with the default prior, which the data may widen, and with that prior held.
 
     mpirun -n 2 python demos/ladder.py --full
 """
 
 import contextlib
+import functools
+from collections.abc import Callable
 from dataclasses import replace
 
 from mpi4py import MPI
@@ -43,6 +45,20 @@ def polymer(rng: np.random.Generator) -> pnfem.Case:
     return replace(POLYMER, simulation=simulation)
 
 
+def poorly_imaged(rng: np.random.Generator, lowest: float, width: float) -> pnfem.Case:
+    """A broader dip, up to 500 mol/m³ above `lowest`, in ten coarse images with no rest among them."""
+    centre = lowest + rng.uniform(0, 500)
+    simulation = pnfem.Simulation(
+        concentration=lab.GRID,
+        diffusivity=np.full_like(lab.GRID, 1.2e-11),
+        transference_number=0.4 - 0.8 * np.exp(-(((lab.GRID - centre) / width) ** 2)),
+        times=7200.0 * np.arange(1, 11),
+        points=60,
+        noise=25.0,
+    )
+    return replace(POLYMER, current=pnfem.Current.constant(1.0), simulation=simulation)
+
+
 def smooth(rng: np.random.Generator) -> pnfem.Case:
     """The validation cell, with random curves that vary half as much as the default prior expects."""
     return replace(lab.VALIDATION, simulation=replace(lab.draw_truth(50, rng), noise=25.0))
@@ -53,7 +69,13 @@ def constant(rng: np.random.Generator) -> pnfem.Case:
     return replace(lab.VALIDATION, simulation=replace(lab.draw_truth(0, rng), noise=25.0))
 
 
-KINDS = {"polymers": polymer, "smooth curves": smooth, "constants": constant}
+KINDS: dict[str, Callable[[np.random.Generator], pnfem.Case]] = {
+    "polymers": polymer,
+    "smooth curves": smooth,
+    "constants": constant,
+    "broad dips": functools.partial(poorly_imaged, lowest=1800.0, width=500.0),
+    "dips at the edge": functools.partial(poorly_imaged, lowest=2200.0, width=400.0),
+}
 
 
 def experiment(kind: str, number: int) -> pnfem.Case:

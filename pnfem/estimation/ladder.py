@@ -24,7 +24,7 @@ from pnfem.solvers.stepping import SolveFailed
 RUNGS = (1.0, 3.0, 10.0)
 """The factors that a default variation may be multiplied by."""
 
-_CLEARLY = math.log(3)  # the gain in evidence for which the prior is widened
+_CLEARLY = math.log(2)  # the gain in evidence for which the prior is widened
 _CLOSE = 0.6  # standard deviations from a mode, at which its evidence is known to 0.2
 _NO_VARIATION = 1e-6  # a factor that holds a property constant, and still has an inverse
 

@@ -1,4 +1,4 @@
-"""How the cells of a study cover the concentrations, and whether they agree, in numbers and in words."""
+"""How one cell of a study compares with the rest, and the stretches that the cells cover."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
