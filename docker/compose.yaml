@@ -37,6 +37,12 @@ services:
   tolerances:
     <<: *pnfem
     command: mpirun -n ${RANKS:-2} python3 /opt/pnfem/demos/tolerances.py ${OPTIONS:-}
+  several-cells:
+    <<: *pnfem
+    command: mpirun -n ${RANKS:-2} python3 /opt/pnfem/demos/several_cells.py ${OPTIONS:-}
+  ladder:
+    <<: *pnfem
+    command: mpirun -n ${RANKS:-2} python3 /opt/pnfem/demos/ladder.py ${OPTIONS:-}
   side-reaction:
     <<: *pnfem
     command: mpirun -n ${RANKS:-2} python3 /opt/pnfem/demos/side_reaction.py
