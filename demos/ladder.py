@@ -20,7 +20,6 @@ import study
 from numpy.typing import NDArray
 
 import pnfem
-from pnfem import simulate  # this starts PETSc, which every rank must do, even one without work
 
 arguments = study.command_line(__doc__, quick=1, full=100, meaning="data sets of each kind")
 
@@ -85,7 +84,7 @@ def experiment(kind: str, number: int) -> pnfem.Case:
     while True:
         case = KINDS[kind](rng)
         with contextlib.suppress(pnfem.InputError):  # the salt may run out
-            return replace(case, profiles=simulate(case, seed=number, comm=MPI.COMM_SELF))
+            return replace(case, profiles=pnfem.simulate(case, seed=number, comm=MPI.COMM_SELF))
 
 
 def trial(kind: str, number: int) -> tuple[NDArray, list[pnfem.Result]]:

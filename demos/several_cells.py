@@ -15,7 +15,6 @@ import numpy as np
 import study
 
 import pnfem
-from pnfem import simulate  # this starts PETSc, which every rank must do, even one without work
 
 arguments = study.command_line(__doc__, quick=1, full=100, meaning="studies of each kind")
 
@@ -40,7 +39,7 @@ def named(result: pnfem.Result) -> list[str]:
 
 def trial(number: int) -> list[float]:
     """The share of the truth held; whether a tube is wrongly accused; and whether the right one is."""
-    profiles = simulate(TUBES, seed=number, comm=MPI.COMM_SELF)
+    profiles = pnfem.simulate(TUBES, seed=number, comm=MPI.COMM_SELF)
     cases = [replace(case, profiles=profiles[case.name]) for case in TUBES.cases]
     consistent = lab.analyse(pnfem.Study(cases), number, arguments.size)
     held, _ = lab.share_and_width(consistent, IMAGES, np.linspace(*consistent.observed_range, 9))

@@ -14,9 +14,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from pnfem.errors import InputError
-    from pnfem.jobs.fitting import fit
-    from pnfem.jobs.sampling import infer
-    from pnfem.jobs.simulation import simulate
+    from pnfem.jobs.api import fit, infer, simulate
     from pnfem.paper.options import PaperMethod
     from pnfem.physics.transport import Fields, planck_nernst
     from pnfem.problem.case import Case
@@ -72,12 +70,12 @@ _HOMES = {
     "Study": "problem.study",
     "Uncertain": "problem.uncertain",
     "export": "results.exports",
-    "fit": "jobs.fitting",
-    "infer": "jobs.sampling",
+    "fit": "jobs.api",
+    "infer": "jobs.api",
     "planck_nernst": "physics.transport",
     "read_case": "readers.case_file",
     "read_result": "results.store",
-    "simulate": "jobs.simulation",
+    "simulate": "jobs.api",
     "write_report": "report.outputs",
 }
 

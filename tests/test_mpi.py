@@ -100,3 +100,28 @@ def test_an_exception_on_one_rank_ends_all_with_one_message(tmp_path, module, ow
     assert done.returncode == 1
     assert done.stderr.count("ZeroDivisionError: a fault on one rank") == 1
     assert not (tmp_path / "out" / "posterior.nc").exists()
+
+
+UNEVEN = """
+import sys
+from dataclasses import replace
+from mpi4py import MPI
+import pnfem
+
+case = replace(pnfem.read_case(sys.argv[1]), terms=0)
+if MPI.COMM_WORLD.rank == 1:
+    print("alone", pnfem.fit(case, comm=MPI.COMM_SELF).diffusivity(1000).value)
+MPI.COMM_WORLD.barrier()
+result = pnfem.fit(case)
+if result is not None:
+    print("together", result.diffusivity(1000).value)
+"""
+
+
+def test_one_rank_may_run_a_job_before_the_others_have_started_petsc(tmp_path):
+    script = tmp_path / "uneven.py"
+    script.write_text(UNEVEN)
+    done = run(script, DATA / "constant.toml", ranks=2, module=False, timeout=100)
+    assert done.returncode == 0, done.stderr
+    found = dict(line.split() for line in done.stdout.splitlines())
+    assert found["alone"] == found["together"]

@@ -78,7 +78,7 @@ def _with_own_factors(fit: Fit, offsets: NDArray) -> Iterator[Quadratic]:
     jacobian = mode.axes * (1 + mode.information) @ mode.response
     weighted = target.noise.covariance(mode.sizes).solve(jacobian)
     residual = target.data - mode.prediction + mode.whitened @ jacobian
-    in_whitened = offsets / np.diag(fit.prior.factor)
+    in_whitened = offsets / fit.prior.sd
     curvature = weighted @ jacobian.T
     for rows in fit.model.rows:
         # A factor does to its cell's points what the constant term of the series does to all.
@@ -103,7 +103,7 @@ def _refit(fit: Fit, model: "_OwnFactors", scales: NDArray, start: NDArray) -> A
     """The same from a fit, in which the noise no longer grows to cover the disagreement."""
     extra = len(TRANSPORT)
     mean = np.append(fit.prior.mean, np.zeros(extra))
-    present = Prior.independent(mean, np.append(np.diag(fit.prior.factor), np.ones(extra)))
+    present = Prior.independent(mean, np.append(fit.prior.sd, np.ones(extra)))
     target = replace(fit.target, prior=present.scaled(np.append(scales, np.ones(extra))))
     try:
         mode = find_mode(

@@ -74,7 +74,7 @@ def _if_constant(data: Dataset, fit: Fit, quadratic: Quadratic) -> float:
     scales = unknowns.variation_scales(dict.fromkeys(unknowns.properties, 0.0))
     kept = scales > 0
     plain = unknowns.with_series(terms=0)
-    prior = Prior.independent(fit.prior.mean[kept], np.diag(fit.prior.factor)[kept])
+    prior = Prior.independent(fit.prior.mean[kept], fit.prior.sd[kept])
     model, target = fit.model.replace(unknowns=plain), data.target(plain, prior)
 
     def descend(start: NDArray) -> Mode:

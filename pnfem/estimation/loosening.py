@@ -76,7 +76,7 @@ def _refit(data: Dataset, solver: Solver, estimate: Estimate) -> dict[str, Uncer
     mean, scale = np.zeros(unknowns.size), np.ones(unknowns.size)
     properties = slice(unknowns.part(CONSTANTS).start)
     mean[properties] = estimate.prior.mean[properties]
-    scale[properties] = np.diag(estimate.prior.factor)[properties]
+    scale[properties] = estimate.prior.sd[properties]
     prior = Prior.independent(mean, scale)
     mode = find_mode(
         model, loose.target(unknowns, prior), start, estimate.mode.sizes, iterations=20

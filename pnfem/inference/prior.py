@@ -39,6 +39,11 @@ class Prior:
         correlation = scaled.T @ scaled / (len(samples) - 1) + 1e-4 * np.eye(len(mean))
         return cls(mean, sd[:, None] * np.linalg.cholesky(correlation))
 
+    @property
+    def sd(self) -> NDArray:
+        """The standard deviation of each coefficient."""
+        return np.linalg.norm(self.factor, axis=1)
+
     def scaled(self, scales: NDArray) -> "Prior":
         """The Gaussian in which each of the present ξ has its standard deviation in `scales`."""
         return Prior(self.mean, self.factor * scales)

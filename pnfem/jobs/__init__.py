@@ -2,4 +2,4 @@
 
 from pnfem.runtime import stack
 
-stack.load()
+stack.start_mpi()

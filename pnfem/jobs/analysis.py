@@ -1,13 +1,13 @@
 """What `fit` and `infer` share: choosing the method, and finishing the result."""
 
 from dataclasses import replace
-from typing import Literal
 
 from pnfem.errors import InputError
 from pnfem.estimation import warnings
 from pnfem.estimation.estimate import Estimate
 from pnfem.estimation.method import Method
 from pnfem.jobs.job import Job
+from pnfem.jobs.request import MethodChoice
 from pnfem.paper.method import Paper, without_tolerances
 from pnfem.paper.options import PaperMethod
 from pnfem.problem.checks import check_study
@@ -16,8 +16,6 @@ from pnfem.report.outputs import RESULT_FILES, write_all
 from pnfem.results.cells import about_the_coverage, disagreements
 from pnfem.results.result import Result
 from pnfem.runtime.folder import CHECKPOINT
-
-MethodChoice = Literal["default", "paper"] | PaperMethod
 
 
 def result_files(_: object) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ import functools
 import os
 import signal
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -16,12 +16,12 @@ from threadpoolctl import threadpool_limits
 
 from pnfem.errors import InputError
 from pnfem.jobs.petsc_options import parse_petsc_options
-from pnfem.physics.transport import WeakForm
+from pnfem.jobs.request import PathLike, Request
 from pnfem.problem import rules
 from pnfem.problem.case import Case
 from pnfem.problem.study import Study
 from pnfem.readers.case_file import read_case
-from pnfem.runtime import parallel, stack
+from pnfem.runtime import parallel
 from pnfem.runtime.folder import Folder
 from pnfem.runtime.progress import Progress
 from pnfem.runtime.signals import handling_signals
@@ -29,7 +29,6 @@ from pnfem.solvers.model import Solver
 from pnfem.solvers.system import Backend
 
 T = TypeVar("T")
-PathLike = str | os.PathLike[str]
 
 
 @dataclass
@@ -60,18 +59,12 @@ class Job:
 
 def run_job(
     work: Callable[[Job], T],
-    case: Case | Study | PathLike,
+    request: Request,
     *,
-    simulating: bool = False,
-    out: PathLike | None,
     owned: Callable[[Case | Study], Sequence[str]],
-    force: bool,
+    simulating: bool = False,
     resume: bool = False,
-    ranks_per_mesh: int | None,
-    weak_form: WeakForm,
-    petsc_options: Mapping[str, object] | str | None,
-    comm: MPI.Comm | None,
-    progress: bool,
+    ranks_per_mesh: int | None = None,
 ) -> T | None:
     """Read the case, claim the folder, form teams of `ranks_per_mesh` (by default all), and `work`.
 
@@ -79,9 +72,7 @@ def run_job(
 
     The ranks that only follow a team's leader return None or, when `simulating`, what it returns.
     """
-    if comm is None:
-        stack.check_launcher()
-        comm = MPI.COMM_WORLD
+    case, out, force, weak_form, petsc_options, comm, progress = request
     given = _read(comm, case, simulating)
     study = given if isinstance(given, Study) else Study([given])
     options = parse_petsc_options(petsc_options)

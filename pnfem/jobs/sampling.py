@@ -2,10 +2,8 @@
 
 import functools
 import itertools
-from collections.abc import Mapping
 from dataclasses import replace
-
-from mpi4py import MPI
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,14 +13,12 @@ from pnfem.estimation.method import CHAINS, Method
 from pnfem.inference.chains import Plan, Sampled, Sampler, generator, run_chains
 from pnfem.inference.diagnostics import Diagnostics, diagnose
 from pnfem.inference.sampler import Draws, NoStart
-from pnfem.jobs.analysis import MethodChoice, begin, finish, result_files
+from pnfem.jobs.analysis import begin, finish, result_files
 from pnfem.jobs.identity import identify
-from pnfem.jobs.job import Job, PathLike, choose_seed, run_job
+from pnfem.jobs.job import Job, choose_seed, run_job
+from pnfem.jobs.request import MethodChoice, PathLike, Request
 from pnfem.paper.method import Paper
-from pnfem.physics.transport import WeakForm, planck_nernst
 from pnfem.problem import rules
-from pnfem.problem.case import Case
-from pnfem.problem.study import Study
 from pnfem.problem.unknowns import Unknowns
 from pnfem.results.record import ChainDiagnostics
 from pnfem.results.result import Result, reporting_grid
@@ -32,52 +28,22 @@ from pnfem.runtime.checkpoint import Checkpoint
 _CLASSES = Paper.checkpoint_classes  # of either method, so that a change of method can be named
 
 
-def infer(
-    case: Case | Study | PathLike,
-    *,
-    out: PathLike | None = None,
-    seed: int | None = None,
-    chains: int | None = None,
-    ess: int | None = None,
-    draws: int | None = None,
-    ranks_per_chain: int = 1,
-    resume: bool = False,
-    checkpoint_every: float = 10.0,
-    method: MethodChoice = "default",
-    force: bool = False,
-    weak_form: WeakForm = planck_nernst,
-    petsc_options: Mapping[str, object] | str | None = None,
-    comm: MPI.Comm | None = None,
-    progress: bool = False,
-) -> Result | None:
-    """Sample the posterior of D(c), t+(c), the constants that are not exact, and the noise sizes.
+class Options(NamedTuple):
+    """The arguments that only `pnfem.infer` has."""
 
-    Args:
-        case: A case or a study, or its file.
-        out: A folder to write the result and its report to.
-        seed: The seed; without it, one is drawn and recorded.
-        chains: How many; by default one for each rank, and at least 2. A chain's draws depend on
-            the seed and on its number, not on the ranks.
-        ess: Sample until every property and constant has this effective sample size (by default 1000) and
-            R-hat < 1.01, or until a cap.
-        draws: Instead, keep exactly this many draws in each chain.
-        ranks_per_chain: Among how many ranks each chain divides a 2D or 3D mesh.
-        resume: Go on from the checkpoint in `out`, if there is one; this can also extend a finished run.
-        checkpoint_every: The seconds between checkpoints. SIGTERM and SIGINT cause one too.
-        method: "default", or "paper" or a `PaperMethod` for that paper's Algorithms 1 and 2.
-        force: Whether to replace results that are in the folder.
-        weak_form: The physics.
-        petsc_options: Options for the linear solver, as "-pc_type lu" or {"pc_type": "lu"}.
-        comm: The ranks that make this call together; by default all.
-        progress: Whether to say what is going on.
+    seed: int | None
+    chains: int | None
+    ess: int | None
+    draws: int | None
+    ranks_per_chain: int
+    resume: bool
+    checkpoint_every: float
 
-    Returns:
-        The result on rank 0, converged or not, and None on the other ranks.
 
-    Raises:
-        InputError: If the case, an option or the folder cannot be used.
-    """
-    _check_options(out, resume, chains, ess, draws)
+def run(request: Request, method: MethodChoice, options: Options) -> Result | None:
+    """Do what `pnfem.infer` promises."""
+    seed, chains, ess, draws, ranks_per_chain, resume, checkpoint_every = options
+    _check_options(request.out, resume, chains, ess, draws)
 
     def work(job: Job) -> Result | None:
         chosen, notes = parallel.on_all(job.comm, functools.partial(begin, job, method))
@@ -98,19 +64,7 @@ def infer(
                 "initial concentration, or leave out the profiles from then on"
             ) from None
 
-    return run_job(
-        work,
-        case,
-        out=out,
-        owned=result_files,
-        resume=resume,
-        ranks_per_mesh=ranks_per_chain,
-        force=force,
-        weak_form=weak_form,
-        petsc_options=petsc_options,
-        comm=comm,
-        progress=progress,
-    )
+    return run_job(work, request, owned=result_files, resume=resume, ranks_per_mesh=ranks_per_chain)
 
 
 def _check_options(

@@ -3,19 +3,16 @@
 import functools
 import glob
 import warnings
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-from mpi4py import MPI
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.inference.chains import generator
-from pnfem.jobs.job import Job, PathLike, choose_seed, run_job
-from pnfem.physics.transport import WeakForm, planck_nernst
+from pnfem.jobs.job import Job, choose_seed, run_job
+from pnfem.jobs.request import Request
 from pnfem.problem.case import Case, refuse
 from pnfem.problem.checks import check_simulation, duration, unshared_properties
 from pnfem.problem.profiles import Profiles
@@ -31,54 +28,14 @@ from pnfem.solvers.stepping import SolveFailed
 FIELDS = "fields"
 
 
-def simulate(
-    case: Case | Study | PathLike,
-    *,
-    out: PathLike | None = None,
-    seed: int | None = None,
-    force: bool = False,
-    weak_form: WeakForm = planck_nernst,
-    petsc_options: Mapping[str, object] | str | None = None,
-    comm: MPI.Comm | None = None,
-    progress: bool = False,
-) -> Any:
-    """The profiles that the case's `simulation` asks for, on every rank.
-
-    Args:
-        case: A case or a study, or its file.
-        out: A folder to write profiles.csv to and, for a mesh, the fields for ParaView. Each cell of
-            a study gets a folder of its name in it.
-        seed: The seed of the added noise.
-        force: Whether to replace results that are in the folder.
-        weak_form: The physics.
-        petsc_options: Options for the linear solver, as "-pc_type lu" or {"pc_type": "lu"}.
-        comm: The ranks that make this call together; by default all. They divide a mesh.
-        progress: Whether to say what is going on.
-
-    Returns:
-        The `Profiles`; for a study, a dictionary of each cell's, by its name.
-
-    Raises:
-        InputError: If the case cannot be used, or the salt runs out.
-    """
+def run(request: Request, seed: int | None) -> Any:
+    """Do what `pnfem.simulate` promises."""
 
     def work(job: Job) -> Profiles | dict[str, Profiles]:
         chosen = choose_seed(job.comm, seed)
         return parallel.from_root(job.comm, functools.partial(_simulate, job, chosen))
 
-    return run_job(
-        work,
-        case,
-        simulating=True,
-        out=out,
-        owned=_owned,
-        ranks_per_mesh=None,
-        force=force,
-        weak_form=weak_form,
-        petsc_options=petsc_options,
-        comm=comm,
-        progress=progress,
-    )
+    return run_job(work, request, owned=_owned, simulating=True)
 
 
 def _folders(given: Case | Study) -> tuple[str, ...]:

@@ -15,7 +15,7 @@ from pnfem.report import bands, chains, constants, profiles, style, wording
 from pnfem.report.files import PAGE
 from pnfem.report.geometry import draw_cell
 from pnfem.results.budget import error_budget
-from pnfem.results.cells import agreement_sentence, disagreements
+from pnfem.results.cells import agreement_sentence, disagreements, listed
 from pnfem.results.result import CellResult, Result, solvent_frame_band
 from pnfem.results.wording import advice, show_width
 
@@ -54,6 +54,7 @@ def write_page(result: Result, folder: Path) -> None:
         show_width=functools.partial(show_width, result),
         noise=functools.partial(wording.noise_sentence, result),
         name_of=_name,
+        lengths=listed([f"{1e3 * own.cell.length:.5g}" for own in result.cells]),
         cells=wording.cell_table(result),
         agreement=agreement_sentence(result),
         disagreements=list(disagreements(result)),

@@ -6,8 +6,12 @@ import os
 import platform
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pnfem
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
 
 # The variables in which each gives the rank and the size. An mpirun in a Slurm job inherits srun's.
 _OPEN_MPI = "Open MPI's mpirun"
@@ -23,15 +27,40 @@ class StackError(ImportError):
     """The libraries that pnfem solves with are missing or do not fit together."""
 
 
-def load() -> None:
-    """Start MPI and import DOLFINx, in the order that they need."""
+def start_mpi() -> None:
+    """Start MPI, and load what has to come before PETSc."""
     if importlib.util.find_spec("dolfinx") is None:
         raise StackError(f"pnfem needs DOLFINx 0.11, which is not installed; {_advice()}")
     if importlib.util.find_spec("dolfinx_solver") is not None:
         # The MPICH that comes with the wheel can crash while it probes for network hardware.
         os.environ.setdefault("UCX_TLS", "self,sm,tcp")
-    _start_mpi()
+    _import_mpi()
     load_hdf5()
+
+
+def load_on(comm: "MPI.Comm | None") -> "MPI.Comm":
+    """`load` on these ranks, by default all, whatever the others are doing. Returns the ranks.
+
+    PETSc usually starts on all ranks at once, and would wait for ever for one that has no job, or
+    that started it for an earlier job. So unless all are here for the first time, each starts its own.
+    """
+    start_mpi()
+    from mpi4py import MPI
+
+    if comm is None:
+        _check_launcher()
+        comm = MPI.COMM_WORLD
+    started = "petsc4py.PETSc" in sys.modules
+    all_are_new = comm.allreduce(int(not started)) == MPI.COMM_WORLD.size
+    if not (started or all_are_new):
+        importlib.import_module("petsc4py").init(comm=MPI.COMM_SELF)
+    load()
+    return comm
+
+
+def load() -> None:
+    """Start MPI and import DOLFINx, in the order that they need."""
+    start_mpi()
     dolfinx = importlib.import_module("dolfinx")
     if tuple(map(int, dolfinx.__version__.split(".")[:2])) < (0, 11):
         raise StackError(f"pnfem needs DOLFINx 0.11, and found {dolfinx.__version__}; {_advice()}")
@@ -79,7 +108,7 @@ def launched_rank() -> int:
     return _launch()[1]
 
 
-def _start_mpi() -> None:
+def _import_mpi() -> None:
     if "mpi4py.MPI" in sys.modules or _launch()[0] != _OPEN_MPI:
         importlib.import_module("mpi4py.MPI")
         return
@@ -91,7 +120,7 @@ def _start_mpi() -> None:
     MPI.Init_thread()
 
 
-def check_launcher() -> None:
+def _check_launcher() -> None:
     """Refuse to be one of several processes that each believe themselves to be the only one."""
     if _launch()[2] > 1 and sys.modules["mpi4py.MPI"].COMM_WORLD.size == 1:
         raise _foreign_launcher()

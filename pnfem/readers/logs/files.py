@@ -13,6 +13,7 @@ from pnfem.readers.findings import Findings
 from pnfem.readers.logs import clock, counter, signs, switches
 from pnfem.readers.logs.format import Format
 from pnfem.readers.logs.instruments import eclab_binary, format_of
+from pnfem.readers.logs.log_columns import LogColumns
 from pnfem.readers.logs.rows import Rows
 from pnfem.readers.logs.table_reader import TableReader
 from pnfem.readers.schema import CurrentSection
@@ -88,7 +89,8 @@ def _read_file(
     """The rows of each table of the log that is in a file, or in its sheets with these `names`."""
 
     def read(form: Format, sheet: Sheet, tables: Sequence[Table]) -> list[Rows]:
-        readers = [TableReader(t, sheet, form, section.units, section.columns) for t in tables]
+        columns = [LogColumns(table, form, section.units, section.columns) for table in tables]
+        readers = [TableReader(each, sheet) for each in columns]
         return [reader.read(findings) for reader in _logs_among(readers, findings)]
 
     raw = read_bytes(path)
@@ -128,8 +130,8 @@ def _sheets_of_the_log(sheets: list[Sheet], path: Path, section: CurrentSection)
     for sheet in sheets:
         form = format_of(sheet)
         try:
-            tables = form.tables(sheet)
-            if any(TableReader(t, sheet, form, {}, section.columns).is_log() for t in tables):
+            columns = (LogColumns(table, form, {}, section.columns) for table in form.tables(sheet))
+            if any(TableReader(each, sheet).is_log() for each in columns):
                 logs.append(sheet)
         except InputError:
             logs.append(sheet)

@@ -1,8 +1,5 @@
 """Take the columns of a log from one table."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,13 +10,11 @@ from pnfem.readers.findings import Findings
 from pnfem.readers.headings import VOLTAGE, Role, has_kind
 from pnfem.readers.logs import roles
 from pnfem.readers.logs.clock_columns import possible_clocks, read_clock, read_step_time
-from pnfem.readers.logs.format import Format
 from pnfem.readers.logs.log_columns import LogColumns
 from pnfem.readers.logs.rows import Part, Rows
 from pnfem.readers.logs.signs import read_states
 from pnfem.readers.tables.cells import is_value
 from pnfem.readers.tables.sheet import Sheet
-from pnfem.readers.tables.table import Table
 from pnfem.readers.tables.times import Times, likelier
 
 
@@ -27,23 +22,13 @@ class TableReader:
     """One table of a log.
 
     Args:
-        table: The table.
+        columns: The table's columns.
         sheet: The text that it is from.
-        form: Its format.
-        stated_units: The units that the case file gives, by key.
-        chosen: The columns that the case file names, by key; False for one that is not to be used.
     """
 
-    def __init__(
-        self,
-        table: Table,
-        sheet: Sheet,
-        form: Format,
-        stated_units: Mapping[Any, str],
-        chosen: Mapping[Any, str | int],
-    ) -> None:
-        self.table, self.sheet, self.form = table, sheet, form
-        self.columns = LogColumns(table, form, stated_units, chosen)
+    def __init__(self, columns: LogColumns, sheet: Sheet) -> None:
+        self.columns, self.sheet = columns, sheet
+        self.table, self.form = columns.table, columns.form
         self.taken: list[str] = []
 
     def has_time(self) -> bool:

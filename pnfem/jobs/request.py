@@ -1,0 +1,27 @@
+"""What a user gives to any job."""
+
+import os
+from collections.abc import Mapping
+from typing import Literal, NamedTuple
+
+from mpi4py import MPI
+
+from pnfem.paper.options import PaperMethod
+from pnfem.physics.transport import WeakForm
+from pnfem.problem.case import Case
+from pnfem.problem.study import Study
+
+PathLike = str | os.PathLike[str]
+MethodChoice = Literal["default", "paper"] | PaperMethod
+
+
+class Request(NamedTuple):
+    """The arguments that `simulate`, `fit` and `infer` have in common."""
+
+    case: Case | Study | PathLike
+    out: PathLike | None
+    force: bool
+    weak_form: WeakForm
+    petsc_options: Mapping[str, object] | str | None
+    comm: MPI.Comm
+    progress: bool
