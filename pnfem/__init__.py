@@ -1,4 +1,4 @@
-"""The diffusivity and transference number of an electrolyte, from concentration profiles.
+"""An electrolyte's transport properties, from concentration profiles and voltages.
 
     import pnfem
 
@@ -20,11 +20,13 @@ if TYPE_CHECKING:
     from pnfem.problem.case import Case
     from pnfem.problem.cell import Cell
     from pnfem.problem.current import Current
+    from pnfem.problem.measured import Measured
     from pnfem.problem.profiles import Profiles
     from pnfem.problem.settings import NoiseSettings, PriorSettings
-    from pnfem.problem.simulation import Simulation
+    from pnfem.problem.simulation import Simulated, Simulation
     from pnfem.problem.study import Study
     from pnfem.problem.uncertain import Uncertain
+    from pnfem.problem.voltage import Voltage
     from pnfem.readers.case_file import read_case
     from pnfem.report.outputs import write_report
     from pnfem.results.exports import export
@@ -37,14 +39,17 @@ __all__ = [
     "Current",
     "Fields",
     "InputError",
+    "Measured",
     "NoiseSettings",
     "PaperMethod",
     "PriorSettings",
     "Profiles",
     "Result",
+    "Simulated",
     "Simulation",
     "Study",
     "Uncertain",
+    "Voltage",
     "export",
     "fit",
     "infer",
@@ -61,14 +66,17 @@ _HOMES = {
     "Current": "problem.current",
     "Fields": "physics.transport",
     "InputError": "errors",
+    "Measured": "problem.measured",
     "NoiseSettings": "problem.settings",
     "PaperMethod": "paper.options",
     "PriorSettings": "problem.settings",
     "Profiles": "problem.profiles",
     "Result": "results.result",
+    "Simulated": "problem.simulation",
     "Simulation": "problem.simulation",
     "Study": "problem.study",
     "Uncertain": "problem.uncertain",
+    "Voltage": "problem.voltage",
     "export": "results.exports",
     "fit": "jobs.api",
     "infer": "jobs.api",

@@ -88,16 +88,25 @@ def _options(
         typer.Option("--version", callback=_print_versions, help="Show the stack's versions."),
     ] = False,
 ) -> None:
-    """Infer an electrolyte's diffusivity and transference number from concentration profiles."""
+    """Infer an electrolyte's transport properties from concentration profiles and voltages."""
 
 
 @app.command()
 def init(
-    case: Annotated[Path, typer.Argument(metavar="CASE", help="The case file to write.")] = Path(
-        "case.toml"
-    ),
+    case: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="CASE", help="The file to write; by default case.toml or study.toml."
+        ),
+    ] = None,
     example: Annotated[
-        bool, typer.Option("--example", help="Write a case with simulated profiles, ready to run.")
+        bool, typer.Option("--example", help="Write one with simulated data, ready to run.")
+    ] = False,
+    coin_cells: Annotated[
+        bool,
+        typer.Option(
+            "--coin-cells", help="Write a study of cells without images: one for each --current."
+        ),
     ] = False,
     current: Annotated[
         list[Path] | None,
@@ -112,24 +121,35 @@ def init(
     ] = False,
 ) -> None:
     """Write a commented case file to start from, or one for your data files."""
-    from pnfem.readers.template import write_case_for, write_template
+    from pnfem.problem.wording import listed
+    from pnfem.readers import template
+    from pnfem.readers.findings import Findings
     from pnfem.runtime.progress import warning_lines
 
     if example and (current or profiles):
         raise InputError("--example brings data of its own; leave out either it or your files")
+    if coin_cells and profiles:
+        raise InputError(
+            "--coin-cells is for cells without images; leave out either it or --profiles"
+        )
     if stack.launched_rank() > 0:
         return
-    if current or profiles:
-        findings = write_case_for(case, current or [], profiles or [], force=force)
-        for line in (*findings.lines(), *warning_lines(findings.notes)):
-            print(line)
-        print(f"Wrote {case}. Fill in each ? and your tolerances, then run: pnfem check {case}")
-    elif example:
-        written = " and ".join(map(str, write_template(case, example=True, force=force)))
-        print(f"Wrote {written}. Run: pnfem infer {case} --out results")
+    case = case or Path("study.toml" if coin_cells else "case.toml")
+    written, findings = [case], Findings()
+    then = f"Fill in each ? and your tolerances, then run: pnfem check {case}"
+    if coin_cells and example:
+        written = template.write_coin_example(case, force=force)
+    elif coin_cells:
+        written, findings = template.write_coin_study(case, current or [], force=force)
+    elif current or profiles:
+        findings = template.write_case_for(case, current or [], profiles or [], force=force)
     else:
-        write_template(case, example=False, force=force)
-        print(f"Wrote {case}. Edit it, then run: pnfem check {case}")
+        written = template.write_template(case, example=example, force=force)
+        then = f"Edit it, then run: pnfem check {case}"
+    for line in (*findings.lines(), *warning_lines(findings.notes)):
+        print(line)
+    then = f"Run: pnfem infer {case} --out results" if example else then
+    print(f"Wrote {listed(list(map(str, written)))}. {then}")
 
 
 @app.command()
@@ -137,7 +157,9 @@ def check(
     case: CaseFile,
     plot: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Draw the current and the profiles: png, pdf or svg."),
+        typer.Option(
+            metavar="FILE", help="Draw the current and the measurements: png, pdf or svg."
+        ),
     ] = None,
 ) -> None:
     """Say what was read: formats, columns, units, the charge and the steps. Solve nothing."""
@@ -164,7 +186,7 @@ def simulate(
     force: Force = False,
     quiet: Quiet = False,
 ) -> None:
-    """Compute the profiles for the properties in the case's simulate table."""
+    """Compute the profiles and the voltage for the properties in the case's simulate table."""
     found = pnfem.simulate(
         case,
         out=out,
@@ -173,9 +195,13 @@ def simulate(
         force=force,
         progress=not quiet,
     )
-    for name, profiles in (found if isinstance(found, dict) else {"": found}).items():
-        file = out / name / "profiles.csv"
-        print(f"Wrote {len(profiles)} points at {len(profiles.times)} times to {file}")
+    for name, own in (found if isinstance(found, dict) else {"": found}).items():
+        profiles, voltage = own if isinstance(own, pnfem.Simulated) else (own, None)
+        if profiles is not None:
+            file = out / name / "profiles.csv"
+            print(f"Wrote {len(profiles)} points at {len(profiles.times)} times to {file}")
+        if voltage is not None:
+            print(f"Wrote {len(voltage)} voltages to {out / name / 'voltage.csv'}")
 
 
 @app.command()

@@ -43,8 +43,8 @@ def model(unknowns, time, location, cell=CELL, current=CURRENT, backend=None, **
 def model_of_case(case, unknowns, weak_form=pnfem.planck_nernst, **resolution):
     """The model of a case's profiles, with its uncertain constants among the unknowns."""
     data = Dataset(Study((case,)))
-    problems = data.problems(unknowns.inferring(data.constants), [Resolution(**resolution)])
-    return Solver(Backend(weak_form)).model(problems)
+    solver = Solver(Backend(weak_form))
+    return data.model(solver, unknowns.inferring(data.constants), [Resolution(**resolution)])
 
 
 def with_values(model, theta, **values):

@@ -150,7 +150,7 @@ def test_precise_data_get_a_finer_grid(posterior):
     noise = pnfem.NoiseSettings(model="white", sd=0.5)
     result = pnfem.fit(pnfem.Case(cell=CELL, current=CURRENT, profiles=profiles, noise=noise))
     assert result.run["resolution"]["steps"] > 2 * posterior[0].run["resolution"]["steps"]
-    assert np.abs(result.cells[0].fitted - profiles.concentration).max() < 0.1
+    assert np.abs(result.cells[0].images.fitted - profiles.concentration).max() < 0.1
 
 
 @pytest.mark.parametrize(

@@ -69,7 +69,7 @@ def test_the_page_holds_its_figures_and_keeps_users_text_as_text(posterior, tmp_
     page = pnfem.write_report(result, tmp_path).read_text()
     images = re.findall(r'<img id="(\w+)"[^>]* src="data:image/png;base64,([^"]+)"', page)
     assert tuple(name for name, _ in images) == tuple(
-        name for name in FIGURES if name not in ("cell", "cells", "constants")
+        name for name in FIGURES if name not in ("cell", "cells", "constants", "voltage", "tables")
     )
     for name, image in images:
         assert base64.b64decode(image) == (tmp_path / "figures" / f"{name}.png").read_bytes()
@@ -93,13 +93,16 @@ def test_the_predictive_band_holds_95_percent_of_the_data(posterior):
     result = posterior[0]
     inside = []
     for rows, mean, sd in zip(
-        result.profiles.slices(), result.cells[0].mean, result.cells[0].sd, strict=True
+        result.profiles.slices(),
+        result.cells[0].images.mean,
+        result.cells[0].images.sd,
+        strict=True,
     ):
         x, c = result.profiles.position[rows], result.profiles.concentration[rows]
         width = 1.96 * np.hypot(
-            np.interp(x, result.cells[0].position, sd), result.noise()["white_sd"].value
+            np.interp(x, result.cells[0].images.position, sd), result.noise()["white_sd"].value
         )
-        inside.append(np.abs(c - np.interp(x, result.cells[0].position, mean)) < width)
+        inside.append(np.abs(c - np.interp(x, result.cells[0].images.position, mean)) < width)
     assert np.mean(inside) == pytest.approx(0.95, abs=0.02)
 
 
@@ -108,7 +111,7 @@ def test_the_properties_feed_simulate_and_give_the_fit_back(posterior, example):
     times = ", ".join(f'"{t} s"' for t in result.profiles.times)
     with example.open("a") as file:
         file.write(f'[simulate]\nproperties = "{folder / "properties.csv"}"\ntimes = [{times}]')
-    assert np.abs(pnfem.simulate(example).concentration - result.cells[0].fitted).max() < 8
+    assert np.abs(pnfem.simulate(example).concentration - result.cells[0].images.fitted).max() < 8
 
 
 def test_from_init_through_simulate_to_fit_and_infer(tmp_path):

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from pnfem.estimation.observations import PROFILES, Dataset
 from pnfem.inference.mode import Mode
 from pnfem.inference.target import Target
 from pnfem.problem.case import Case
-from pnfem.problem.study import Study
 from pnfem.solvers.model import Model
 from pnfem.solvers.resolution import refine
 
@@ -14,7 +14,7 @@ _SHIFT_TOLERANCE = 0.1  # posterior standard deviations
 _ERROR_TOLERANCE = 5e-4  # of the initial concentration
 
 
-def resolve(study: Study, model: Model, target: Target, mode: Mode) -> tuple[Model, list[float]]:
+def resolve(data: Dataset, model: Model, target: Target, mode: Mode) -> tuple[Model, list[float]]:
     """Refine until no cell's error would move a posterior mean by 0.1 standard deviations.
 
     To first order an error e moves the mean by J Σ⁻¹ e along the mode's axes, and no function of the
@@ -30,6 +30,7 @@ def resolve(study: Study, model: Model, target: Target, mode: Mode) -> tuple[Mod
     sensitivity = covariance.solve(mode.response)
     # With only two coefficients this bound is nearly attained, and a finer grid costs little.
     tolerance = _SHIFT_TOLERANCE if model.unknowns.series.terms else _SHIFT_TOLERANCE / 3
+    imaged = data.is_of(PROFILES)
 
     def refine_cell(case: Case, cell: Model, rows: slice) -> tuple[Model, float]:
         def size(errors: NDArray) -> float:
@@ -38,7 +39,7 @@ def resolve(study: Study, model: Model, target: Target, mode: Mode) -> tuple[Mod
             at_mode[rows] = errors[0]
             noise_shift = covariance.misfit(at_mode) / np.sqrt(2 * errors.shape[1])
             shift = max(shifts[0], np.sqrt(np.nanmean(shifts**2)) / 2, noise_shift)
-            largest = np.abs(errors[0]).max() / case.cell.initial_concentration
+            largest = np.abs(at_mode[imaged]).max(initial=0.0) / case.cell.initial_concentration
             return float(max(shift / tolerance, largest / _ERROR_TOLERANCE))
 
         count = 2 if case.cell.geometry else 8
@@ -47,6 +48,6 @@ def resolve(study: Study, model: Model, target: Target, mode: Mode) -> tuple[Mod
         points = target.prior.coefficients(mode.whitened + z @ mode.axes.T)
         return refine(cell, points, size, degree=case.degree)
 
-    refined = list(map(refine_cell, study.cases, model.split(), model.rows))
-    finer = Model.join([cell for cell, _ in refined])
+    refined = list(map(refine_cell, data.study.cases, model.split(), model.rows))
+    finer = model.with_cells([cell for cell, _ in refined])
     return model if finer.cells == model.cells else finer, [error for _, error in refined]

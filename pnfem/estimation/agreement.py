@@ -21,7 +21,7 @@ from pnfem.inference.prior import Prior
 from pnfem.problem.properties import PROPERTIES, TRANSPORT
 from pnfem.problem.unknowns import Unknowns
 from pnfem.results.agreement import Agreement
-from pnfem.solvers.model import Model
+from pnfem.solvers.model import Model, Solution
 from pnfem.solvers.stepping import SolveFailed
 
 _SD = 0.2  # of the prior on the logarithm of a cell's own factor
@@ -116,31 +116,29 @@ def _refit(fit: Fit, model: "_OwnFactors", scales: NDArray, start: NDArray) -> A
 
 
 class _Solution(NamedTuple):
-    """That of `_OwnFactors`: each cell's own solution, and the derivative of its θ by theirs."""
+    """That of `_OwnFactors`: each cell's solution and the tables', with the derivative of its θ by theirs."""
 
     prediction: NDArray
-    cells: list
-    maps: list[NDArray]
+    parts: list[tuple[Solution, NDArray]]
 
     def jacobian(self) -> NDArray:
-        return np.vstack([c.jacobian() @ m for c, m in zip(self.cells, self.maps, strict=True)])
+        return np.vstack([solution.jacobian() @ matrix for solution, matrix in self.parts])
 
 
 class _OwnFactors:
     """A model with further coefficients, which move the θ of one cell along the `offsets`."""
 
     def __init__(self, model: Model, number: int, offsets: NDArray) -> None:
-        self._cells = model.split()
         shared = np.eye(offsets.shape[1])
-        self._maps = [
-            np.hstack([shared, offsets.T * (k == number)]) for k in range(len(self._cells))
+        self._parts = [
+            (part, np.hstack([shared, offsets.T * (k == number)]))
+            for k, part in enumerate([*model.split(), model.with_cells([])])
+            if part.cells or part.table_models
         ]
 
     def solve(self, coefficients: NDArray) -> _Solution:
-        pairs = zip(self._cells, self._maps, strict=True)
-        cells = [cell.solve(own @ coefficients) for cell, own in pairs]
-        return _Solution(np.concatenate([cell.prediction for cell in cells]), cells, self._maps)
+        parts = [(part.solve(own @ coefficients), own) for part, own in self._parts]
+        return _Solution(np.concatenate([solution.prediction for solution, _ in parts]), parts)
 
     def predict(self, coefficients: NDArray) -> NDArray:
-        pairs = zip(self._cells, self._maps, strict=True)
-        return np.hstack([cell.predict(coefficients @ own.T) for cell, own in pairs])
+        return np.hstack([part.predict(coefficients @ own.T) for part, own in self._parts])

@@ -14,6 +14,7 @@ from pnfem.problem.constants import KINDS, kind_of, unit_of
 from pnfem.problem.properties import PROPERTIES
 from pnfem.problem.study import Study, about, belonging_to, qualified, unqualified
 from pnfem.problem.uncertain import Uncertain, tolerance
+from pnfem.problem.wording import listed
 from pnfem.results.budget import deviation_moments
 from pnfem.results.result import Result, band
 from pnfem.results.wording import words_for
@@ -26,6 +27,8 @@ _ORDINARY = {
     "current_scale": 0.04,
     "initial_concentration": 0.02,
     "profiles_scale": 0.02,
+    "porosity": 0.05,
+    "tortuosity": 0.1,
 }
 """Ordinary relative errors. 2% of a diameter is 4% of the current density."""
 
@@ -134,9 +137,7 @@ def _taken_as_exact(
                     labels.append(label)
                     moved.add(key)
     if settings:
-        symbols = " and ".join(
-            PROPERTIES[key].symbol for key in unknowns.properties if key in moved
-        )
+        symbols = listed([PROPERTIES[key].symbol for key in unknowns.properties if key in moved])
         warning = (
             f"An error of {' or '.join(settings)} would move {symbols} out of the band. Give tolerances, "
             f"as in {', '.join(settings.values())}; or ± 0 for a value that is exact."
@@ -148,7 +149,7 @@ def _half_width(result: Result, name: str, c0: float, on_axes: NDArray) -> float
     """Half of the width of a property's band, in its series."""
     if result.samples is None:
         return Z95 * float(np.linalg.norm(on_axes))
-    lower, _, upper = PROPERTIES[name].linked(band(result, name, c0), result.series.link)
+    lower, _, upper = PROPERTIES[name].linked(band(result, name, c0), result.series.link, c0)
     return abs(upper - lower) / 2
 
 
@@ -170,6 +171,10 @@ def _without_tolerance(case: Case) -> dict[str, tuple[str, str]]:
     if not isinstance(cell.initial_concentration, Uncertain):
         setting = f'initial_concentration = "{cell.initial_concentration / 1e3:.6g} M ± 2%"'
         found["initial_concentration"] = "2% in c0", setting
+    for key in ("porosity", "tortuosity"):
+        value, error = getattr(cell, key), f"{_ORDINARY[key]:.0%}"
+        if cell.has_separator and not isinstance(value, Uncertain):
+            found[key] = f"{error} in the {key}", f'{key} = "{value:g} ± {error}"'
     if (
         case.profiles
         and calibration_counts(case)

@@ -1,5 +1,6 @@
 """From a study to the mode of its posterior, on an interval and on grids that suit it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,7 @@ from pnfem.estimation.observations import Dataset
 from pnfem.estimation.start import rough_fit
 from pnfem.inference.mode import Mode, find_mode
 from pnfem.inference.prior import Prior
-from pnfem.problem.study import unqualified
+from pnfem.problem.measured import Measured
 from pnfem.problem.unknowns import Unknowns
 from pnfem.results.agreement import Agreement
 from pnfem.results.evidence import Evidence
@@ -60,7 +61,7 @@ class Estimate:
 
     def model(self, data: Dataset, solver: Solver) -> Model:
         """The model of the measured points."""
-        return solver.model(data.problems(self.unknowns, self.resolutions))
+        return data.model(solver, self.unknowns, self.resolutions)
 
 
 def find_estimate(
@@ -124,7 +125,7 @@ class _Search:
         self._progress.update("Checking the resolution")
         for _ in range(4):
             old = self.fit
-            finer, self.errors = resolve(self._data.study, old.model, old.target, old.mode)
+            finer, self.errors = resolve(self._data, old.model, old.target, old.mode)
             if finer is old.model:
                 break
             self.fit = self._descend(finer, old.coefficients, old.mode.sizes)
@@ -147,7 +148,7 @@ class _Search:
         given, best = self._data.study.shared.interval, self.fit.coefficients
         if given is not None:
             return np.array(given)
-        reached = _widened_range(self.fit.model.solve(best))
+        reached = _widened_range(self.fit.model.solve(best), self._data.study.measured)
         return np.divide(reached, self.fit.model.unknowns.stretch(best))
 
     def _follow_interval(self) -> None:
@@ -176,12 +177,13 @@ class _Search:
 
 def _noise_has_shrunk(before: dict[str, float], after: dict[str, float]) -> bool:
     """If it has, the grid's error had passed for noise, and the tolerance was too wide."""
-    white = [name for name in before if unqualified(name) == "white_sd"]
+    white = [name for name in before if name.endswith("white_sd")]
     return any(after[name] <= 0.9 * before[name] for name in white)
 
 
-def _widened_range(solution: Solution) -> tuple[float, float]:
-    """The range of a solution over its whole cells, widened by 5% at each end [mol/m³]."""
-    low, high = max(solution.lowest, 0.0), solution.highest
+def _widened_range(solution: Solution, tables: Sequence[Measured]) -> tuple[float, float]:
+    """The range of a solution over its whole cells and of the tables, widened by 5% at each end."""
+    reached = [max(solution.lowest, 0.0), solution.highest, *(c for t in tables for c in t.span)]
+    low, high = min(reached), max(reached)
     margin = 0.05 * max(high - low, 1e-6 * high)
     return max(low - margin, 0.0), high + margin

@@ -7,7 +7,7 @@ assumed constant properties would be too narrow wherever the data merely fail to
 import contextlib
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +18,7 @@ from pnfem.estimation.observations import Dataset
 from pnfem.inference.evidence import Quadratic
 from pnfem.inference.mode import Mode, find_mode
 from pnfem.inference.prior import Prior
+from pnfem.problem.properties import TRANSPORT
 from pnfem.problem.settings import PriorSettings
 from pnfem.solvers.stepping import SolveFailed
 
@@ -55,14 +56,20 @@ def widen(fit: Fit, settings: PriorSettings) -> tuple[Fit, dict[str, float]]:
 
 
 def dependence(data: Dataset, fit: Fit) -> dict[str, float]:
-    """The log evidence, over that for constants, that each property alone varies, and that all do.
+    """The log evidence, over that for constants, that D or t+ alone varies, and that both do.
+
+    Any other property varies throughout.
 
     Returns:
-        Under the names of the properties, and "both".
+        Under the names of those two, and "both".
     """
     quadratic = Quadratic.around(fit.mode)
-    constant = _if_constant(data, fit, quadratic)
-    alone = {name: _if_alone(name, fit, quadratic) for name in fit.model.unknowns.properties}
+    if fit.model.unknowns.properties == TRANSPORT:
+        constant = _if_constant(data, fit, quadratic)
+    else:
+        constant = _if_held(TRANSPORT, fit, quadratic)
+    pairs = zip(TRANSPORT, reversed(TRANSPORT), strict=True)
+    alone = {varying: _if_held([other], fit, quadratic) for varying, other in pairs}
     return {
         key: value - constant for key, value in {**alone, "both": fit.mode.log_evidence}.items()
     }
@@ -83,11 +90,9 @@ def _if_constant(data: Dataset, fit: Fit, quadratic: Quadratic) -> float:
     return _narrower_evidence(fit, quadratic, scales, descend)
 
 
-def _if_alone(varying: str, fit: Fit, quadratic: Quadratic) -> float:
-    """The log evidence that only this property varies. One that is far behind need not be as precise."""
-    unknowns = fit.model.unknowns
-    held = {name: _NO_VARIATION for name in unknowns.properties if name != varying}
-    scales = unknowns.variation_scales(held)
+def _if_held(names: Sequence[str], fit: Fit, quadratic: Quadratic) -> float:
+    """The log evidence that these properties are constant. If it is far behind, it is less precise."""
+    scales = fit.model.unknowns.variation_scales(dict.fromkeys(names, _NO_VARIATION))
     tolerance = max(_CLOSE, 0.1 * math.sqrt(abs(quadratic.gain(scales))))
 
     def descend(start: NDArray) -> Mode:

@@ -64,8 +64,8 @@ def loosen(data: Dataset, solver: Solver, estimate: Estimate) -> Loosened:
 
 def calibration_counts(case: Case) -> bool:
     """Whether the images measure c0, and an error in their scale would therefore go unseen."""
-    assert case.profiles is not None
-    return tolerance(case.cell.initial_concentration) > 0 and not case.profiles.normalised
+    absolute = case.profiles is not None and not case.profiles.normalised
+    return absolute and tolerance(case.cell.initial_concentration) > 0
 
 
 def _refit(data: Dataset, solver: Solver, estimate: Estimate) -> dict[str, Uncertain]:
@@ -112,24 +112,23 @@ def _loose_model(
         names |= {qualified(label, name) for name in suspects}
     loose = Dataset(study.with_cases(cases))
     unknowns, start = estimate.unknowns.with_constants(loose.constants, estimate.coefficients)
-    return loose, solver.model(loose.problems(unknowns, estimate.resolutions)), start, names
+    return loose, loose.model(solver, unknowns, estimate.resolutions), start, names
 
 
 def _suspects(case: Case, with_blur: bool) -> dict[str, Uncertain]:
     profiles, declared = case.profiles, declared_constants(case)
-    assert profiles is not None
-    sizes = {
-        "time_offset": profiles.times[-1] - case.current.times[0],
-        "origin": case.cell.length,
-        "current_scale": declared["current_scale"],
-        "initial_concentration": declared["initial_concentration"],
-    }
+    sizes = {name: declared[name] for name in ("current_scale", "initial_concentration")}
+    if profiles is not None:
+        sizes["time_offset"] = profiles.times[-1] - case.current.times[0]
+        sizes["origin"] = case.cell.length
+    if case.cell.has_separator:
+        sizes |= {name: declared[name] for name in ("porosity", "tortuosity")}
     if calibration_counts(case):
         sizes["profiles_scale"] = declared["profiles_scale"]
     if case.cell.geometry is None:
         sizes["length"] = declared["length"]
     suspects = {name: Uncertain(declared[name], WIDE * size) for name, size in sizes.items()}
-    if with_blur and profiles.transverse is None:
+    if with_blur and profiles is not None and profiles.transverse is None:
         pixel = np.ptp(profiles.position) * len(profiles.times) / len(profiles)
         blur = profiles.blur or np.clip(pixel, 0.002 * case.cell.length, 0.02 * case.cell.length)
         suspects["blur"] = Uncertain(blur, blur)

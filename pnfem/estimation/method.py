@@ -11,6 +11,8 @@ from pnfem.estimation import warnings
 from pnfem.estimation.constant_warnings import about_the_constants
 from pnfem.estimation.estimate import Estimate, find_estimate
 from pnfem.estimation.observations import Dataset
+from pnfem.estimation.residuals import about_the_residuals
+from pnfem.estimation.split import about_a_weak_split
 from pnfem.inference.chains import Bookmark, Plan, Sampler, generator
 from pnfem.inference.mode import Mode
 from pnfem.inference.prior import Prior
@@ -32,7 +34,7 @@ from pnfem.runtime.progress import Progress
 from pnfem.solvers.model import Model, Solver
 from pnfem.solvers.system import Resolution
 
-TUNING, CHAINS, PRIOR = range(3)
+TUNING, CHAINS, PRIOR, SPLIT = range(4)
 """The random streams that the seed is split into."""
 
 
@@ -114,7 +116,8 @@ class Method:
 
     def warnings(self, result: Result, estimate: Estimate) -> Iterator[str]:
         """What a reader should know of how well this method's assumptions hold."""
+        yield from about_a_weak_split(self.data, estimate)
         yield from about_the_constants(self.data, self.solver, estimate, result)
-        yield from warnings.about_the_residuals(self.data, result)
+        yield from about_the_residuals(self.data, result)
         yield from warnings.about_the_prior(estimate)
         yield from warnings.about_the_widening(estimate.evidence)

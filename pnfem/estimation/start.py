@@ -1,64 +1,120 @@
 """Rough, constant properties to start from, found by a search that needs no start itself."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pnfem.estimation.observations import Dataset
+from pnfem.estimation.observations import PROFILES, VOLTAGE, Dataset
 from pnfem.problem.case import refuse
+from pnfem.problem.measured import Measured
 from pnfem.problem.series import CosineSeries
 from pnfem.problem.slopes import AGAINST_THE_CURRENT
 from pnfem.problem.unknowns import Unknowns
+from pnfem.problem.voltage_checks import AGAINST_THE_PULSE
 from pnfem.solvers.model import Model, Solver
 from pnfem.solvers.resolution import first_guess
 from pnfem.solvers.stepping import SolveFailed
 from pnfem.solvers.system import Resolution
 
+_FAINT = 1e-4  # a 1 - t+ that moves so little salt that the voltage is linear in it
+_DEEPEST = 0.7  # of c0: the most that a start from the voltage alone may deplete a cell
+
 
 class _Guess(NamedTuple):
+    """What one observation suggests.
+
+    Attributes:
+        diffusivity: D [m²/s].
+        amplitude: From profiles, 1 - t+; from a voltage, (1 - t+)² χ.
+        resolution: A grid that suits that D.
+    """
+
     diffusivity: float
-    transference_number: float
+    amplitude: float
     resolution: Resolution
 
 
 def rough_fit(data: Dataset, solver: Solver) -> tuple[Model, dict[str, float]]:
-    """A model with constant properties, and a first value of each in SI units."""
+    """A model with constant properties, and a first value of each, as `Unknowns.uniform` takes them."""
     study = data.study
     highest = max(case.cell.initial_concentration for case in study.cases)
-    unknowns = Unknowns(CosineSeries(terms=0, interval=(0.0, 2 * highest), link=study.shared.link))
-    guesses = [_search(data, number, unknowns, solver) for number in range(len(study.cases))]
-    model = solver.model(data.problems(unknowns, [guess.resolution for guess in guesses]))
-    values = {
-        name: float(np.median([getattr(guess, name) for guess in guesses]))
-        for name in unknowns.properties
+    series = CosineSeries(terms=0, interval=(0.0, 2 * highest), link=study.shared.link)
+    unknowns = Unknowns(series, study.properties)
+    guesses = [
+        {kind: _search(data, number, kind, unknowns, solver) for kind in cell}
+        for number, cell in enumerate(data.cells)
+    ]
+    first = [
+        next(iter(cell.values())) for cell in guesses
+    ]  # that of the profiles, if there are any
+    model = data.model(solver, unknowns, [guess.resolution for guess in first])
+    values = dict.fromkeys(unknowns.properties, 1.0)
+    values["diffusivity"] = float(np.median([guess.diffusivity for guess in first]))
+
+    from_images = [cell[PROFILES].amplitude for cell in guesses if PROFILES in cell]
+    relaxing = {
+        case.cell.initial_concentration: cell[VOLTAGE].amplitude
+        for case, cell in zip(study.cases, guesses, strict=True)
+        if VOLTAGE in cell
     }
+    if from_images:
+        moved = float(np.median(from_images))
+    else:
+        usual = 1 - study.shared.prior.transference_number
+        moved = float(np.median([*_from_tables(data, relaxing)] or [usual]))
+        moved = min(moved, _most_moved(model, values))
+    values["transference_number"] = 1 - moved
+    if "thermodynamic_factor" in values:
+        factors = [amplitude / moved**2 for amplitude in relaxing.values()]
+        usual = study.shared.prior.thermodynamic_factor
+        values["thermodynamic_factor"] = float(np.median(factors or [usual]))
+    molar = [t.values / t.concentration for t in study.measured if t.property == "conductivity"]
+    if molar:
+        values["conductivity"] = float(np.median(np.concatenate(molar)))
     return model, values
 
 
-def _search(data: Dataset, number: int, unknowns: Unknowns, solver: Solver) -> _Guess:
-    """The best constants for one cell's profiles.
+def _search(data: Dataset, number: int, kind: str, unknowns: Unknowns, solver: Solver) -> _Guess:
+    """The best constants for one of a cell's observations.
 
     With constant properties, the departure from the profiles of a uniform cell is in proportion to
-    1 - t+, so only D needs a search.
+    1 - t+, and a small voltage to (1 - t+)² χ. So only D needs a search.
     """
-    case, (profiles, *_) = data.study.cases[number], data.cells[number]
-    cell, times = case.cell, profiles.observable.times
-    c0, usual = cell.initial_concentration, 1 - case.prior.transference_number
-    trials = cell.length**2 / (times[-1] - case.current.times[0]) * np.logspace(-4, 2, 19)
+    case, observation = data.study.cases[number], data.cells[number][kind]
+    cell, times = case.cell, observation.observable.times
+    duration = times[-1] - case.current.times[0]
+    trials = cell.length**2 / duration * np.logspace(-4, 2, 19)
+    if kind == VOLTAGE:  # a relaxation may be over in a small part of a long log
+        trials = cell.length**2 / duration * np.logspace(-3, 3.5, 27)
     resolution = first_guess(cell, case.current, times, trials[0], case.degree)
-    model = solver.model([data.problem(number, unknowns, resolution)])
-    batch = [unknowns.uniform(diffusivity=D, transference_number=1 - usual) for D in trials]
-    batch.append(unknowns.uniform(diffusivity=trials[-1], transference_number=1 - 1e-12))
-    *predictions, uniform = model.predict(np.array(batch), floor=-np.inf)[:, : len(profiles.values)]
+    problem = data.problem(number, unknowns, resolution)
+    model = solver.model([replace(problem, observables=(observation.observable,))])
 
-    signal = profiles.values - uniform
+    def theta(diffusivity: float, moved: float) -> NDArray:
+        given = {"diffusivity": cell.tortuosity * diffusivity, "transference_number": 1 - moved}
+        return unknowns.uniform(**dict.fromkeys(unknowns.properties, 1.0) | given)
+
+    usual = 1 - case.prior.transference_number
+    tried = usual if kind == PROFILES else _FAINT
+    batch = [*(theta(D, tried) for D in trials), theta(trials[-1], 1e-12)]
+    *predictions, uniform = model.predict(np.array(batch), floor=-np.inf)
+    signal, shapes = observation.values - uniform, np.array(predictions) - uniform
+    if kind == PROFILES:
+        shapes, floor = shapes / tried, 1e-6 * cell.initial_concentration
+    else:  # without the means, which are the offset's
+        signal, shapes = signal - signal.mean(), shapes - shapes.mean(axis=1, keepdims=True)
+        shapes, floor = shapes / tried**2, 1e-7
+        usual = usual**2 * case.prior.thermodynamic_factor
+
     fits = []
-    for D, prediction in zip(trials, predictions, strict=True):
-        shape = (prediction - uniform) / usual
+    for D, shape in zip(trials, shapes, strict=True):
         if not np.isfinite(shape).all():
             continue
         amplitude = shape @ signal / (shape @ shape + 1e-300)
-        misfit = np.mean((signal - amplitude * shape) ** 2) + (1e-6 * c0) ** 2
+        misfit = np.mean((signal - amplitude * shape) ** 2) + floor**2
         # Near the steady state only (1 - t+)/D shows, so a likely t+ breaks the tie.
         unlikeliness = np.log(abs(amplitude) / usual + 1e-300) ** 2
         fits.append((min(len(signal), 100) * np.log(misfit) + unlikeliness, D, amplitude))
@@ -66,5 +122,44 @@ def _search(data: Dataset, number: int, unknowns: Unknowns, solver: Solver) -> _
         raise SolveFailed("no constant properties give a finite solution")
     _, D, amplitude = min(fits)
     if amplitude <= 0:
-        refuse(case, AGAINST_THE_CURRENT)
-    return _Guess(D, 1 - amplitude, first_guess(cell, case.current, times, D, case.degree))
+        refuse(case, AGAINST_THE_CURRENT if kind == PROFILES else AGAINST_THE_PULSE)
+    all_times = np.unique(np.concatenate([each.times for each in problem.observables]))
+    resolution = first_guess(cell, case.current, all_times, D, case.degree)
+    return _Guess(cell.tortuosity * D, amplitude, resolution)
+
+
+def _from_tables(data: Dataset, amplitudes: dict[float, float]) -> Iterator[float]:
+    """Values of 1 - t+, from the tables and from the (1 - t+)² χ at some concentrations."""
+    for table in data.tables.measured:
+        for c, amplitude in amplitudes.items():
+            if table.property == "transference_number":
+                yield 1 - _near(c, table.concentration, table.values)
+            elif table.property == "thermodynamic_factor":
+                yield np.sqrt(amplitude / _near(c, table.concentration, table.values))
+            elif table.property == "potential":
+                assert data.tables.potential_scale is not None
+                slope = _slope(table, c) / data.tables.potential_scale
+                yield from [amplitude / slope] if slope > 0 else []
+
+
+def _near(c: float, concentration: NDArray, values: NDArray) -> float:
+    order = np.argsort(concentration)
+    return float(np.interp(c, concentration[order], values[order]))
+
+
+def _slope(table: Measured, c: float) -> float:
+    """dU/d ln c, as the secant over the part of a table that is about this concentration."""
+    concentration = np.append(table.concentration, table.reference or ())
+    values = np.append(table.values, 0.0)
+    middle = np.clip(c, *table.span)
+    low, high = np.clip([middle / 1.3, middle * 1.3], *table.span)
+    rise = _near(high, concentration, values) - _near(low, concentration, values)
+    return rise / np.log(high / low)
+
+
+def _most_moved(model: Model, values: dict[str, float]) -> float:
+    """The largest 1 - t+ that leaves enough salt in every cell."""
+    faint = model.unknowns.uniform(**values | {"transference_number": 1 - _FAINT})
+    pairs = zip(model.cells, model.solve(faint).cells, strict=True)
+    depths = [1 - s.lowest.min() / cell.problem.cell.initial_concentration for cell, s in pairs]
+    return _DEEPEST * _FAINT / max(*depths, 1e-300)

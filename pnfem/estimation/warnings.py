@@ -3,17 +3,13 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pnfem.estimation.estimate import Estimate
-from pnfem.estimation.observations import Dataset
-from pnfem.inference.noise import Noise
-from pnfem.problem.profiles import Profiles
-from pnfem.problem.properties import PROPERTIES
-from pnfem.problem.study import about, belonging_to
+from pnfem.problem.properties import PROPERTIES, TRANSPORT
+from pnfem.problem.study import about
 from pnfem.problem.unknowns import CONSTANTS
 from pnfem.results.evidence import Evidence, odds
-from pnfem.results.result import CellResult, Result
+from pnfem.results.result import Result, observed_stretches
 
 
 def about_the_computation(result: Result, estimate: Estimate) -> Iterator[str]:
@@ -42,7 +38,7 @@ def about_the_computation(result: Result, estimate: Estimate) -> Iterator[str]:
     for cell, error in zip(result.cells, estimate.errors, strict=True):
         if error <= 1:
             continue
-        mend = "If the profiles are free of noise, declare a small one with [noise] sd."
+        mend = "If the data are free of noise, declare a small one with [noise] sd or voltage_sd."
         if cell.cell.geometry is not None:
             mend = "Refine the mesh, above all at the electrodes' edges, or raise [model] degree."
         warning = (
@@ -52,71 +48,20 @@ def about_the_computation(result: Result, estimate: Estimate) -> Iterator[str]:
         yield from about(cell.label, [warning])
 
 
-def about_the_residuals(data: Dataset, result: Result) -> Iterator[str]:
-    """Whether the residuals look like the noise that was assumed."""
-    for cell, (profiles, *_) in zip(result.cells, data.cells, strict=True):
-        sizes = belonging_to(cell.label, result.best.noise)
-        yield from about(cell.label, _about_profiles(cell, profiles.noise, sizes))
-
-
-def _about_profiles(cell: CellResult, noise: Noise, sizes: dict[str, float]) -> Iterator[str]:
-    profiles = cell.profiles
-    residual, n = profiles.concentration - cell.fitted, len(profiles)
-    excess = noise.covariance(sizes).misfit(residual) / n
-    if excess > max(1.3, 1 + 4 * np.sqrt(2 / n)):
-        yield (
-            f"The residuals are {np.sqrt(excess):.2g} times the size of the declared noise, so the "
-            "bands are too narrow. Remove [noise] sd, so that the noise is inferred."
-        )
-    if "pattern_sd" not in sizes and _shows_a_pattern(profiles, residual):
-        yield (
-            "The residuals repeat from profile to profile at the same positions: a fixed pattern, such "
-            "as a coil's sensitivity, which the bands do not allow for. Add [noise] pattern = true."
-        )
-    if "drift_sd" not in sizes:
-        neighbours = (residual[1:] * residual[:-1])[np.diff(profiles.time) == 0]
-        correlation = neighbours.sum() / (residual @ residual + 1e-300)
-        if correlation > max(0.15, 4 / np.sqrt(n)) and excess > 0.1:
-            yield (
-                f"Neighbouring residuals are correlated ({correlation:.2f}), which white noise does "
-                "not allow for: the bands are too narrow, and the curves may be following a "
-                'drifting baseline. Use [noise] model = "correlated".'
-            )
-    elif sizes["drift_sd"] > sizes["white_sd"]:
-        yield (
-            f"The profiles depart from the model by a smooth drift of about {sizes['drift_sd']:.3g} "
-            f"mol/m3, more than their scatter of {sizes['white_sd']:.3g} mol/m3. The bands allow for "
-            "this as a wandering baseline; it could also be physics that the model lacks."
-        )
-
-
-def _shows_a_pattern(profiles: Profiles, residual: NDArray) -> bool:
-    """Whether the residuals' steps from point to point, which hold little drift, agree between profiles."""
-    inside = np.diff(profiles.time) == 0
-    steps, pixel = np.diff(residual)[inside], profiles.pixels()[1:][inside]
-    counts = np.bincount(pixel)
-    pairs = np.sum(counts * (counts - 1.0))
-    if pairs < 40 or np.std(steps) < 1e-4 * profiles.concentration.mean():
-        return False
-    correlation = (
-        (np.sum(np.bincount(pixel, steps) ** 2) - steps @ steps) / pairs / np.mean(steps**2)
-    )
-    return bool(correlation > max(0.05, 4 * np.sqrt(3 / pairs)))
-
-
 def about_the_prior(estimate: Estimate) -> Iterator[str]:
     """Whether the result rests on the prior, or is held back by it."""
-    mode, properties = estimate.mode, slice(estimate.unknowns.part(CONSTANTS).start)
+    mode, unknowns = estimate.mode, estimate.unknowns
+    properties = slice(unknowns.part(CONSTANTS).start)
     # The variances of the properties' posterior, over the prior's, along its principal axes.
     variances = np.linalg.svd(mode.axes[properties], compute_uv=False) ** 2
-    if np.sum(variances < 0.25) < 2:
+    if unknowns.properties == TRANSPORT and np.sum(variances < 0.25) < 2:
         yield (
-            "These profiles do not tell D and t+ apart, so both bands lean on the prior. That takes "
+            "These data do not tell D and t+ apart, so both bands lean on the prior. That takes "
             "profiles both while the gradient builds or relaxes, and once it has spread."
         )
     elif np.abs(mode.whitened[properties]).max() > 4:
         yield (
-            "The profiles pull the properties more than four standard deviations from the prior, "
+            "The data pull the properties more than four standard deviations from the prior, "
             "which may be holding them back. Check the case, or widen [prior]."
         )
 
@@ -138,13 +83,16 @@ def about_the_widening(evidence: Evidence | None) -> Iterator[str]:
 def about_the_properties(result: Result) -> Iterator[str]:
     """Whether the properties are plausible, and over what range they were observed."""
     t = result.transference_number(result.reference_concentration)
-    if not -1 < t.value < 0.95:
+    if not -1 < t.value < 0.95 and not result.run.get("unseparated"):
         yield (
             f"A transference number of {t.value:.3g} is unusual. 1 - t+ is in inverse proportion to "
             "the current density, so check the current's unit and the cell's area."
         )
     (low, high), (start, end) = result.observed_range, result.series.interval
     whole = "cell spans" if len(result.cells) == 1 else "cells span"
+    if result.tables:
+        stretches = observed_stretches(result, "diffusivity")
+        low, high, whole = stretches[0][0], stretches[-1][1], "study, with its tables, spans"
     if result.series.terms and high - low < 0.75 * (end - start):
         yield (
             f"The measured points span {low:.0f} to {high:.0f} mol/m3, while the whole {whole} "

@@ -43,12 +43,14 @@ class ProfileNoise(Noise):
         gaps = np.where(np.diff(time) == 0, np.diff(position), np.inf)
         inside = gaps[np.isfinite(gaps)]
         self._typical_gap = float(np.median(inside)) if len(inside) else math.inf
+        self._typical_sd = float(np.median(relative_sd))
         self._blocks = _equal_blocks(time, position, relative_sd)
         self._variances = relative_sd[: len(time) // self._blocks] ** 2
         self._gaps = gaps[: len(self._variances) - 1]
 
     def _shear(self, ratio: float, drift_length: float) -> float:
         """log(scatter between neighbours / white_sd), given drift_sd/white_sd."""
+        ratio /= self._typical_sd
         return 0.5 * math.log1p(-(ratio**2) * math.expm1(-self._typical_gap / drift_length))
 
     def sizes(self, coordinates: NDArray) -> dict[str, float]:

@@ -8,12 +8,13 @@ from pnfem.estimation.estimate import Estimate
 from pnfem.estimation.method import Method
 from pnfem.jobs.job import Job
 from pnfem.jobs.request import MethodChoice
-from pnfem.paper.method import Paper, without_tolerances
+from pnfem.paper.method import Paper, as_the_paper_takes_it
 from pnfem.paper.options import PaperMethod
 from pnfem.problem.checks import check_study
 from pnfem.problem.study import gathered
 from pnfem.report.outputs import RESULT_FILES, write_all
 from pnfem.results.cells import about_the_coverage, disagreements
+from pnfem.results.combinations import about_the_splits
 from pnfem.results.result import Result
 from pnfem.runtime.folder import CHECKPOINT
 
@@ -31,7 +32,7 @@ def begin(job: Job, choice: MethodChoice) -> tuple[Method, list[str]]:
         study, notes = check_study(job.study)
         method = Method(study, job.solver, job.progress)
     else:
-        exact, remarks = without_tolerances(job.study)
+        exact, remarks = as_the_paper_takes_it(job.study)
         study, notes = check_study(exact)
         notes += remarks
         options = choice if isinstance(choice, PaperMethod) else PaperMethod()
@@ -46,6 +47,7 @@ def finish(
     said = (
         *disagreements(result),
         *warnings.about_the_computation(result, estimate),
+        *about_the_splits(result),
         *method.warnings(result, estimate),
         *warnings.about_the_properties(result),
         *about_the_coverage(result),

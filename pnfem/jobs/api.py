@@ -28,12 +28,12 @@ def simulate(
     comm: MPI.Comm | None = None,
     progress: bool = False,
 ) -> Any:
-    """The profiles that the case's `simulation` asks for, on every rank.
+    """The profiles and the voltage that the case's `simulation` asks for, on every rank.
 
     Args:
         case: A case or a study, or its file.
-        out: A folder to write profiles.csv to and, for a mesh, the fields for ParaView. Each cell of
-            a study gets a folder of its name in it.
+        out: A folder to write profiles.csv and voltage.csv to and, for a mesh, the fields for
+            ParaView. Each cell of a study gets a folder of its name in it.
         seed: The seed of the added noise.
         force: Whether to replace results that are in the folder.
         weak_form: The physics.
@@ -42,7 +42,8 @@ def simulate(
         progress: Whether to say what is going on.
 
     Returns:
-        The `Profiles`; for a study, a dictionary of each cell's, by its name.
+        The `Profiles` or, if the voltage is wanted, a `Simulated` with both. For a study, a dictionary
+        of each cell's, by its name.
 
     Raises:
         InputError: If the case cannot be used, or the salt runs out.
@@ -109,7 +110,7 @@ def infer(
     comm: MPI.Comm | None = None,
     progress: bool = False,
 ) -> Result | None:
-    """Sample the posterior of D(c), t+(c), the constants that are not exact, and the noise sizes.
+    """Sample the posterior of the properties, the constants that are not exact, and the noise sizes.
 
     Args:
         case: A case or a study, or its file.

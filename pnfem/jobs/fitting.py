@@ -22,4 +22,4 @@ def run(request: Request, method: MethodChoice) -> Result | None:
 def _fit(job: Job, choice: MethodChoice) -> Result:
     method, notes = begin(job, choice)
     estimate, model = method.fit()
-    return finish(job, method, describe(method, estimate, model, None), estimate, notes)
+    return finish(job, method, describe(method, estimate, model), estimate, notes)

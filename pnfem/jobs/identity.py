@@ -7,6 +7,8 @@ import numpy as np
 
 from pnfem.estimation.method import Method
 
+_CELL = ("length", "initial_concentration", "porosity", "tortuosity", "valence", "geometry")
+
 
 def identify(method: Method) -> dict[str, str]:
     """Digests of all that the posterior depends on, by the words that a message calls them by.
@@ -22,7 +24,15 @@ def identify(method: Method) -> dict[str, str]:
             sorted(method.study.shared.constants.items()),
         ],
         "the cells' names": method.study.labels,
-        "the cell": [(c.cell.length, c.cell.initial_concentration, c.cell.geometry) for c in cases],
+        "the cell": [[getattr(c.cell, key) for key in _CELL] for c in cases],
+        "the temperature": method.study.potential_scale
+        if "thermodynamic_factor" in method.study.properties
+        else None,
+        "the voltage": [c.voltage for c in cases],
+        "the measured tables": [
+            (t.property, t.concentration, t.values, t.sd, t.reference)
+            for t in method.data.tables.measured
+        ],
         "the current": [(c.current.times, c.current.densities, c.current.scale) for c in cases],
         "the profiles or their settings": [c.profiles for c in cases],
         "the model, the prior or the noise": [

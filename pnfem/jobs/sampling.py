@@ -10,6 +10,7 @@ import numpy as np
 from pnfem.errors import InputError
 from pnfem.estimation.description import describe
 from pnfem.estimation.method import CHAINS, Method
+from pnfem.estimation.split import PriorSplit, prior_split
 from pnfem.inference.chains import Plan, Sampled, Sampler, generator, run_chains
 from pnfem.inference.diagnostics import Diagnostics, diagnose
 from pnfem.inference.sampler import Draws, NoStart
@@ -59,9 +60,9 @@ def run(request: Request, method: MethodChoice, options: Options) -> Result | No
             return _infer(job, chosen, checkpoint, plan, settled["--seed"], notes)
         except NoStart:
             raise InputError(
-                f"{job.study.name}: with any properties that fit the profiles, the salt is depleted at an "
+                f"{job.study.name}: with any properties that fit the data, the salt is depleted at an "
                 "electrode, where the model does not hold; check the length, the positions and the "
-                "initial concentration, or leave out the profiles from then on"
+                "initial concentration, or leave out the measurements from then on"
             ) from None
 
     return run_job(work, request, owned=result_files, resume=resume, ranks_per_mesh=ranks_per_chain)
@@ -92,7 +93,7 @@ def _infer(
         return method.chain(preparation, target, plan, generator(seed, CHAINS, number))
 
     c0 = [case.cell.initial_concentration for case in job.study.cases]
-    assess = functools.partial(_assess, estimate.unknowns, c0)
+    assess = functools.partial(_assess, estimate.unknowns, prior_split(method.data, estimate), c0)
     counts.clear()
     with checkpoint.watching("chains") as pause:
         earlier = checkpoint.recall("chains")
@@ -103,7 +104,7 @@ def _infer(
         assert sampled is not None
         counts["solves"] = sampling_solves
         counts.update(preparation.counts)
-        result = describe(method, estimate, model, sampled.draws)
+        result = describe(method, estimate, model, sampled.draws, seed)
         run = result.run
         run["seed"] = seed
         run["converged"] = sampled.diagnostics.shortfall(plan.enough) == 1
@@ -119,15 +120,21 @@ def _infer(
     return parallel.on_root(comm, conclude)
 
 
-def _assess(unknowns: Unknowns, c0: list[float], draws: Draws, sparse: bool) -> Diagnostics:
-    """The diagnostics at every concentration that is reported or, if `sparse`, at some of them."""
+def _assess(
+    unknowns: Unknowns, split: PriorSplit | None, c0: list[float], draws: Draws, sparse: bool
+) -> Diagnostics:
+    """The diagnostics at every concentration that is reported or, if `sparse`, at some of them.
+
+    A split that is the prior's is left out, since fresh draws of it would hide how the rest has mixed.
+    """
+    coefficients = draws.coefficients if split is None else split.centred(draws.coefficients)
     grid = reporting_grid(unknowns.series.interval, c0)
     if unknowns.series.terms == 0:
         grid = grid[:1]
     elif sparse:
         grid = grid[np.linspace(0, len(grid) - 1, 9).astype(int)]
-    curves = (unknowns.curve(name, draws.coefficients, grid) for name in unknowns.properties)
-    constants = unknowns.constant_values(draws.coefficients).values()
+    curves = (unknowns.curve(name, coefficients, grid) for name in unknowns.properties)
+    constants = unknowns.constant_values(coefficients).values()
     return diagnose(itertools.chain(*curves, constants), np.moveaxis(draws.sizes, -1, 0))
 
 

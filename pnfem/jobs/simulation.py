@@ -1,11 +1,11 @@
-"""Profiles from given properties."""
+"""Profiles and voltages from given properties."""
 
 import functools
 import glob
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,16 +14,20 @@ from pnfem.inference.chains import generator
 from pnfem.jobs.job import Job, choose_seed, run_job
 from pnfem.jobs.request import Request
 from pnfem.problem.case import Case, refuse
-from pnfem.problem.checks import check_simulation, duration, unshared_properties
+from pnfem.problem.checks import check_simulation, unshared_properties
 from pnfem.problem.profiles import Profiles
-from pnfem.problem.simulation import Simulation
+from pnfem.problem.simulation import Simulated, Simulation
 from pnfem.problem.study import Study, about
-from pnfem.results.summaries import PROFILES_FILE, write_profiles
+from pnfem.problem.voltage import Voltage
+from pnfem.problem.wording import duration
+from pnfem.results.summaries import PROFILES_FILE, VOLTAGE_FILE, write_profiles, write_voltage
 from pnfem.runtime import parallel
 from pnfem.solvers.cell_solution import CellSolution
-from pnfem.solvers.forward import accurate_model, depletion_time
+from pnfem.solvers.forward import accurate_model, depletion_time, moments_to_resolve
 from pnfem.solvers.imaging import Image
+from pnfem.solvers.model import Model
 from pnfem.solvers.stepping import SolveFailed
+from pnfem.solvers.voltmeter import Readings
 
 FIELDS = "fields"
 
@@ -31,7 +35,7 @@ FIELDS = "fields"
 def run(request: Request, seed: int | None) -> Any:
     """Do what `pnfem.simulate` promises."""
 
-    def work(job: Job) -> Profiles | dict[str, Profiles]:
+    def work(job: Job) -> Any:
         chosen = choose_seed(job.comm, seed)
         return parallel.from_root(job.comm, functools.partial(_simulate, job, chosen))
 
@@ -44,11 +48,28 @@ def _folders(given: Case | Study) -> tuple[str, ...]:
 
 
 def _owned(given: Case | Study) -> list[str]:
-    files = PROFILES_FILE, f"{FIELDS}/concentration*"
-    return [str(Path(glob.escape(name), file)) for name in _folders(given) for file in files]
+    cases = given.cases if isinstance(given, Study) else [given]
+    patterns = []
+    for name, case in zip(_folders(given), cases, strict=True):
+        files = [PROFILES_FILE, f"{FIELDS}/concentration*"]
+        if case.simulation is not None and case.simulation.voltage_times is not None:
+            files = [VOLTAGE_FILE, *files] if np.size(case.simulation.times) else [VOLTAGE_FILE]
+        patterns += [str(Path(glob.escape(name), file)) for file in files]
+    return patterns
 
 
-def _simulate(job: Job, seed: int) -> Profiles | dict[str, Profiles]:
+class _Outcome(NamedTuple):
+    """What is simulated for one cell. The `fields` are those of a mesh, at the profiles' times."""
+
+    profiles: Profiles | None
+    voltage: Voltage | None
+    fields: CellSolution | None
+
+    def returned(self) -> Profiles | Simulated | None:
+        return self.profiles if self.voltage is None else Simulated(self.profiles, self.voltage)
+
+
+def _simulate(job: Job, seed: int) -> Any:
     study, rng = job.study, generator(seed)
     checked = [check_simulation(case) for case in study.cases]
     notes = job.solver.team.backend.unread_constants(study.shared)
@@ -56,28 +77,24 @@ def _simulate(job: Job, seed: int) -> Profiles | dict[str, Profiles]:
     cells = {}
     for k, name in enumerate(_folders(job.given)):
         case, (simulation, own_notes) = study.cases[k], checked[k]
-        profiles, solution, solver_notes = _solve(job, case, simulation)
-        if simulation.noise:
+        model, coefficients, solver_notes = _solve(job, case, simulation)
+        if simulation.noise or simulation.voltage_noise:
             job.progress.update(f"Adding noise with the seed {seed}")
-            noise = rng.normal(0.0, simulation.noise, len(profiles))
-            profiles = replace(profiles, concentration=profiles.concentration + noise)
-        cells[name] = profiles, None if case.cell.geometry is None else solution
+        cells[name] = _measure(case, simulation, model, coefficients, rng)
         notes += about(study.labels[k], [*case.notes, *own_notes, *solver_notes])
     for note in notes:
         warnings.warn(note, stacklevel=1)
     if job.folder is not None:
         with job.folder.staging() as scratch:
-            for name, (profiles, fields) in cells.items():
-                _write(scratch / name, profiles, fields)
-    found = {name: profiles for name, (profiles, _) in cells.items()}
+            for name, outcome in cells.items():
+                _write(scratch / name, outcome)
+    found = {name: outcome.returned() for name, outcome in cells.items()}
     return found if isinstance(job.given, Study) else found[""]
 
 
-def _solve(
-    job: Job, case: Case, simulation: Simulation
-) -> tuple[Profiles, CellSolution, list[str]]:
-    """One cell's profiles without noise, its solution, and the solver's warnings."""
-    times = np.unique(simulation.times)
+def _solve(job: Job, case: Case, simulation: Simulation) -> tuple[Model, NDArray, list[str]]:
+    """One cell's model, θ for it, and the solver's warnings."""
+    times = moments_to_resolve(case, simulation)
     job.progress.update("Solving")
     try:
         model, coefficients, solver_notes = accurate_model(case, simulation, times, job.solver)
@@ -91,24 +108,50 @@ def _solve(
             )
     except SolveFailed as error:
         refuse(case, f"it cannot be solved ({error}); check the units of every quantity")
-
-    image = Image.on_grid(times, _locations(case, simulation), blur=simulation.blur)
-    (solution,) = model.replace(observables=(image,)).solve(coefficients).cells
-    coordinates = image.location.reshape(len(image), -1)
-    transverse = coordinates[:, 1:] if image.location.ndim > 1 else None
-    profiles = Profiles(
-        image.time,
-        coordinates[:, 0],
-        solution.prediction,
-        transverse=transverse,
-        blur=simulation.blur,
-    )
-    return profiles, solution, solver_notes
+    return model, coefficients, solver_notes
 
 
-def _write(folder: Path, profiles: Profiles, fields: CellSolution | None) -> None:
+def _measure(
+    case: Case,
+    simulation: Simulation,
+    model: Model,
+    coefficients: NDArray,
+    rng: np.random.Generator,
+) -> _Outcome:
+    def noisy(values: NDArray, sd: float) -> NDArray:
+        return values + rng.normal(0.0, sd, len(values)) if sd else values
+
+    profiles = voltage = fields = None
+    if np.size(simulation.times):
+        times = np.unique(simulation.times)
+        image = Image.on_grid(times, _locations(case, simulation), blur=simulation.blur)
+        (solution,) = model.replace(observables=(image,)).solve(coefficients).cells
+        coordinates = image.location.reshape(len(image), -1)
+        profiles = Profiles(
+            image.time,
+            coordinates[:, 0],
+            solution.prediction,
+            transverse=coordinates[:, 1:] if image.location.ndim > 1 else None,
+            blur=simulation.blur,
+        )
+        profiles = replace(profiles, concentration=noisy(profiles.concentration, simulation.noise))
+        fields = None if case.cell.geometry is None else solution
+    if simulation.voltage_times is not None:
+        times = np.unique(simulation.voltage_times)
+        exact = (
+            model.replace(observables=(Readings(times[:, None]),)).solve(coefficients).prediction
+        )
+        voltage = Voltage(times, noisy(exact, simulation.voltage_noise))
+    return _Outcome(profiles, voltage, fields)
+
+
+def _write(folder: Path, outcome: _Outcome) -> None:
+    profiles, voltage, fields = outcome
     folder.mkdir(exist_ok=True)
-    write_profiles(profiles, folder)
+    if profiles is not None:
+        write_profiles(profiles, folder)
+    if voltage is not None:
+        write_voltage(voltage, folder)
     if fields is not None:
         (folder / FIELDS).mkdir()
         fields.write_fields(folder / FIELDS / "concentration.pvd")

@@ -60,14 +60,25 @@ class InitialFit:
         return dict(zip(names, self.constants.coefficients, strict=True))
 
 
-def without_tolerances(study: Study) -> tuple[Study, list[str]]:
-    """The study as the paper's method takes it, and a warning if that is not as it was declared."""
-    warning = (
-        "The paper's method takes every constant as exact, so its results leave out the tolerances "
-        "that the case declares. The default method includes them."
-    )
-    exact = study.with_cases(map(as_exact, study.cases))
-    return exact, [warning] if study.uncertain_constants() else []
+def as_the_paper_takes_it(study: Study) -> tuple[Study, list[str]]:
+    """The study with exact constants and profiles alone, and warnings of what that leaves out."""
+    if any(case.profiles is None and case.voltage is not None for case in study.cases):
+        raise InputError(
+            f"{study.name}: the paper's method needs profiles; leave out --method paper"
+        )
+    warnings = []
+    if study.uncertain_constants():
+        warnings.append(
+            "The paper's method takes every constant as exact, so its results leave out the tolerances "
+            "that the case declares. The default method includes them."
+        )
+    if study.measured or any(case.voltage is not None for case in study.cases):
+        warnings.append(
+            "The paper's method fits the profiles alone, so its results leave out the voltage and any "
+            "[[measured]] table. The default method includes them."
+        )
+    cases = (replace(as_exact(case), voltage=None, measured=()) for case in study.cases)
+    return Study(cases, name=study.name, text=study.text), warnings
 
 
 class Paper(Method):

@@ -20,7 +20,7 @@ def properties(
     expressions = {}
     for name, own in coefficients.items():
         value = _pairwise_sum([theta * cosine for theta, cosine in zip(own, basis, strict=True)])
-        if link == "log":
+        if PROPERTIES[name].link(link) == "log":
             value = 1 - ufl.exp(value) if PROPERTIES[name].complement else ufl.exp(value)
         expressions[name] = value
     return expressions

@@ -1,11 +1,12 @@
 """The Planck-Nernst equation in UFL: the only statement of the physics.
 
 Everything is scaled: concentration by c0, position by L, diffusivity by D0 = 1e-10 m²/s, time by
-L²/D0 and current density by F D0 c0/L. Where L and c0 are inferred, these are their true values.
+L²/D0 and current density by z ν+ F D0 c0/L, where z ν+ is the charge of the cations in a formula unit.
+Where L and c0 are inferred, these are their true values.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import ufl
 from ufl.core.expr import Expr
@@ -30,9 +31,9 @@ class Fields:
         concentration: c.
         rate: ∂c/∂t.
         test: The test function.
-        diffusivity: D(c).
+        diffusivity: D(c); in a separator, over its tortuosity.
         transference_number: t+(c).
-        current_density: The vector i.
+        current_density: The vector i; in a separator, over its porosity.
         dx: The measure of the electrolyte, to multiply an integrand by.
         concentration_scale: c0 [mol/m³], for scaling a term of one's own.
         length_scale: L [m], likewise.
@@ -64,6 +65,20 @@ def planck_nernst(fields: Fields) -> ufl.Form:
     c, v, i = fields.concentration, fields.test, fields.current_density
     flux = fields.diffusivity * ufl.grad(c) + (1 - fields.transference_number) * i
     return (fields.rate * v + ufl.inner(flux, ufl.grad(v))) * fields.dx
+
+
+def in_separator(fields: Fields, porosity: Expr, tortuosity: Expr) -> Fields:
+    """The fields in the pores of a separator, which stores ε c, and has the diffusivity ε/τ D:
+
+        ε ∂c/∂t = div[ε/τ D grad c + (1 - t+) i].
+
+    Divided by ε, that is the free electrolyte's equation with D/τ and i/ε. So any weak form serves.
+    """
+    return replace(
+        fields,
+        diffusivity=fields.diffusivity / tortuosity,
+        current_density=fields.current_density / porosity,
+    )
 
 
 def conduction(potential: Expr, test: Expr, dx: ufl.Measure | WeightedMeasure) -> ufl.Form:

@@ -1,6 +1,6 @@
 """An experiment, and how it is to be analysed. Everything is in SI units."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NoReturn
 
@@ -12,16 +12,19 @@ from pnfem.problem.cell import Cell
 from pnfem.problem.constants import KINDS
 from pnfem.problem.current import Current
 from pnfem.problem.limits import MOST_TERMS
+from pnfem.problem.measured import Measured
 from pnfem.problem.profiles import Profiles
 from pnfem.problem.properties import PROPERTIES
 from pnfem.problem.series import Link
-from pnfem.problem.settings import NoiseSettings, PriorSettings
+from pnfem.problem.settings import SIZE_UNITS, NoiseSettings, PriorSettings
 from pnfem.problem.simulation import Simulation
+from pnfem.problem.voltage import Voltage
 
 _TAKEN = {
     *KINDS,
     *PROPERTIES,
-    *("white_sd", "drift_sd", "drift_length", "pattern_sd", "noise"),
+    *SIZE_UNITS,
+    "noise",
     *("chain", "draw", "term", "constant", "concentration", "solvent_frame_transference_number"),
 }
 
@@ -33,7 +36,9 @@ class Case:
     Attributes:
         cell: The cell.
         current: The current density through it.
-        profiles: The measurements, which `fit` and `infer` need.
+        profiles: The concentration profiles. `fit` and `infer` need these, or the voltage, or both.
+        voltage: The cell's voltage. It needs the cell's temperature.
+        measured: Tables of what other methods have found.
         terms: The number of cosines in each property's series; 0 gives constant properties.
         link: "log" makes series of log D and log(1 - t+); "identity", of D and t+.
         interval: The series' interval [mol/m³]; by default found from the fit.
@@ -51,6 +56,8 @@ class Case:
     cell: Cell
     current: Current
     profiles: Profiles | None = None
+    voltage: Voltage | None = None
+    measured: Sequence[Measured] = ()
     terms: int = 50
     link: Link = "log"
     interval: tuple[float, float] | None = None
@@ -68,6 +75,8 @@ class Case:
         rules.instance("cell", self.cell, Cell)
         rules.instance("current", self.current, Current)
         rules.instance("profiles", self.profiles, Profiles, optional=True)
+        rules.instance("voltage", self.voltage, Voltage, optional=True)
+        object.__setattr__(self, "measured", rules.instances("measured", self.measured, Measured))
         rules.instance("prior", self.prior, PriorSettings)
         rules.instance("noise", self.noise, NoiseSettings)
         rules.instance("simulation", self.simulation, Simulation, optional=True)

@@ -1,6 +1,7 @@
 """The electrolyte between two electrodes, and the scales that make its equation dimensionless."""
 
 import math
+import re
 from dataclasses import dataclass
 
 from pnfem.errors import InputError
@@ -11,6 +12,9 @@ from pnfem.problem.uncertain import Uncertain, tolerance
 FARADAY = 96485.33212
 """Faraday's constant [C/mol]."""
 
+GAS_CONSTANT = 8.314462618
+"""The molar gas constant [J/(mol K)]."""
+
 REFERENCE_DIFFUSIVITY = 1e-10
 """The unit of diffusivity in the scaled equation [m²/s]."""
 
@@ -19,8 +23,8 @@ REFERENCE_DIFFUSIVITY = 1e-10
 class Cell:
     """A cell whose electrolyte is uniform until the current starts.
 
-    The length, c0, and the area or the diameter may be `Uncertain`. A current density is then taken
-    to be the true current over the declared area.
+    The length, c0, the porosity, the tortuosity, and the area or the diameter may be `Uncertain`. A
+    current density is then taken to be the true current over the declared area.
 
     Attributes:
         length: Distance between the electrodes or, with a geometry, its extent in position [m].
@@ -29,6 +33,9 @@ class Cell:
         diameter: Instead, its diameter [m], from which `area` is set.
         salt_molar_volume: Partial molar volume of the salt [m³/mol], where it is known.
         temperature: Its temperature [K], where it is known.
+        porosity: The share of the volume that is electrolyte, if a separator fills the cell.
+        tortuosity: That separator's. Its MacMullin number is tortuosity/porosity.
+        valence: The charges of the cation and the anion: "2:2" for ZnSO4, "2:1" for ZnCl2.
         geometry: The shape of a 2D or 3D cell; `read_case` makes it from a mesh file.
     """
 
@@ -38,6 +45,9 @@ class Cell:
     diameter: float | None = None
     salt_molar_volume: float | None = None
     temperature: float | None = None
+    porosity: float = 1.0
+    tortuosity: float = 1.0
+    valence: str = "1:1"
     geometry: Geometry | None = None
 
     def __post_init__(self) -> None:
@@ -52,6 +62,9 @@ class Cell:
                 f"temperature: no electrolyte is measured at {self.temperature:g} K; check its unit, "
                 "which in Python is the kelvin"
             )
+        self._check_separator()
+        if not (isinstance(self.valence, str) and re.fullmatch("[1-4]:[1-4]", self.valence)):
+            rules.refuse("valence", self.valence, 'the two ions\' charges, like "1:1" or "2:1"')
         if self.geometry is not None and not isinstance(self.geometry, Geometry):
             rules.refuse("geometry", self.geometry, "that of a cell which read_case has read")
         if (self.salt_molar_volume or 0) * self.initial_concentration >= 1:
@@ -66,6 +79,15 @@ class Cell:
                     f"{key}: a mesh cannot be moved, so it must be exact; for the area's error, give "
                     "the current a scale"
                 )
+
+    def _check_separator(self) -> None:
+        rules.constant("porosity", self.porosity, positive=True)
+        rules.constant("tortuosity", self.tortuosity, positive=True)
+        if self.porosity > 1:
+            rules.refuse("porosity", float(self.porosity), "at most 1; for 40%, give 0.4")
+        if self.tortuosity < 1:
+            mend = "1 or more; it is the MacMullin number times the porosity"
+            rules.refuse("tortuosity", float(self.tortuosity), mend)
 
     def _set_area(self, area: float) -> None:
         # `dataclasses.replace` passes the area that was set before, which is no second opinion.
@@ -86,8 +108,25 @@ class Cell:
 
     @property
     def current_scale(self) -> float:
-        """The unit of current density in the scaled equation, F D0 c0/L [A/m²]."""
-        return FARADAY * REFERENCE_DIFFUSIVITY * self.initial_concentration / self.length
+        """The unit of current density in the scaled equation, z ν+ F D0 c0/L [A/m²]."""
+        flux = REFERENCE_DIFFUSIVITY * self.initial_concentration / self.length
+        return math.lcm(*self._charges) * FARADAY * flux  # z ν+ is that least common multiple
+
+    @property
+    def potential_scale(self) -> float:
+        """ν RT/(z ν+ F) [V], for a salt of ν ions, of which ν+ are cations of charge z."""
+        assert self.temperature is not None
+        cation, anion = self._charges
+        return (1 / cation + 1 / anion) * GAS_CONSTANT * self.temperature / FARADAY
+
+    @property
+    def has_separator(self) -> bool:
+        """Whether anything but electrolyte fills it."""
+        return self.porosity < 1 or self.tortuosity > 1
+
+    @property
+    def _charges(self) -> list[int]:
+        return [int(charge) for charge in self.valence.split(":")]
 
 
 def circle_area(diameter: float) -> float:

@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 from pnfem.problem.case import Case, refuse
 from pnfem.problem.limits import MOST_PATTERN_POSITIONS, MOST_POINTS, MOST_PROFILES
 from pnfem.problem.profiles import Profiles
-from pnfem.problem.properties import TRANSPORT
 from pnfem.problem.simulation import Simulation
 from pnfem.problem.slopes import check_slopes
 from pnfem.problem.study import Study, about
+from pnfem.problem.study_checks import check_shared
 from pnfem.problem.uncertain import tolerance
+from pnfem.problem.voltage_checks import check_temperature, check_voltage
+from pnfem.problem.wording import duration
 
 _ACROSS = (
     "both electrodes span the same positions, and a profile runs along the mesh's first coordinate, "
@@ -25,7 +27,9 @@ def check_simulation(case: Case) -> tuple[Simulation, list[str]]:
     simulation = case.simulation
     if simulation is None:
         refuse(case, "[simulate] is missing; add it, with the properties and the times")
-    times = np.unique(simulation.times)
+    times = simulation.all_times
+    if simulation.voltage_times is not None:
+        check_temperature(case)
     if times[0] < min(0.0, case.current.times[0]):
         refuse(case, f"[simulate] times has {times[0]:g} s, before the experiment; remove it")
     if simulation.locations is not None:
@@ -36,7 +40,8 @@ def check_simulation(case: Case) -> tuple[Simulation, list[str]]:
             refuse(case, "the simulation's locations lie outside the cell; give them in metres")
     _check_blur(case, simulation.blur)
     notes = _check_cell_and_current(case, times)
-    if (simulation.locations is None or np.ndim(simulation.locations) < 2) and _lies_across(case):
+    along = simulation.locations is None or np.ndim(simulation.locations) < 2
+    if np.size(simulation.times) and along and _lies_across(case):
         notes.append(f"These profiles will be nearly flat: {_ACROSS}.")
     return simulation, notes
 
@@ -45,8 +50,8 @@ def unshared_properties(simulations: list[Simulation]) -> list[str]:
     """A warning, if the cells of a study are not all to be simulated with the same properties."""
     tables = [each.concentration for each in simulations if each.concentration is not None]
     rows = np.concatenate([[0.0], *tables])
-    for name in TRANSPORT:
-        first, *others = (simulation.table(name, rows) for simulation in simulations)
+    for name in dict.fromkeys(name for each in simulations for name in each.properties):
+        first, *others = (each.table(name, rows) for each in simulations if name in each.properties)
         if not all(np.allclose(first, other, rtol=1e-6, atol=0) for other in others):
             return [
                 f"The cases' [simulate] tables differ in their {name.replace('_', ' ')}, so these cells "
@@ -62,14 +67,31 @@ def check_study(study: Study) -> tuple[Study, list[str]]:
         profiles, notes = check_measurements(case)
         cases.append(replace(case, profiles=profiles))
         warnings += about(label, notes)
-    return study.with_cases(cases), warnings
+    return study.with_cases(cases), [*warnings, *check_shared(study)]
 
 
-def check_measurements(case: Case) -> tuple[Profiles, list[str]]:
-    """The profiles, and warnings; raises `InputError` if properties cannot be fitted to them."""
-    profiles = case.profiles
-    if profiles is None:
-        refuse(case, '[profiles] is missing; add it, with file = "profiles.csv"')
+def check_measurements(case: Case) -> tuple[Profiles | None, list[str]]:
+    """The profiles that can be fitted, and warnings; raises `InputError` if the case cannot be."""
+    if case.profiles is None and case.voltage is None:
+        refuse(
+            case,
+            '[profiles] is missing; add it, with file = "profiles.csv". A cell without images needs '
+            "[voltage] instead",
+        )
+    c0 = case.cell.initial_concentration
+    if case.interval and not case.interval[0] < c0 < case.interval[1]:
+        refuse(case, "[model] interval must run from below the initial concentration to above it")
+    profiles = None
+    warnings: list[str] = []
+    if case.profiles is not None:
+        profiles, warnings = _check_profiles(case, case.profiles)
+    if case.voltage is not None:
+        end, notes = check_voltage(case, case.voltage)
+        warnings += notes + _check_cell_and_current(case, np.array([end]))
+    return profiles, list(dict.fromkeys([*case.notes, *warnings]))
+
+
+def _check_profiles(case: Case, profiles: Profiles) -> tuple[Profiles, list[str]]:
     columns = [profiles.time, profiles.position, profiles.concentration, profiles.relative_sd()]
     whole = np.isfinite(columns).all(axis=0)
     warnings = []
@@ -84,9 +106,6 @@ def check_measurements(case: Case) -> tuple[Profiles, list[str]]:
             f"there are {len(profiles):,} points at {len(profiles.times):,} times, and the limits "
             f"are {MOST_POINTS:,} and {MOST_PROFILES:,}; average neighbouring ones",
         )
-    c0 = case.cell.initial_concentration
-    if case.interval and not case.interval[0] < c0 < case.interval[1]:
-        refuse(case, "[model] interval must run from below the initial concentration to above it")
     _check_noise(case, profiles)
     warnings += _check_cell_and_current(case, profiles.times)
     warnings += (
@@ -100,14 +119,7 @@ def check_measurements(case: Case) -> tuple[Profiles, list[str]]:
         )
     _check_tolerances(case, profiles)
     check_slopes(case, profiles)
-    return profiles, [*case.notes, *warnings]
-
-
-def duration(seconds: float) -> str:
-    """A time in seconds and, if it is long, in hours too."""
-    return (
-        f"{seconds:.6g} s ({seconds / 3600:.3g} h)" if abs(seconds) >= 3600 else f"{seconds:.4g} s"
-    )
+    return profiles, warnings
 
 
 def _check_cell_and_current(case: Case, times: NDArray) -> list[str]:
@@ -126,6 +138,11 @@ def _check_cell_and_current(case: Case, times: NDArray) -> list[str]:
             "leave the later profiles out, or check the units of both times",
         )
     notes = []
+    if (cell.porosity < 1) != (cell.tortuosity > 1):
+        lacking = "tortuosity" if cell.porosity < 1 else "porosity"
+        notes.append(
+            f"The separator's {lacking} is taken as 1, which is unusual: give [cell] {lacking}."
+        )
     if not 5e-6 < cell.length < 0.3:
         notes.append(f"A cell {cell.length:.3g} m long is unusual: check {_size_key(case)}.")
     if not 0.5 <= current.scale <= 2:

@@ -40,6 +40,8 @@ KINDS = {
     "initial_concentration": Kind(
         "cell", "initial_concentration", "the initial concentration", "mol/m3", "log"
     ),
+    "porosity": Kind("cell", "porosity", "the porosity", "", "log"),
+    "tortuosity": Kind("cell", "tortuosity", "the tortuosity", "", "log"),
     "current_scale": Kind("current", "scale", "the current density", "", "log"),
     "origin": Kind("profiles", "origin", "the image's origin", "m", "identity"),
     "time_offset": Kind("profiles", "time_offset", "the images' clock", "s", "identity"),

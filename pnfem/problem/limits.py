@@ -4,5 +4,6 @@ LARGEST_FILE = 250_000_000  # bytes
 MOST_POINTS = 2_000_000  # and rows of a table
 MOST_CELLS = 40_000_000  # of a file
 MOST_PROFILES = 10_000
+MOST_MEASURED = 5_000  # points of a [[measured]] table
 MOST_TERMS = 500
 MOST_PATTERN_POSITIONS = 2_000  # unless every profile has all of them

@@ -7,13 +7,15 @@ scripts alike. A message begins with the value's key; the reader of a file puts 
 import math
 import numbers
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.errors import InputError
 from pnfem.problem.uncertain import Uncertain, tolerance
+
+T = TypeVar("T")
 
 
 def refuse(key: str, value: object, demand: str) -> NoReturn:
@@ -103,3 +105,10 @@ def instance(key: str, value: object, kind: type, *, optional: bool = False) -> 
     """The value is of one of pnfem's classes or, if it is `optional`, None."""
     if not isinstance(value, kind) and not (value is None and optional):
         raise InputError(f"{key} is a {type(value).__name__}; give a pnfem.{kind.__name__}")
+
+
+def instances(key: str, values: Any, kind: type[T]) -> tuple[T, ...]:
+    """The values as a tuple, each of one of pnfem's classes."""
+    if not isinstance(values, list | tuple) or not all(isinstance(each, kind) for each in values):
+        raise InputError(f"{key}: give a list, each of whose items is a pnfem.{kind.__name__}")
+    return tuple(values)

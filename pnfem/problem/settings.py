@@ -14,7 +14,7 @@ class _Default(float):
 
 @dataclass(frozen=True, kw_only=True)
 class PriorSettings:
-    """Independent Gaussians on the coefficients of log D and log(1 - t+).
+    """Independent Gaussians on the coefficients of log D, log(1 - t+), log χ and log(κ/c).
 
     A *spread* is the standard deviation of the constant term; a *variation* a gives term k the
     standard deviation a/k². With the identity link they are fractions of the central D and 1 - t+.
@@ -25,6 +25,7 @@ class PriorSettings:
     Attributes:
         diffusivity: The central D [m²/s]; by default a rough estimate from the data.
         transference_number: The central t+.
+        thermodynamic_factor: The central χ. That of κ/c is always taken from its tables.
     """
 
     diffusivity: float | None = None
@@ -33,10 +34,16 @@ class PriorSettings:
     transference_number: float = _Default(0.4)
     transference_number_spread: float = _Default(0.8)
     transference_number_variation: float = _Default(0.25)
+    thermodynamic_factor: float = _Default(2.0)
+    thermodynamic_factor_spread: float = _Default(1.5)
+    thermodynamic_factor_variation: float = _Default(1.0)
+    conductivity_spread: float = _Default(2.0)
+    conductivity_variation: float = _Default(1.0)
 
     def __post_init__(self) -> None:
         rules.number("diffusivity", self.diffusivity, above=0, optional=True)
         rules.number("transference_number", self.transference_number, below=1)
+        rules.number("thermodynamic_factor", self.thermodynamic_factor, above=0)
         for key, value in vars(self).items():
             if key.endswith(("_spread", "_variation")):
                 rules.number(key, value, above=0, at_most=_WIDEST)
@@ -49,7 +56,7 @@ class PriorSettings:
     def of(self, name: str) -> tuple[float | None, float, float]:
         """The central value, the spread and the variation of the property of this name."""
         return (
-            getattr(self, name),
+            getattr(self, name, None),
             getattr(self, f"{name}_spread"),
             getattr(self, f"{name}_variation"),
         )
@@ -67,6 +74,13 @@ class NoiseSettings:
         drift_length: Likewise for the drift's correlation length [m]; by default L/10.
         pattern: Whether to add a fixed error at each position, the same in every profile.
         pattern_sd: The median of the prior on its standard deviation [mol/m³]; by default 0.005 c0.
+        voltage_model: For the voltage, by default `model`. "correlated" is white noise, an offset and
+            a drift in time; "white" has neither of those.
+        voltage_sd: The standard deviation of a row's white noise [V], where it is known.
+        voltage_white_sd: The median of its prior otherwise [V]; by default the scatter from row to row.
+        voltage_drift_sd: Likewise for the drift's [V].
+        voltage_drift_time: Likewise for its correlation time [s]; by default a third of the record.
+        voltage_offset_sd: The standard deviation of the prior on the offset [V].
 
     Each *spread* is the standard deviation of the size's logarithm; 0 fixes the size.
     """
@@ -82,12 +96,44 @@ class NoiseSettings:
     pattern: bool = False
     pattern_sd: float | None = None
     pattern_sd_spread: float = 1.5
+    voltage_model: Literal["correlated", "white"] | None = None
+    voltage_sd: float | None = None
+    voltage_white_sd: float | None = None
+    voltage_white_sd_spread: float | None = None
+    voltage_drift_sd: float = 1e-3
+    voltage_drift_sd_spread: float = 1.5
+    voltage_drift_time: float | None = None
+    voltage_drift_time_spread: float = 1.5
+    voltage_offset_sd: float = 5e-3
 
     def __post_init__(self) -> None:
         rules.choice("model", self.model, ("correlated", "white"))
         rules.choice("pattern", self.pattern, (True, False))
         rules.number("sd", self.sd, above=0, optional=True)
-        for size in ("white_sd", "drift_sd", "drift_length", "pattern_sd"):
+        if self.voltage_model is not None:
+            rules.choice("voltage_model", self.voltage_model, ("correlated", "white"))
+        rules.number("voltage_sd", self.voltage_sd, above=0, optional=True)
+        for size in ("voltage_drift_sd", "voltage_offset_sd"):
+            rules.number(size, getattr(self, size), above=0)
+        for size in (key.removesuffix("_spread") for key in vars(self) if key.endswith("_spread")):
             spread = f"{size}_spread"
             rules.number(size, getattr(self, size), above=0, optional=True)
-            rules.number(spread, getattr(self, spread), at_least=0, at_most=_WIDEST)
+            optional = size == "voltage_white_sd"
+            rules.number(
+                spread, getattr(self, spread), at_least=0, at_most=_WIDEST, optional=optional
+            )
+
+
+SIZE_UNITS = {
+    "white_sd": "mol/m3",
+    "drift_sd": "mol/m3",
+    "drift_length": "m",
+    "pattern_sd": "mol/m3",
+    "voltage_white_sd": "V",
+    "voltage_drift_sd": "V",
+    "voltage_drift_time": "s",
+    "voltage_offset_sd": "V",
+    "potential_sd": "V",
+    "relative_sd": "",
+}
+"""The names that results give the sizes of the noise, with their SI units."""

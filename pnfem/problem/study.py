@@ -14,6 +14,8 @@ from pnfem.errors import InputError
 from pnfem.problem import rules
 from pnfem.problem.case import Case, check_own_constants, declared_constants
 from pnfem.problem.constants import Constant, kind_of
+from pnfem.problem.measured import Measured
+from pnfem.problem.properties import POTENTIAL, PROPERTIES, TRANSPORT
 from pnfem.problem.series import Link
 from pnfem.problem.settings import PriorSettings
 from pnfem.problem.uncertain import tolerance
@@ -24,16 +26,17 @@ _SAME_TEMPERATURE = 0.5  # K; D changes by some 2% for each
 
 
 class Study:
-    """Several cells of one electrolyte, from which one D(c) and one t+(c) are inferred.
+    """Several cells of one electrolyte, from which its properties are inferred.
 
         study = Study([read_case("dilute.toml"), read_case("concentrated.toml")])
 
-    Each case keeps its own cell, current, profiles, noise and tolerances. The model, the prior and a
-    weak form's own constants are shared. What is given here replaces the cases' values; on all the
+    Each case keeps its own cell, current, measurements, noise and tolerances. The model, the prior and
+    a weak form's own constants are shared. What is given here replaces the cases' values; on all the
     rest of those, the cases must agree.
 
     Args:
         cases: The cases. Results call each by its file's stem, or by its `name`, or by its number.
+        measured: Tables of what other methods have found. Those of the cases count too.
         terms: As in `Case`.
         link: Likewise.
         interval: Likewise [mol/m³].
@@ -44,6 +47,7 @@ class Study:
 
     Attributes:
         cases: The cases, with the shared settings.
+        measured: All the tables, each once.
 
     Raises:
         InputError: If the cases cannot share their properties.
@@ -53,6 +57,7 @@ class Study:
         self,
         cases: Iterable[Case],
         *,
+        measured: Sequence[Measured] = (),
         terms: int | None = None,
         link: Link | None = None,
         interval: tuple[float, float] | None = None,
@@ -73,6 +78,9 @@ class Study:
             replace(case, cell=replace(case.cell, salt_molar_volume=volume), **shared)
             for case in own
         )
+        tables = rules.instances("measured", measured, Measured)
+        self.measured = self._each_once([*tables, *(t for case in own for t in case.measured)])
+        self._agreed("cell", "valence", own, [case.cell.valence for case in own])
         self._check_temperatures()
         self._check_distinct()
 
@@ -81,7 +89,7 @@ class Study:
 
     def with_cases(self, cases: Iterable[Case]) -> "Study":
         """A study of this name, with other cases."""
-        return Study(cases, name=self.name, text=self.text)
+        return Study(cases, measured=self.measured, name=self.name, text=self.text)
 
     @property
     def shared(self) -> Case:
@@ -103,6 +111,25 @@ class Study:
     def labels(self) -> tuple[str, ...]:
         """What qualifies the names of each cell's constants: its name, unless it is the only one."""
         return self.names if len(self.cases) > 1 else ("",)
+
+    @property
+    def properties(self) -> tuple[str, ...]:
+        """The names of the properties that there are data for."""
+        informed = {*TRANSPORT, *(name for table in self.measured for name in table.informs)}
+        if any(case.voltage is not None for case in self.cases):
+            informed.update(POTENTIAL)
+        return tuple(name for name in PROPERTIES if name in informed)
+
+    @property
+    def is_unseparated(self) -> bool:
+        """Whether only voltages bear on t+ and χ, so that the split between the two is the prior's."""
+        tabled = any(name in POTENTIAL for table in self.measured for name in table.informs)
+        return not tabled and all(c.profiles is None and c.voltage is not None for c in self.cases)
+
+    @property
+    def potential_scale(self) -> float | None:
+        """As in `Cell`, if any case gives the temperature [V]."""
+        return next((c.cell.potential_scale for c in self.cases if c.cell.temperature), None)
 
     def uncertain_constants(self) -> tuple[Constant, ...]:
         """Those that are to be inferred: each cell's own, and then those of the weak form."""
@@ -146,9 +173,10 @@ class Study:
         for case, value in zip(cases, values, strict=True):
             if not np.array_equal(value, first) or tolerance(value) != tolerance(first):
                 one, other = ("not given" if v is None else repr(v) for v in (first, value))
+                instead = "" if table == "cell" else ", or give it for the study"
                 raise InputError(
                     f"{self.name}: [{table}] {key} is {one} in {cases[0].name}, and {other} in "
-                    f"{case.name}. The cells share it, so make them agree, or give it for the study"
+                    f"{case.name}. The cells share it, so make them agree{instead}"
                 )
         return first
 
@@ -176,14 +204,30 @@ class Study:
             )
 
     def _check_distinct(self) -> None:
-        for one, other in itertools.combinations(self.cases, 2):
-            if not (one.profiles and other.profiles):
-                continue
-            if np.array_equal(one.profiles.concentration, other.profiles.concentration):
+        measurements = {
+            "profiles": [(c, c.profiles.concentration) for c in self.cases if c.profiles],
+            "voltage": [(c, c.voltage.voltage) for c in self.cases if c.voltage],
+        }
+        for kind, found in measurements.items():
+            for (one, first), (other, second) in itertools.combinations(found, 2):
+                if np.array_equal(first, second):
+                    raise InputError(
+                        f"{self.name}: {one.name} and {other.name} have the same {kind}. Counted "
+                        "twice, they would make the bands too narrow; name each cell's own file"
+                    )
+
+    def _each_once(self, tables: Sequence[Measured]) -> tuple[Measured, ...]:
+        kept: list[Measured] = []
+        for table in tables:
+            same = next(filter(table.is_like, kept), None)
+            if same is None:
+                kept.append(table)
+            elif (same.reference, same.frame) != (table.reference, table.frame):
                 raise InputError(
-                    f"{self.name}: {one.name} and {other.name} have the same profiles. Counted twice, "
-                    "they would make the bands too narrow; name each cell's own file"
+                    f"{self.name}: {table.name} is given twice, with another reference or frame; make "
+                    "the two agree"
                 )
+        return tuple(kept)
 
 
 def _named(cases: Iterable[Case]) -> list[Case]:

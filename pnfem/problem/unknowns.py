@@ -112,7 +112,7 @@ class Unknowns:
     def evaluate(self, name: str, coefficients: NDArray, concentration: ArrayLike) -> NDArray:
         """A property in SI units, with that shape."""
         series = self.linked(name, coefficients, concentration)
-        return PROPERTIES[name].unlinked(series, self.series.link)
+        return PROPERTIES[name].unlinked(series, self.series.link, concentration)
 
     def at(self, coefficients: NDArray, concentration: ArrayLike) -> dict[str, NDArray]:
         """Every property, as `evaluate` gives it."""
@@ -131,26 +131,41 @@ class Unknowns:
         rows[..., self.part(name)] = self.series.basis(unstretched)
         return rows
 
+    def log_gradient(self, name: str, coefficients: NDArray, concentration: NDArray) -> NDArray:
+        """Likewise that of the logarithm of the property's `magnitude`, whatever the link."""
+        rows, entry = self.gradient(name, coefficients, concentration), PROPERTIES[name]
+        if entry.link(self.series.link) == "log":
+            return rows
+        magnitude = entry.magnitude(self.evaluate(name, coefficients, concentration))
+        return (-1 if entry.complement else 1) * rows / magnitude[..., None]
+
     def uniform(self, **values: ArrayLike) -> NDArray:
-        """θ for properties that have these values at every concentration, and declared constants."""
+        """θ for series that are constant, and for declared constants.
+
+        Args:
+            values: Each property in SI units; one that is `molar`, over the concentration.
+        """
         coefficients = np.zeros(self.size)
         for name in self.properties:
             first = self.part(name).start
-            coefficients[first] = PROPERTIES[name].linked(values[name], self.series.link)
+            coefficients[first] = PROPERTIES[name].linked(values[name], self.series.link, 1.0)
         return coefficients
 
     def project(self, concentration: NDArray, **values: ArrayLike) -> NDArray:
         """θ for properties that follow these values at many concentrations [mol/m³]."""
         linked = np.empty((len(self.properties), len(concentration)))
         for row, name in zip(linked, self.properties, strict=True):
-            row[:] = PROPERTIES[name].linked(values[name], self.series.link)
+            row[:] = PROPERTIES[name].linked(values[name], self.series.link, concentration)
         rows = self.series.project(concentration, linked)
         return self.assemble(dict(zip(self.properties, rows, strict=True)))
 
     def carried_over(self, old: "Unknowns", coefficients: NDArray) -> NDArray:
         """θ for nearly the curves, and for the constants, that these `old` unknowns' θ stands for."""
         points = np.linspace(*self.series.interval, 4 * self.series.size)
-        theta = self.project(points, **old.at(coefficients, points * old.stretch(coefficients)))
+        stretched = points * old.stretch(coefficients)
+        linked = np.array([old.linked(name, coefficients, stretched) for name in self.properties])
+        rows = self.series.project(points, linked)
+        theta = self.assemble(dict(zip(self.properties, rows, strict=True)))
         if old.constants == self.constants:
             theta[self.part(CONSTANTS)] = coefficients[old.part(CONSTANTS)]
         return theta
@@ -176,6 +191,6 @@ class Unknowns:
             centre, spread, variation = settings.of(name)
             centres[name] = float(np.asarray(rough[name])) if centre is None else centre
             sd[self.part(name)] = [spread, *(variation * decay)]
-            if self.series.link == "identity":
+            if PROPERTIES[name].link(self.series.link) == "identity":
                 sd[self.part(name)] *= PROPERTIES[name].magnitude(centres[name])
         return self.uniform(**centres), sd

@@ -13,18 +13,18 @@ from pnfem.problem.case import Case, check_own_constants
 from pnfem.problem.cell import Cell
 from pnfem.problem.current import Current
 from pnfem.problem.settings import NoiseSettings, PriorSettings
-from pnfem.problem.simulation import Simulation
 from pnfem.problem.study import Study
 from pnfem.problem.uncertain import Uncertain
-from pnfem.readers import headings, schema, units
-from pnfem.readers.columns import Columns
+from pnfem.readers import schema, units
 from pnfem.readers.findings import Findings
 from pnfem.readers.logs.files import Log, read_log
+from pnfem.readers.measured import read_measured
 from pnfem.readers.mesh_file import read_mesh
 from pnfem.readers.profiles.files import read_profiles
-from pnfem.readers.tables.files import read_table
+from pnfem.readers.simulation import read_simulation
 from pnfem.readers.text import decode, read_bytes
 from pnfem.readers.time_column import Zero
+from pnfem.readers.voltage import read_voltage, with_voltage_keys
 
 
 def read_case(
@@ -34,7 +34,8 @@ def read_case(
 
     Args:
         path: The file.
-        profiles: Whether to read the file that [profiles] names; `simulate` does not need it.
+        profiles: Whether to read the measurements: [profiles], [voltage] and [[measured]].
+            `simulate` does not need them.
         simulation: Whether to read [simulate]; `fit` and `infer` do not need it.
 
     Returns:
@@ -61,7 +62,11 @@ def read_case(
         case = _case(member, own_text, own_content, profiles, simulation)
         with schema.in_table(path, "model"):
             cases.append(replace(case, **file.model.model_dump(exclude_unset=True)))
-    return Study(cases, prior=prior, constants=file.constants, name=str(path), text=text)
+    temperature = next(filter(None, (case.cell.temperature for case in cases)), None)
+    measured = [read_measured(path.parent, each, temperature) for each in file.measured if profiles]
+    return Study(
+        cases, measured=measured, prior=prior, constants=file.constants, name=str(path), text=text
+    )
 
 
 def _load(path: Path) -> tuple[str, dict[str, Any]]:
@@ -91,14 +96,17 @@ def _case(path: Path, text: str, content: dict[str, Any], profiles: bool, simula
     file = schema.validate(schema.CaseFile, content, str(path))
     findings = Findings()
     cell = _cell(path, file.cell)
-    log = read_log(path.parent, file.current, findings) if file.current.file else None
+    log = _log(path, file, profiles, findings)
     current = _current(path, file.current, cell, log, findings)
-    measured = simulated = None
+    zero = log.zero if log else Zero(file.current.start)
+    images = voltage = simulated = None
     if profiles and file.profiles:
-        zero = log.zero if log else Zero(file.current.start)
-        measured = read_profiles(path, file.profiles, cell, current, zero, findings)
+        images = read_profiles(path, file.profiles, cell, current, zero, findings)
+    if profiles and file.voltage:
+        voltage = read_voltage(path, file, log, zero, findings)
+    measured = [read_measured(path.parent, t, cell.temperature) for t in file.measured if profiles]
     if simulation and file.simulate:
-        simulated = _simulation(path, file.simulate, file.profiles.blur if file.profiles else 0.0)
+        simulated = read_simulation(path, file, current)
     if simulated and file.profiles and not profiles:
         findings.notes += _not_simulated(file.profiles)
     with schema.in_table(path, "prior"):
@@ -111,7 +119,9 @@ def _case(path: Path, text: str, content: dict[str, Any], profiles: bool, simula
         return Case(
             cell=cell,
             current=current,
-            profiles=measured,
+            profiles=images,
+            voltage=voltage,
+            measured=measured,
             **file.model.model_dump(),
             prior=prior,
             noise=noise,
@@ -144,10 +154,23 @@ def _cell(path: Path, section: schema.CellSection) -> Cell:
             diameter=section.diameter,
             salt_molar_volume=section.salt_molar_volume,
             temperature=section.temperature,
+            porosity=section.porosity,
+            tortuosity=section.tortuosity,
+            valence=section.valence,
             geometry=geometry,
         )
     # A plain diameter only gives the area, which a script is then free to replace.
     return cell if isinstance(cell.diameter, Uncertain) else replace(cell, diameter=None)
+
+
+def _log(path: Path, file: schema.CaseFile, measurements: bool, findings: Findings) -> Log | None:
+    """The current's log, if it has one."""
+    if file.current.file is None:
+        return None
+    if not measurements or file.voltage is None or file.voltage.file is not None:
+        return read_log(path.parent, file.current, findings)
+    section = with_voltage_keys(path, file.current, file.voltage)
+    return read_log(path.parent, section, findings, with_voltage=True)
 
 
 def _current(
@@ -202,25 +225,3 @@ def _not_simulated(section: schema.ProfilesSection) -> list[str]:
         "Simulated profiles are true concentrations, in the cell's coordinates and on the current's "
         f"clock. To fit them, leave out [profiles] {' and '.join(keys)}."
     ]
-
-
-def _simulation(path: Path, section: schema.SimulateSection, blur: float) -> Simulation:
-    settings = section.model_dump(exclude={"properties"})
-    settings["blur"] = float(blur)
-    settings["times"] = np.unique(section.times)
-    if section.properties is not None:
-        table = read_table(path.parent / section.properties)
-        roles = (headings.CONCENTRATION, headings.DIFFUSIVITY, headings.TRANSFERENCE)
-        found = Columns(table, roles, {}, {}).read_all()
-        c, D, t = (found[role.key].values for role in roles)
-        order = np.argsort(c, kind="stable")
-        faulty = ~(np.isfinite(c + t) & (D > 0))
-        faulty[order[1:]] |= np.diff(c[order]) == 0
-        if faulty.any():
-            raise InputError(
-                f"{table.source}, line {table.lines[np.argmax(faulty)]}: each row needs a "
-                "concentration of its own, a positive diffusivity and a transference number"
-            )
-        settings |= {role.key: found[role.key].values[order] for role in roles}
-    with schema.in_table(path, "simulate"):
-        return Simulation(**settings)

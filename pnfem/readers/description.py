@@ -8,10 +8,16 @@ import numpy as np
 from pnfem.problem import checks
 from pnfem.problem.case import Case, declared_constants
 from pnfem.problem.constants import kind_of, unit_of
+from pnfem.problem.current import Current
+from pnfem.problem.properties import PROPERTIES
+from pnfem.problem.rests import relaxations
 from pnfem.problem.study import Study
+from pnfem.problem.study_checks import check_shared
 from pnfem.problem.uncertain import Uncertain, tolerance
+from pnfem.problem.voltage import Voltage
+from pnfem.problem.wording import duration, listed
 from pnfem.readers.case_file import read_case
-from pnfem.readers.findings import Findings
+from pnfem.readers.findings import Findings, abridged
 from pnfem.readers.programme import describe_programme
 from pnfem.runtime.progress import warning_lines
 
@@ -25,6 +31,7 @@ def describe(given: Case | Study) -> Iterator[str]:
     """The same, for what has been read. A case that cannot be used raises an `InputError` at its end."""
     if isinstance(given, Case):
         yield from _describe_case(given)
+        yield from _describe_shared(Study([given]))
         yield "The case can be used."
         return
     for name, case in zip(given.names, given.cases, strict=True):
@@ -38,8 +45,24 @@ def describe(given: Case | Study) -> Iterator[str]:
         )
         yield from warning_lines([note])
     c0 = ", ".join(f"{case.cell.initial_concentration:.6g}" for case in given.cases)
-    yield f"Study     {', '.join(given.names)}: one D(c) and one t+(c), from {c0} mol/m3"
+    yield from _describe_shared(given)
+    curves = listed([f"one {PROPERTIES[name].symbol}(c)" for name in given.properties])
+    yield f"Study     {', '.join(given.names)}: {curves}, from {c0} mol/m3"
     yield "The study can be used."
+
+
+def _describe_shared(study: Study) -> Iterator[str]:
+    """The tables, and what is wrong with them or with the cells together."""
+    for table in study.measured:
+        c, values = table.concentration, table.values
+        against = f" against {table.reference:.6g} mol/m3" if table.reference else ""
+        frame = f", in the {table.frame} frame" if table.frame else ""
+        yield f"Measured  {table.words}{against}{frame}: {len(table)} points"
+        yield f"          concentration {c.min():.5g} to {c.max():.5g} mol/m3"
+        span = f"{values.min():.4g} to {values.max():.4g} {table.unit}".strip()
+        yield f"          {span}; {'their scatter is inferred' if table.sd is None else 'each with its sd'}"
+        yield from Findings(list(table.sources)).lines()
+    yield from warning_lines(check_shared(study))
 
 
 def _describe_case(case: Case) -> Iterator[str]:
@@ -49,6 +72,11 @@ def _describe_case(case: Case) -> Iterator[str]:
     warmth = f", {cell.temperature - 273.15:.4g} degC" if cell.temperature else ""
     contents = f"{cell.initial_concentration:.6g} mol/m3{warmth}"
     yield f"Cell      length {1e3 * cell.length:.6g} mm{area}, {contents}"
+    if cell.has_separator:
+        separator = f"porosity {cell.porosity:g}, tortuosity {cell.tortuosity:g}"
+        yield f"          {separator}, MacMullin number {cell.tortuosity / cell.porosity:.4g}"
+    if cell.valence != "1:1":
+        yield f"          a {cell.valence} salt"
     shape, profiles = cell.geometry, case.profiles
     if shape is not None:
         kind = "3D" if shape.dimension == 3 else "axisymmetric" if shape.axisymmetric else "planar"
@@ -62,9 +90,11 @@ def _describe_case(case: Case) -> Iterator[str]:
     if profiles is not None and len(profiles):
         x, c, times = 1e3 * profiles.position, profiles.concentration, profiles.times
         yield f"Profiles  {len(profiles)} points in {len(times)} profiles"
-        yield f"          time {checks.duration(times[0])} to {checks.duration(times[-1])}"
+        yield f"          time {duration(times[0])} to {duration(times[-1])}"
         yield f"          position {x.min():.5g} to {x.max():.5g} mm"
         yield f"          concentration {c.min():.5g} to {c.max():.5g} mol/m3, mean {c.mean():.5g}"
+    if case.voltage is not None:
+        yield from _describe_voltage(case.voltage, case.current)
     yield from _describe_constants(case)
     yield from Findings(list(case.sources)).lines()
     series = f"{case.terms} cosine terms, {case.link} link" if case.terms else "constant properties"
@@ -72,10 +102,30 @@ def _describe_case(case: Case) -> Iterator[str]:
     yield f"Model     {series}; {case.noise.model} noise{known}"
     if case.simulation is not None:
         simulation, notes = checks.check_simulation(case)
-        yield f"Simulate  {len(simulation.times)} profiles of {simulation.points} points"
-    if case.profiles is not None or case.simulation is None:
+        wanted = [f"{len(simulation.times)} profiles of {simulation.points} points"]
+        wanted = wanted if len(simulation.times) else []
+        if simulation.voltage_times is not None:
+            wanted.append(f"{len(simulation.voltage_times)} voltages")
+        yield f"Simulate  {listed(wanted)}"
+    if case.profiles is not None or case.voltage is not None or case.simulation is None:
         notes = checks.check_measurements(case)[1]
     yield from warning_lines(dict.fromkeys([*case.notes, *notes]))
+
+
+def _describe_voltage(voltage: Voltage, current: Current) -> Iterator[str]:
+    bins = relaxations(voltage, current)
+    fitted = f"{bins.count.sum():.0f} at rest are fitted, in {len(bins)} bins"
+    yield f"Voltage   {len(voltage)} rows, of which {fitted}"
+    lines = []
+    for start in np.unique(bins.start):
+        own = bins.start == start
+        first, last = 1e3 * bins.voltage[own][[0, -1]]
+        when = "before any current"
+        if np.isfinite(start):
+            when = f"rest from {duration(start)}, fitted from {duration(bins.first[own][0] - start)} on"
+        lines.append(f"{when}: {first:.3g} to {last:.3g} mV")
+    for line in abridged(lines, "more rests"):
+        yield f"          {line}"
 
 
 def _describe_current(case: Case) -> Iterator[str]:
@@ -86,19 +136,19 @@ def _describe_current(case: Case) -> Iterator[str]:
         return f"{factor * low:.5g}" + (f" to {factor * high:.5g}" if high > low else "")
 
     amperes = f" ({span(1e6 * area)} uA)" if area else ""
-    yield f"Current   {span(0.1)} mA/cm2{amperes}, from {checks.duration(current.times[0])}"
+    yield f"Current   {span(0.1)} mA/cm2{amperes}, from {duration(current.times[0])}"
     end = current.end
     if np.isfinite(end):
-        lasting = checks.duration(end - current.times[0])
+        lasting = duration(end - current.times[0])
         yield f"          a log with a duration of {lasting}"
     elif case.profiles is not None and len(case.profiles):
         end = case.profiles.times[-1]
     elif case.simulation is not None:
-        end = np.max(case.simulation.times)
+        end = case.simulation.all_times[-1]
     if np.isfinite(end):
         charge = float(current.charge(end))
         total = f"{charge * area:.4g} C" if area else f"{1e-4 * charge:.4g} C/cm2"
-        yield f"          charge passed {total} by {checks.duration(end)}"
+        yield f"          charge passed {total} by {duration(end)}"
     if high > low:
         for k, line in enumerate(describe_programme(current, area)):
             yield f"{'' if k else 'Steps':10}{line}"
@@ -107,6 +157,7 @@ def _describe_current(case: Case) -> Iterator[str]:
 def _describe_constants(case: Case) -> Iterator[str]:
     """The constants that have a tolerance, and those that the other lines leave out."""
     neutral = {"current_scale": 1.0, "profiles_scale": 1.0, "blur": 0.0}
+    neutral |= {name: float(getattr(case.cell, name)) for name in ("porosity", "tortuosity")}
     for name, value in {**declared_constants(case), **case.constants}.items():
         sd = tolerance(value)
         unit = unit_of(name, max(abs(value), sd))

@@ -71,6 +71,15 @@ DIFFUSIVITY = Role("diffusivity", (units.DIFFUSIVITY,), "diffusivity, d, diffusi
 TRANSFERENCE = Role(
     "transference_number", (units.NUMBER,), "transference number, t+, tplus, t plus"
 )
+FACTOR = Role(
+    "thermodynamic_factor",
+    (units.NUMBER,),
+    "thermodynamic factor, tdf, χ, chi, factor",
+    optional=True,
+)
+CONDUCTIVITY = Role(
+    "conductivity", (units.CONDUCTIVITY,), "conductivity, ionic conductivity, κ, kappa"
+)
 COMMON = (TIME, DATE, POSITION, CONCENTRATION, CURRENT, VOLTAGE)
 
 _OTHER_QUANTITIES = "temperature, temp, charge, capacity, energy, power, resistance, frequency"

@@ -40,6 +40,7 @@ Time = Annotated[float, _si(units.TIME)]
 Length = Annotated[float, _si(units.LENGTH)]
 Concentration = Annotated[float, _si(units.CONCENTRATION)]
 Diffusivity = Annotated[float, _si(units.DIFFUSIVITY)]
+Volts = Annotated[float, _si(units.VOLTAGE)]
 MolarVolume = Annotated[float, _si(units.MOLAR_VOLUME)]
 AnyCurrent = Annotated[Any, BeforeValidator(lambda text: tolerances.exact(text, *_CURRENTS))]
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
@@ -83,6 +84,9 @@ class CellSection(Section):
     initial_concentration: Annotated[float, _constant(units.CONCENTRATION)]
     salt_molar_volume: MolarVolume | None = None
     temperature: Annotated[float, BeforeValidator(units.temperature)] | None = None
+    porosity: Factor = 1.0
+    tortuosity: Factor = 1.0
+    valence: str = "1:1"
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -105,15 +109,38 @@ class CellSection(Section):
         return self
 
 
-class CurrentSection(Section):
+class LogSection(Section):
+    """A table that may name a log."""
+
+    file: Names | None = None
+    sheet: Names | None = None
+    units: dict[Any, str] = {}
+    columns: dict[Any, Any] = {}
+    start: Annotated[Any, PlainValidator(_moment)] = None
+
+    @model_validator(mode="after")
+    def _sheets_match(self) -> Self:
+        files, sheets = len(self.file or ()), len(self.sheet or ())
+        if files > 1 and sheets > 1 and files != sheets:
+            raise ValueError(
+                f"there are {sheets} sheets for {files} files; give one, or one for each"
+            )
+        return self
+
+    def parts(self) -> list[tuple[str, list[str]]]:
+        """Each file of the log, with the names of its sheets if they are given."""
+        files, sheets = self.file or [], self.sheet or []
+        if len(files) == len(sheets):
+            return [(file, [sheet]) for file, sheet in zip(files, sheets, strict=True)]
+        return [(file, sheets) for file in files]
+
+
+class CurrentSection(LogSection):
     value: CurrentConstant = None
     scale: Factor = 1.0
     steps: Annotated[list[tuple[Time, AnyCurrent]], Field(min_length=1)] | None = None
-    file: Names | None = None
-    sheet: Names | None = None
     units: dict[Literal["time", "current", "voltage", "charge"], str] = {}
     columns: dict[Literal["time", "current", "voltage", "charge", "state"], ChoiceOrNone] = {}
-    start: Annotated[Any, PlainValidator(_moment)] = None
     sign: Literal[1, -1] = 1
 
     @model_validator(mode="after")
@@ -133,19 +160,52 @@ class CurrentSection(Section):
             )
         if self.columns.get("time") is False or self.columns.get("current") is False:
             raise ValueError("a log needs its time and its current; in columns, name one for each")
-        files, sheets = len(self.file or ()), len(self.sheet or ())
-        if files > 1 and sheets > 1 and files != sheets:
+        return self
+
+
+class VoltageSection(LogSection):
+    units: dict[Literal["time", "voltage"], str] = {}
+    columns: dict[Literal["time", "voltage"], Choice] = {}
+    time_offset: Time = 0.0
+    sign: Literal[1, -1] | None = None
+    skip: Time | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        keys = sorted(self.model_fields_set & {"sheet", "start", "time_offset"})
+        keys += [f"{key}.time" for key in ("units", "columns") if "time" in getattr(self, key)]
+        if keys and self.file is None:
             raise ValueError(
-                f"there are {sheets} sheets for {files} files; give one, or one for each"
+                f"{keys[0]} belongs with a file of the voltage's own; add one, or give it in [current]"
             )
         return self
 
-    def parts(self) -> list[tuple[str, list[str]]]:
-        """Each file of the log, with the names of its sheets if they are given."""
-        files, sheets = self.file or [], self.sheet or []
-        if len(files) == len(sheets):
-            return [(file, [sheet]) for file, sheet in zip(files, sheets, strict=True)]
-        return [(file, sheets) for file in files]
+
+class MeasuredSection(Section):
+    property: Literal[
+        "potential", "conductivity", "diffusivity", "transference_number", "thermodynamic_factor"
+    ]
+    file: str
+    sheet: str | None = None
+    units: dict[str, str] = {}
+    columns: dict[str, ChoiceOrNone] = {}
+    reference: Concentration | None = None
+    frame: str | None = None
+    sign: Literal[1, -1] = 1
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        known = "concentration", self.property, "sd"
+        for table in (self.units, self.columns):
+            if "value" in table:
+                table[self.property] = table.pop("value")
+            for key in table.keys() - known:
+                raise ValueError(f"this table has no {key!r}; its columns are {', '.join(known)}")
+        if any(self.columns.get(key) is False for key in known[:2]):
+            raise ValueError("only the sd can be left unread; in columns, name the others")
+        if self.sign == -1 and self.property != "potential":
+            raise ValueError("only a potential has a sign to change; remove it")
+        return self
 
 
 class ProfilesSection(Section):
@@ -195,6 +255,11 @@ class PriorSection(Section):
     transference_number: Number | None = None
     transference_number_spread: Number | None = None
     transference_number_variation: Number | None = None
+    thermodynamic_factor: Number | None = None
+    thermodynamic_factor_spread: Number | None = None
+    thermodynamic_factor_variation: Number | None = None
+    conductivity_spread: Number | None = None
+    conductivity_variation: Number | None = None
 
 
 class NoiseSection(Section):
@@ -209,15 +274,28 @@ class NoiseSection(Section):
     pattern: Annotated[bool, Field(strict=True)] | None = None
     pattern_sd: Concentration | None = None
     pattern_sd_spread: Number | None = None
+    voltage_model: str | None = None
+    voltage_sd: Volts | None = None
+    voltage_white_sd: Volts | None = None
+    voltage_white_sd_spread: Number | None = None
+    voltage_drift_sd: Volts | None = None
+    voltage_drift_sd_spread: Number | None = None
+    voltage_drift_time: Time | None = None
+    voltage_drift_time_spread: Number | None = None
+    voltage_offset_sd: Volts | None = None
 
 
 class SimulateSection(Section):
     diffusivity: Diffusivity | None = None
     transference_number: Number | None = None
+    thermodynamic_factor: Number | None = None
     properties: str | None = None
-    times: list[Time]
+    times: list[Time] | None = None
     points: Count = 100
     noise: Concentration = 0.0
+    duration: Annotated[Time, Field(gt=0)] | None = None
+    voltage_interval: Annotated[Time, Field(gt=0)] | None = None
+    voltage_noise: Volts = 0.0
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -234,6 +312,8 @@ class CaseFile(Section):
     cell: CellSection
     current: CurrentSection
     profiles: ProfilesSection | None = None
+    voltage: VoltageSection | None = None
+    measured: list[MeasuredSection] = []
     model: ModelSection = ModelSection()
     prior: PriorSection = PriorSection()
     noise: NoiseSection = NoiseSection()
@@ -243,6 +323,7 @@ class CaseFile(Section):
 
 class StudyFile(Section):
     cases: Names
+    measured: list[MeasuredSection] = []
     model: ModelSection = ModelSection()
     prior: PriorSection = PriorSection()
     constants: dict[str, Constant] = {}
@@ -278,9 +359,14 @@ def _explain(fault: Any) -> str:
     section, *keys = (part for part in fault["loc"] if part != "[key]")
     if section == "cases":
         return 'cases must list the case files, like cases = ["dilute.toml", "concentrated.toml"]'
-    place = " ".join([f"[{section}]", *(f"item {k + 1}" if type(k) is int else k for k in keys)])
+    if section == "measured" and fault["type"] == "list_type":
+        return "[measured] may come many times, so it has two brackets; write [[measured]]"
+    table = "[[measured]]" if section == "measured" else f"[{section}]"
+    place = " ".join([table, *(f"item {k + 1}" if type(k) is int else k for k in keys)])
     if fault["type"] == "extra_forbidden":
-        return f"{place} is not a known {'key' if keys else 'table'}; {_suggest(section, *keys)}"
+        return (
+            f"{place} is not a known {'key' if keys else 'table'}; {_suggest(section, *keys[-1:])}"
+        )
     if fault["type"] == "missing":
         return f"{place} is missing; add it (`pnfem init` writes an example)"
     if fault["type"] == "value_error":

@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Callable, Iterator, Sequence
 from importlib import resources
+from importlib.resources.abc import Traversable
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,14 @@ from pnfem.readers.schema import CurrentSection, ProfilesSection
 from pnfem.readers.text import decode, read_bytes
 from pnfem.readers.time_column import Zero
 
-_TRIAL_UNITS = {"time": "s", "position": "m", "concentration": "M", "sd": "M", "current": "A"}
+_TRIAL_UNITS = {
+    "time": "s",
+    "position": "m",
+    "concentration": "M",
+    "sd": "M",
+    "current": "A",
+    "voltage": "V",
+}
 _CELL_FACTS = {
     '"2 mm ± 1%"': '"? mm ± 1%"',
     '"1 mm ± 2%"': '"? mm ± 2%"',
@@ -29,19 +37,72 @@ _COMMENT_COLUMN = 39
 
 def write_template(path: Path, *, example: bool, force: bool) -> list[Path]:
     """Write a commented case file or, for the `example`, a case and its profiles."""
-    contents = {path: _resource("example/case.toml" if example else "readers/template.toml")}
-    _check_replaceable(path, force)
     if example:
-        profiles = path.with_name("profiles.csv")
-        contents.setdefault(profiles, _resource("example/profiles.csv"))
-        if profiles.exists() and read_bytes(profiles) != contents[profiles]:
+        return _write_example(path, "case.toml", resources.files("pnfem") / "example", force)
+    _check_replaceable(path, force)
+    _write(path, _resource("readers/template.toml"))
+    return [path]
+
+
+def write_coin_example(path: Path, *, force: bool) -> list[Path]:
+    """Write a study of four simulated coin cells, with all its files."""
+    return _write_example(path, "coins.toml", resources.files("pnfem") / "example/coins", force)
+
+
+def _write_example(path: Path, main: str, folder: Traversable, force: bool) -> list[Path]:
+    """Copy an example's `main` file to `path`, and its others beside that."""
+    contents = {path: (folder / main).read_bytes()}
+    _check_replaceable(path, force)
+    for file in sorted(folder.iterdir(), key=str):
+        if not file.is_file() or file.name == main:
+            continue
+        target = path.with_name(file.name)
+        if target == path:
             raise InputError(
-                f"{profiles}: it exists already, and pnfem never replaces a data file; write the "
+                f"{path}: one of the example's own files has this name; choose another"
+            )
+        contents[target] = file.read_bytes()
+        if target.exists() and read_bytes(target) != contents[target]:
+            raise InputError(
+                f"{target}: it exists already, and pnfem never replaces a data file; write the "
                 f"example in another folder, as in pnfem init {Path('example', path.name)} --example"
             )
     for target, content in contents.items():
         _write(target, content)
     return list(contents)
+
+
+def write_coin_study(
+    path: Path, logs: Sequence[Path], *, force: bool
+) -> tuple[list[Path], Findings]:
+    """Write a study file, and beside it a case file for each log of current and voltage, or one blank.
+
+    Returns:
+        The files, and what was read, as from `write_case_for`.
+    """
+    cases = [path.with_name(f"{log.stem}.toml") for log in logs] or [path.with_name("cell-1.toml")]
+    if len({path, *cases}) <= len(cases):
+        raise InputError(
+            f"{path}: each cell's file is named after its log, so the logs and the study need different "
+            "names; rename one"
+        )
+    for log in logs:
+        read_bytes(log)
+    for target in (path, *cases):
+        _check_replaceable(target, force)
+
+    def read(keys: dict[str, Any], into: Findings) -> None:
+        read_log(path.parent, CurrentSection(**keys), into, with_voltage=True)
+
+    with _writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+    findings, blank = Findings(), _resource("readers/coin-cell.toml").decode()
+    texts = [blank.replace('file = "?"\n', _keys_for([log], path, read, findings)) for log in logs]
+    for case, text in zip(cases, texts or [blank], strict=True):
+        _write(case, text.encode())
+    names = json.dumps([case.name for case in cases], ensure_ascii=False)
+    _write(path, _resource("readers/coin-cells.toml").replace(b"= []", f"= {names}".encode()))
+    return [path, *cases], findings
 
 
 def write_case_for(
@@ -148,7 +209,9 @@ def _is_case_file(path: Path) -> bool:
         text = decode(read_bytes(path), path)
     except InputError:
         return False
-    if not text.strip() or re.search(r"(?m)^\s*\[(cell|current|profiles)\]\s*(#.*)?$", text):
+    if not text.strip() or re.search(
+        r"(?m)^\s*(\[(cell|current|profiles)\]\s*(#.*)?$|cases\s*=)", text
+    ):
         return True
     return path.suffix == ".toml" and not re.search(r"(?m)^\W*\d.*[,;\t ].*\d", text)
 

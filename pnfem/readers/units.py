@@ -35,6 +35,7 @@ VOLTAGE = Kind("voltage", "V", "V or mV")
 CHARGE = Kind("charge", "C", "C or mAh")
 CHARGE_DENSITY = Kind("charge density", "C/m**2", "C/cm2 or mAh/cm2")
 DIFFUSIVITY = Kind("diffusivity", "m**2/s", "m2/s or cm2/s")
+CONDUCTIVITY = Kind("conductivity", "S/m", "S/m or mS/cm")
 MOLAR_VOLUME = Kind("molar volume", "m**3/mol", "cm3/mol or L/mol")
 ARBITRARY = Kind("intensity", "dimensionless", "a.u.")
 NUMBER = Kind("plain number", "dimensionless", "none")
@@ -47,7 +48,8 @@ _DEFINITIONS = (
     "mole = [substance] = mol; ampere = [current] = A; gram = [mass] = g; minute = 60 * s = min; "
     "hour = 3600 * s = h; day = 86400 * s = d; inch = 0.0254 * m = in; "
     "liter = 1e-3 * m ** 3 = L = l = litre; molar = mol / L = M; "
-    "coulomb = A * s = C = As; ampere_hour = A * h = Ah; volt = kg * m ** 2 / A / s ** 3 = V"
+    "coulomb = A * s = C = As; ampere_hour = A * h = Ah; volt = kg * m ** 2 / A / s ** 3 = V; "
+    "siemens = A / V = S"
 )
 # These are read in any letter case: nobody means siemens or megaamperes here.
 _ANY_CASE = {
@@ -60,6 +62,12 @@ _ANY_CASE = {
     )
     for spelling in spellings.split()
 }
+_SIEMENS = {
+    "s": "S",
+    "ms": "mS",
+    "us": "uS",
+    "μs": "uS",
+}  # for a conductivity, which has no seconds
 _FACTOR = re.compile(r"\s*([/*·⋅.]?)\s*([^\W\d_]+)(?:\s*(?:\^|\*\*)\s*)?[({]?([+-]?\d)?[)}]?")
 _QUANTITY = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(.*?)\s*")
 
@@ -85,7 +93,8 @@ def to_si(unit: str, *kinds: Kind) -> tuple[float, Kind]:
     concentration = CONCENTRATION in kinds
     if text.upper() in ("M", "MM") and LENGTH in kinds and not concentration:
         text = text.lower()
-    quantity = _parse("mM" if text == "MM" else text, registry, _ANY_CASE)
+    spellings = _ANY_CASE | _SIEMENS if CONDUCTIVITY in kinds else _ANY_CASE
+    quantity = _parse("mM" if text == "MM" else text, registry, spellings)
     if concentration and (
         text.lower() in ("molal", "molality")
         or (text == "m" and LENGTH not in kinds)

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pnfem.problem.properties import PROPERTIES
 from pnfem.report import wording
 from pnfem.report.style import BLUE, CONCENTRATION, GREY, LIGHT_BLUE, ORANGE, literal, new_figure
 from pnfem.results.cells import gaps, suspects
@@ -37,24 +38,27 @@ def _draw_property(axes: Axes, result: Result, name: str, whole_prior: bool) -> 
     before = Band(*np.divide(prior_band(result, name, c), shown.scale))
     if result.has_limits:
         axes.fill_between(c, before.lower, before.upper, color=GREY, lw=0, label="prior, 95%")
-    _draw_band(axes, result, after)
+    _draw_band(axes, result, name, after)
     axes.set(xlabel=CONCENTRATION, ylabel=shown.axis_label, xlim=(c[0], c[-1]))
+    positive = not PROPERTIES[name].complement
     if not whole_prior:
         low, high = np.nanmin(after), np.nanmax(after)
+        if positive and result.series.terms:  # where there are no data, a band may have no bounds
+            high = min(high, 2 * np.nanmax(after.value))
         margin = (0.15 if result.series.terms else 1.0) * (high - low) + 1e-4
-        axes.set_ylim(max(low - margin, 0.0) if shown.unit else low - margin, high + margin)
-    elif shown.unit and before.upper.max() > 30 * before.lower.min() > 0:
+        axes.set_ylim(max(low - margin, 0.0) if positive else low - margin, high + margin)
+    elif positive and before.upper.max() > 30 * before.lower.min() > 0:
         axes.set_yscale("log")
         axes.yaxis.set_major_formatter("{x:g}")
 
 
-def _draw_band(axes: Axes, result: Result, whole: Band) -> None:
+def _draw_band(axes: Axes, result: Result, name: str, whole: Band) -> None:
     c = result.concentration
     limits, centre = ("posterior, 95%", "median") if result.samples else ("about 95%", "best fit")
     if result.has_limits:
         axes.fill_between(c, whole.lower, whole.upper, color=LIGHT_BLUE, alpha=0.4, lw=0)
     axes.plot(c, whole.value, color=BLUE, lw=1, ls=":")
-    for number, (low, high) in enumerate(observed_stretches(result)):
+    for number, (low, high) in enumerate(observed_stretches(result, name)):
         hidden = "_" * (number > 0)  # from the legend
         inside = np.concatenate([[low], c[(c > low) & (c < high)], [high]])
         lower, value, upper = (np.interp(inside, c, curve) for curve in whole)

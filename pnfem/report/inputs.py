@@ -12,12 +12,16 @@ from matplotlib.figure import Figure, SubFigure
 
 from pnfem.errors import InputError
 from pnfem.problem.case import Case
+from pnfem.problem.current import Current
 from pnfem.problem.profiles import Profiles
+from pnfem.problem.rests import relaxations
 from pnfem.problem.study import Study
+from pnfem.problem.voltage import Voltage
 from pnfem.report.style import (
     BLUE,
     CONCENTRATION,
     MOST_MARKERS,
+    ORANGE,
     POSITION,
     STYLE,
     literal,
@@ -29,7 +33,7 @@ _MOST_PROFILES = 40
 
 
 def plot_inputs(case: Case | Study, path: Path) -> None:
-    """Draw the current and the profiles. Only a picture's name is accepted, so no data are replaced."""
+    """Draw what was read. Only a picture's name is accepted, so no data are replaced."""
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"{path}: --plot writes a picture; end its name in .png, .pdf or .svg")
     with matplotlib.style.context(["default", STYLE]):
@@ -45,7 +49,7 @@ def plot_inputs(case: Case | Study, path: Path) -> None:
 def inputs(given: Case | Study) -> Figure:
     """What was read for a case; or for each of a study's, one below another."""
     study = given if isinstance(given, Study) else Study([given])
-    heights = [6.0 if case.profiles else 2.8 for case in study.cases]
+    heights = [sum(_heights(case)) for case in study.cases]
     figure = new_figure(sum(heights))
     parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
     for part, label, case in zip(parts, study.labels, study.cases, strict=True):
@@ -55,14 +59,23 @@ def inputs(given: Case | Study) -> Figure:
     return figure
 
 
+def _heights(case: Case) -> list[float]:
+    """Those of a case's panels, in inches."""
+    return [2.4] + [2.4] * bool(case.voltage) + [3.6] * bool(case.profiles)
+
+
 def _draw_case(figure: SubFigure, case: Case) -> None:
-    """The current, with the time of each profile marked on it; and the profiles, in the same colours."""
-    profiles = case.profiles
+    """The current, with the time of each profile marked on it; the voltage; and the profiles."""
+    profiles, heights = case.profiles, _heights(case)
+    panels = figure.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+    above, below = panels[0], panels[-1]
+    if case.voltage:
+        _draw_voltage(panels[1], case.voltage, case.current)
+        panels[1].sharex(above)
     if not profiles:
-        later = case.simulation.times if case.simulation else [0.0]
-        _draw_current(figure.subplots(), case, float(np.max(later)))
+        later = case.simulation.all_times if case.simulation else [0.0]
+        _draw_current(above, case, float(np.max(case.voltage.time if case.voltage else later)))
         return
-    above, below = figure.subplots(2, 1, height_ratios=(2, 3))
     hours = profiles.times / 3600
     colours = ScalarMappable(Normalize(hours[0], hours[-1]), mpl.colormaps["viridis"])
     _draw_current(above, case, profiles.times[-1])
@@ -85,6 +98,16 @@ def _draw_current(axes: Axes, case: Case, last: float) -> None:
     axes.plot(time / 3600, factor * density, color=BLUE, lw=1)
     axes.margins(y=0.15)
     axes.set(xlabel="Time [h]", ylabel=label)
+
+
+def _draw_voltage(axes: Axes, voltage: Voltage, current: Current) -> None:
+    bins = relaxations(voltage, current)
+    some = slice(None, None, len(voltage) // (20 * MOST_MARKERS) + 1)
+    axes.axhline(0.0, color="k", lw=0.4)
+    axes.plot(voltage.time[some] / 3600, 1e3 * voltage.voltage[some], color=BLUE, lw=0.6)
+    axes.plot(bins.time / 3600, 1e3 * bins.voltage, ".", color=ORANGE, ms=4, mew=0)
+    title = "The voltage, and the means at rest that are fitted (dots)"
+    axes.set(xlabel="Time [h]", ylabel="Voltage [mV]", title=title)
 
 
 def _draw_profiles(axes: Axes, case: Case, profiles: Profiles, colours: ScalarMappable) -> None:

@@ -10,13 +10,18 @@ import jinja2
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from pnfem.problem.properties import PROPERTIES
+from pnfem.problem.properties import PROPERTIES, TRANSPORT
+from pnfem.problem.wording import listed
 from pnfem.report import bands, chains, constants, profiles, style, wording
 from pnfem.report.files import PAGE
 from pnfem.report.geometry import draw_cell
+from pnfem.report.relaxations import MOST_RESTS, relaxations
+from pnfem.report.tables import tables
 from pnfem.results.budget import error_budget
-from pnfem.results.cells import agreement_sentence, disagreements, listed
-from pnfem.results.result import CellResult, Result, solvent_frame_band
+from pnfem.results.cells import agreement_sentence, disagreements
+from pnfem.results.combinations import about_the_splits
+from pnfem.results.fits import CellResult
+from pnfem.results.result import Result, band, solvent_frame_band
 from pnfem.results.wording import advice, show_width
 
 
@@ -45,6 +50,14 @@ def write_page(result: Result, folder: Path) -> None:
         diffusivity=f"{wording.with_limits(result.diffusivity(c0), 1 / shown.scale)} × {shown.unit}",
         transference_number=wording.with_limits(t),
         solvent_frame=t0 and wording.with_limits(t0),
+        title=wording.title(result),
+        others={
+            PROPERTIES[name]: wording.with_limits(band(result, name, c0))
+            for name in result.properties[len(TRANSPORT) :]
+        },
+        splits=list(about_the_splits(result)),
+        combinations=wording.combination_table(result),
+        most_rests=MOST_RESTS,
         trends=wording.trends(result),
         table=wording.property_table(result),
         constants=wording.constant_table(result),
@@ -77,8 +90,13 @@ def _figures(result: Result) -> Iterator[tuple[str, Figure]]:
     for cell in result.cells:
         if cell.cell.geometry is not None and cell.field is not None:
             yield _name(cell, "cell"), draw_cell(cell.cell.geometry, cell.field)
-        yield _name(cell, "fit"), profiles.fit(result, cell)
-        yield _name(cell, "residuals"), profiles.residuals(result, cell)
+        if cell.images is not None:
+            yield _name(cell, "fit"), profiles.fit(result, cell.label, cell.images)
+            yield _name(cell, "residuals"), profiles.residuals(result, cell.label, cell.images)
+        if cell.voltage is not None:
+            yield _name(cell, "voltage"), relaxations(result, cell.label, cell.voltage)
+    if result.tables:
+        yield "tables", tables(result)
     if result.samples is not None:
         yield "joint", chains.joint(result)
         yield "traces", chains.traces(result)

@@ -9,6 +9,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from pnfem.inference.prior import Z95
+from pnfem.problem.settings import SIZE_UNITS
 from pnfem.problem.study import belonging_to
 from pnfem.report.style import (
     BLUE,
@@ -19,28 +20,30 @@ from pnfem.report.style import (
     ORANGE,
     POSITION,
     new_figure,
+    time_unit,
 )
-from pnfem.results.result import CellResult, Result
+from pnfem.results.fits import ProfileFit
+from pnfem.results.result import Result
 
 _MOST_PROFILES = 12
 
 
-def fit(result: Result, cell: CellResult) -> Figure:
+def fit(result: Result, label: str, images: ProfileFit) -> Figure:
     """The data against the fit and its predictive band, one panel for each profile."""
-    profiles = cell.profiles
-    shown = list(_shown_profiles(cell))
+    profiles = images.profiles
+    shown = list(_shown_profiles(images))
     columns = min(len(shown), 3 if len(shown) in (5, 6, 9) else 5 if len(shown) == 10 else 4)
     rows = -(-len(shown) // columns)
     figure = new_figure(0.9 + (2.6 if rows == 1 else 1.6) * rows)
     grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
-    x = 1e3 * cell.position
-    half_width = Z95 * np.hypot(np.nan_to_num(cell.sd), _noise_sd(result, cell))
+    x = 1e3 * images.position
+    half_width = Z95 * np.hypot(np.nan_to_num(images.sd), _noise_sd(result, label))
     for axes, (k, points) in zip(grid, shown, strict=False):
-        lower, upper = cell.mean[k] - half_width[k], cell.mean[k] + half_width[k]
+        lower, upper = images.mean[k] - half_width[k], images.mean[k] + half_width[k]
         axes.fill_between(x, lower, upper, color=LIGHT_BLUE, lw=0, label="predictive band, 95%")
         measured = 1e3 * profiles.position[points], profiles.concentration[points]
         axes.plot(*measured, ".", color="k", ms=2.5, mew=0, label="data")
-        axes.plot(x, cell.mean[k], color=ORANGE, lw=0.8, label="fit")
+        axes.plot(x, images.mean[k], color=ORANGE, lw=0.8, label="fit")
         axes.set_title(_clock(profiles.times[k], profiles.times[-1]), y=1.0, pad=3)
     for at in range(len(shown), len(grid)):
         grid[at].remove()
@@ -51,17 +54,17 @@ def fit(result: Result, cell: CellResult) -> Figure:
     return figure
 
 
-def residuals(result: Result, cell: CellResult) -> Figure:
+def residuals(result: Result, label: str, images: ProfileFit) -> Figure:
     """Data minus fit along the cell, and their distribution."""
-    profiles, sd = cell.profiles, _noise_sd(result, cell)
-    residual = profiles.concentration - cell.fitted
+    profiles, sd = images.profiles, _noise_sd(result, label)
+    residual = profiles.concentration - images.fitted
     figure = new_figure(3.0)
     along, spread = figure.subplots(1, 2, sharey=True, width_ratios=(4, 1))
     hours = profiles.times / 3600
     colours = ScalarMappable(Normalize(hours[0], hours[-1]), mpl.colormaps["viridis"])
     along.axhspan(-Z95 * sd, Z95 * sd, color=GREY, lw=0)
     along.axhline(0.0, color="k", lw=0.6)
-    for k, points in _shown_profiles(cell):
+    for k, points in _shown_profiles(images):
         x, colour = 1e3 * profiles.position[points], colours.to_rgba(hours[k])
         along.plot(x, residual[points], ".-", color=colour, lw=0.5 * (len(x) < 60), ms=3.5, mew=0)
     along.set(xlabel=POSITION, ylabel="Data − fit [mol/m³]")
@@ -74,21 +77,21 @@ def residuals(result: Result, cell: CellResult) -> Figure:
     return figure
 
 
-def _shown_profiles(cell: CellResult) -> Iterator[tuple[int, slice]]:
+def _shown_profiles(images: ProfileFit) -> Iterator[tuple[int, slice]]:
     """The numbers of up to a dozen profiles, and up to a thousand rows of each."""
-    slices = cell.profiles.slices()
+    slices = images.profiles.slices()
     for k in np.unique(np.linspace(0, len(slices) - 1, _MOST_PROFILES).round().astype(int)):
         start, stop = slices[k].start, slices[k].stop
         yield k, slice(start, stop, (stop - start - 1) // MOST_MARKERS + 1)
 
 
-def _noise_sd(result: Result, cell: CellResult) -> float:
+def _noise_sd(result: Result, label: str) -> float:
     """The standard deviation of all the parts of the noise together [mol/m³]."""
-    sizes = belonging_to(cell.label, result.noise())
-    parts = [band.value for name, band in sizes.items() if name.endswith("_sd")]
+    sizes = belonging_to(label, result.noise())
+    parts = [band.value for name, band in sizes.items() if SIZE_UNITS[name] == "mol/m3"]
     return float(np.linalg.norm(parts))
 
 
 def _clock(time: float, last: float) -> str:
-    seconds, unit = (3600, "h") if last >= 7200 else (60, "min") if last >= 300 else (1, "s")
+    seconds, unit = time_unit(last)
     return f"{time / seconds:.3g} {unit}"

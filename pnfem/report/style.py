@@ -30,3 +30,8 @@ def lay_out(figure: Figure) -> None:
     """Fix the layout, which every `savefig` would otherwise draw the figure once more to find."""
     ConstrainedLayoutEngine().execute(figure)
     figure.set_layout_engine(None)
+
+
+def time_unit(longest: float) -> tuple[float, str]:
+    """The unit that suits times up to this one [s]: the seconds in it, and its symbol."""
+    return (3600, "h") if longest >= 7200 else (60, "min") if longest >= 300 else (1, "s")

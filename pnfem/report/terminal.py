@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pnfem.report import wording
 from pnfem.results.budget import error_budget
 from pnfem.results.cells import agreement_sentence
+from pnfem.results.combinations import without_profiles
 from pnfem.results.result import Result
 from pnfem.results.wording import advice
 from pnfem.runtime.progress import warning_lines
@@ -15,6 +16,8 @@ def describe_result(result: Result) -> Iterator[str]:
     """A short table of the result, with its warnings."""
     yield ""
     yield from _table(wording.property_table(result))
+    if without_profiles(result):
+        yield from _table(wording.combination_table(result))
     if len(result.cells) > 1:
         yield from _table(wording.cell_table(result))
     if result.unknowns.constants:
@@ -22,7 +25,11 @@ def describe_result(result: Result) -> Iterator[str]:
     yield textwrap.fill(wording.verdict(result), 100)
     for cell in result.cells:
         whose = f" of {cell.label}" if cell.label else ""
-        yield textwrap.fill(f"Noise{whose}: {wording.noise_sentence(result, cell)}.", 100)
+        if cell.images is not None:
+            yield textwrap.fill(f"Noise{whose}: {wording.noise_sentence(result, cell)}.", 100)
+        if cell.voltage is not None:
+            sizes = wording.noise_sentence(result, cell, voltage=True)
+            yield textwrap.fill(f"Noise in the voltage{whose}: {sizes}.", 100)
     for sentence in (agreement_sentence(result), wording.dependence(result)):
         yield from textwrap.wrap(sentence, 100)
     yield from textwrap.wrap(advice(result, error_budget(result)), 100)

@@ -5,11 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pnfem.inference.prior import Z95
 from pnfem.problem.properties import PROPERTIES, TRANSPORT
 from pnfem.problem.study import belonging_to, unqualified
+from pnfem.problem.wording import listed
 from pnfem.results.cells import departure, magnitude_symbol, overlap, whether_they_vary
+from pnfem.results.combinations import combinations, without_profiles
 from pnfem.results.evidence import odds
-from pnfem.results.result import Band, CellResult, Result, band, solvent_frame_band
+from pnfem.results.fits import CellResult
+from pnfem.results.result import Band, Result, band, observed_stretches, solvent_frame_band
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SIZES = {
@@ -17,6 +21,11 @@ _SIZES = {
     "drift_sd": ("drift", 1.0, "mol/m³"),
     "drift_length": ("drift length", 1e3, "mm"),
     "pattern_sd": ("pattern", 1.0, "mol/m³"),
+    "voltage_white_sd": ("white noise", 1e3, "mV"),
+    "voltage_drift_sd": ("drift", 1e3, "mV"),
+    "voltage_drift_time": ("drift time", 1 / 3600, "h"),
+    "potential_sd": ("scatter", 1e3, "mV"),
+    "relative_sd": ("scatter", 100.0, "%"),
 }
 
 
@@ -51,6 +60,8 @@ def display(result: Result, name: str) -> Display:
     if not unit:
         return Display(name, symbol, 1.0, "")
     exponent = math.floor(math.log10(band(result, name, result.reference_concentration).value))
+    if abs(exponent) <= 1:
+        return Display(name, symbol, 1.0, unit)
     return Display(
         name, symbol, 10.0**exponent, "10" + f"{exponent} {unit}".translate(_SUPERSCRIPTS)
     )
@@ -145,13 +156,42 @@ def dependence(result: Result) -> str:
     return whether_they_vary(result, result.evidence).replace("mol/m3", "mol/m³")
 
 
-def noise_sentence(result: Result, cell: CellResult) -> str:
-    """The sizes of a cell's noise."""
+def combination_table(result: Result) -> list[list[str]]:
+    """Headings, and a row of what the voltage measures in each cell that has no profiles; or nothing."""
+    cells, shown = without_profiles(result), display(result, "diffusivity")
+    over = any(cell.cell.has_separator for cell in cells)
+    table = [
+        [
+            "c [mol/m³]",
+            f"D{'/tortuosity' * over} [{shown.unit}]",
+            f"(1 - t+)² χ{'/porosity' * over}",
+        ]
+    ]
+    for cell in cells:
+        rate, amplitude = combinations(result, cell).values()
+        c0 = f"{cell.cell.initial_concentration:.5g}"
+        table.append([c0, with_limits(rate, 1 / shown.scale), with_limits(amplitude)])
+    return table if cells else []
+
+
+def noise_sentence(result: Result, cell: CellResult, *, voltage: bool = False) -> str:
+    """The sizes of the noise in a cell's profiles, or in its voltage."""
     parts = []
     for name, limits in belonging_to(cell.label, result.noise()).items():
-        words, factor, unit = noise_size(name)
-        parts.append(f"{words} {with_limits(limits, factor)} {unit}")
+        if name in _SIZES and name.startswith("voltage") == voltage:
+            words, factor, unit = noise_size(name)
+            parts.append(f"{words} {with_limits(limits, factor)} {unit}")
+    if voltage and cell.voltage is not None and cell.voltage.offset is not None:
+        mean, sd = cell.voltage.offset
+        parts.append(
+            f"offset {with_limits(Band(*(mean + Z95 * sd * np.array([-1, 0, 1]))), 1e3)} mV"
+        )
     return "; ".join(parts)
+
+
+def title(result: Result) -> str:
+    """The properties that a result has, in words."""
+    return listed([PROPERTIES[name].words for name in result.properties]).capitalize()
 
 
 def verdict(result: Result) -> str:
@@ -175,7 +215,9 @@ def trends(result: Result) -> str:
     low, _, high = three_concentrations(result)
     settled, unsettled = [], []
     for key, values in result.unknowns.at(result.samples.coefficients, [low, high]).items():
-        name = PROPERTIES[key].symbol
+        name, stretches = PROPERTIES[key].symbol, observed_stretches(result, key)
+        if key not in TRANSPORT and not stretches[0][0] <= low <= high <= stretches[-1][1]:
+            continue
         falling = float(np.mean(values[..., 1] < values[..., 0]))
         way, share = ("falls", falling) if falling > 0.5 else ("rises", 1 - falling)
         chance = "over 99%" if share > 0.99 else f"{share:.0%}"
@@ -185,4 +227,6 @@ def trends(result: Result) -> str:
             unsettled.append(name)
     if unsettled:
         settled.append(f"the data do not settle whether {' or '.join(unsettled)} rises or falls")
-    return f"From {low:.5g} to {high:.5g} mol/m³, {', and '.join(settled)}."
+    *first, last = settled
+    findings = f"{', '.join(first)}, and {last}" if first else last
+    return f"From {low:.5g} to {high:.5g} mol/m³, {findings}."

@@ -2,23 +2,20 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from pnfem.problem.properties import PROPERTIES
+from pnfem.problem.wording import listed
 from pnfem.results.agreement import Agreement
 from pnfem.results.evidence import DECISIVE, Evidence, dependence_sentence, odds
-from pnfem.results.result import CellResult, Result, observed_stretches
+from pnfem.results.fits import CellResult
+from pnfem.results.result import Result, observed_stretches
 
 _ENOUGH_OVERLAP = 1 / 3
 _SUSPECTS = {
     "diffusivity": "its length, the unit of its positions and its temperature",
     "transference_number": "its current and its area",
 }
-
-
-def listed(words: Sequence[str], last: str = "and") -> str:
-    """Such as "a, b and c"."""
-    return f" {last} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def overlap(result: Result, cell: CellResult) -> float:
@@ -69,6 +66,8 @@ def disagreements(result: Result) -> Iterator[str]:
     changes = [f"{magnitude_symbol(name)} by {departure(agreement, name)}" for name in names]
     finding = f"it would change {listed(changes)} (Bayes factor {odds(agreement.log_factor)})"
     check = "; also ".join(_SUSPECTS[name] for name in names)
+    if any(cell.cell.has_separator for cell in suspects(result)):
+        check += "; also its separator"
     if len(found) == 1:
         yield (
             f"The cell {label} disagrees with the rest: {finding}. Do not quote these bands. Check "
@@ -116,4 +115,10 @@ def whether_they_vary(result: Result, evidence: Evidence) -> str:
     """The evidence's sentence on the properties, unless a cell's fault could pass for their variation."""
     if suspects(result):
         return "While the cells disagree, the evidence cannot say whether the properties vary."
+    if result.run.get("unseparated"):
+        factor = evidence.for_variation_of("diffusivity")
+        finding = "the data do not show that D depends on the concentration"
+        if factor >= DECISIVE:
+            finding = f"D depends on the concentration, with a Bayes factor of {odds(factor)}"
+        return f"Over the observed range, {finding}; whether t+ does, voltages alone cannot say."
     return dependence_sentence(evidence, result.observed_range)

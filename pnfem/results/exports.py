@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 import pnfem
 from pnfem.errors import InputError
 from pnfem.problem import rules
+from pnfem.problem.properties import PROPERTIES
 from pnfem.readers.text import read_bytes
 from pnfem.results.result import Result, band, observed_stretches
 from pnfem.results.store import read_result
@@ -24,8 +25,10 @@ _FILES = {"pybamm": "pybamm_electrolyte.py", "bpx": "electrolyte.bpx.json"}
 _PYBAMM_KEYS = {
     "diffusivity": "Electrolyte diffusivity [m2.s-1]",
     "transference_number": "Cation transference number",
+    "thermodynamic_factor": "Thermodynamic factor",
+    "conductivity": "Electrolyte conductivity [S.m-1]",
 }
-_CONDUCTIVITY, _ACTIVATION = "Conductivity [S.m-1]", "Diffusivity activation energy [J.mol-1]"
+_BPX_CURVES = {"diffusivity": "Diffusivity [m2.s-1]", "conductivity": "Conductivity [S.m-1]"}
 _UNCONVERGED = "NOT CONVERGED: the run that this comes from had not converged. Do not rely on it."
 
 
@@ -38,22 +41,22 @@ def export(
     into: str | os.PathLike[str] | None = None,
     force: bool = False,
 ) -> Path:
-    """Write D(c) and t+(c) for a cell simulator, with the result's warnings and the format's limits.
+    """Write the properties for a cell simulator, with the result's warnings and the format's limits.
 
     Args:
         result: A result of `infer` or `fit`, or its folder.
         out: The folder to write to.
         to: "pybamm" writes a module whose `parameters(draw=None)` updates PyBaMM's parameter values.
-            "bpx" writes a BPX file with the median D(c), and t+ at the reference concentration.
+            "bpx" writes a BPX file with the median D(c) and κ(c), and t+ at the reference concentration.
         draws: For PyBaMM, how many posterior draws to include; by default 100, if there are as many.
-        into: For BPX, a cell's file, to be copied with these two fields replaced.
+        into: For BPX, a cell's file, to be copied with those fields replaced.
         force: Whether to replace an earlier export.
 
     Returns:
         The file's path.
 
     Raises:
-        InputError: If an option, the file `into` or the folder cannot be used.
+        InputError: If an option, the file `into` or the folder cannot be used, or the salt is not 1:1.
     """
     if to not in _FILES:
         raise InputError(f"there is no export to {to!r}; choose 'pybamm' or 'bpx'")
@@ -63,6 +66,12 @@ def export(
         raise InputError("--into names a BPX file to start from; leave it out, or use --to bpx")
     rules.integer("--draws", draws, at_least=0, optional=True)
     result = result if isinstance(result, Result) else read_result(result)
+    if result.cell.valence != "1:1":
+        raise InputError(
+            f"the salt is {result.cell.valence}, and {'PyBaMM' if to == 'pybamm' else 'BPX'} assumes a 1:1 "
+            "salt in its migration term and its diffusion potential, so it would misread these "
+            "properties; take them from properties.csv, for a model that has the ions' charges"
+        )
     text, notes = (_pybamm(result, draws), []) if to == "pybamm" else _bpx(result, into)
     with Folder(out, [_FILES[to]], force=force) as folder, folder.staging() as scratch:
         (scratch / _FILES[to]).write_text(text, encoding="utf-8")
@@ -72,14 +81,17 @@ def export(
 
 
 def _grid(result: Result) -> NDArray:
-    """The concentrations of the result files, with three more between each pair [mol/m³]."""
+    """The concentrations of the result files, with three more between each pair [mol/m³].
+
+    With a conductivity they begin at 0, where that vanishes.
+    """
     rows = np.arange(len(result.concentration))
-    return np.interp(np.arange(4 * rows[-1] + 1) / 4, rows, result.concentration)
+    grid = np.interp(np.arange(4 * rows[-1] + 1) / 4, rows, result.concentration)
+    return np.union1d(grid, 0.0) if "conductivity" in result.properties else grid
 
 
 def _pybamm(result: Result, count: int | None) -> str:
-    c = _grid(result)
-    names = result.unknowns.properties
+    c, names = _grid(result), result.properties
     table = [c, *(band(result, name, c).value for name in names)]
     stored = np.empty((0, result.unknowns.size))
     if result.samples is not None:
@@ -99,7 +111,7 @@ def _pybamm(result: Result, count: int | None) -> str:
     return jinja2.Template(source, keep_trailing_newline=True, trim_blocks=True).render(
         version=pnfem.__version__,
         centre="best fit" if result.samples is None else "median",
-        observed=" and ".join(f"{a:.4g} to {b:.4g}" for a, b in observed_stretches(result)),
+        observed={PROPERTIES[name].words: _observed(result, name) for name in names},
         draws=count,
         keys=[_PYBAMM_KEYS[name] for name in names],
         alarm="" if result.converged else _UNCONVERGED,
@@ -110,9 +122,13 @@ def _pybamm(result: Result, count: int | None) -> str:
     )
 
 
+def _observed(result: Result, name: str) -> str:
+    return " and ".join(f"{a:.4g} to {b:.4g}" for a, b in observed_stretches(result, name))
+
+
 def _bpx(result: Result, into: str | os.PathLike[str] | None) -> tuple[str, list[str]]:
     c0, c = result.reference_concentration, _grid(result)
-    c = np.union1d(c, [0.0, 2 * c[-1]])  # flat ends, for readers that extrapolate
+    curves = {name: key for name, key in _BPX_CURVES.items() if name in result.properties}
     t = float(result.transference_number(c0).value)
     notes = [f"BPX holds only one t+, so this is {t:.3f}, its value at {c0:.4g} mol/m3."]
     if result.series.terms:
@@ -120,11 +136,19 @@ def _bpx(result: Result, into: str | os.PathLike[str] | None) -> tuple[str, list
         notes[0] += (
             f" Over the observed range it runs from {spread.min():.3f} to {spread.max():.3f}."
         )
-    if into is None:
+    if "thermodynamic_factor" in result.properties:
+        factor = result.thermodynamic_factor(c0).value
         notes.append(
-            "BPX demands a conductivity, which pnfem does not measure, so it is 0 here. Replace it, "
-            "or start from your cell's BPX file with --into."
+            f"BPX has no field for the thermodynamic factor, which is {factor:.3g} there. A simulator "
+            "will take it as 1, and its diffusion potential will be wrong by that factor; the export "
+            "to PyBaMM has it."
         )
+    if into is None:
+        if "conductivity" not in curves:
+            notes.append(
+                "BPX demands a conductivity, which this result lacks, so it is 0 here. Add a "
+                "[[measured]] table of it, replace it, or start from your cell's BPX file with --into."
+            )
         document: dict[str, Any] = {
             "Header": {
                 "BPX": "1.0.0",
@@ -132,22 +156,27 @@ def _bpx(result: Result, into: str | os.PathLike[str] | None) -> tuple[str, list
                 "Title": f"An electrolyte, from pnfem {pnfem.__version__}",
                 "Description": " ".join(notes),
             },
-            "Parameterisation": {"Electrolyte": {_CONDUCTIVITY: 0.0}},
+            "Parameterisation": {"Electrolyte": {_BPX_CURVES["conductivity"]: 0.0}},
         }
     else:
         document = _read_bpx(Path(into))
-        if document["Parameterisation"]["Electrolyte"].get(_ACTIVATION):
-            notes.append(
-                "The file's activation energy of the diffusivity is kept, so D(c) is taken to hold at "
-                "the file's reference temperature. Check that the experiment was done at it."
-            )
+        for name in curves:
+            energy = f"{name.capitalize()} activation energy [J.mol-1]"
+            if document["Parameterisation"]["Electrolyte"].get(energy):
+                notes.append(
+                    f"The file's activation energy of the {name} is kept, so {PROPERTIES[name].symbol}(c) "
+                    "is taken to hold at the file's reference temperature. Check that the experiment "
+                    "was done at it."
+                )
     if not result.converged:
         header = document.setdefault("Header", {})
         header["Description"] = f"{_UNCONVERGED} {header.get('Description', '')}".strip()
-    document["Parameterisation"]["Electrolyte"] |= {
-        "Cation transference number": t,
-        "Diffusivity [m2.s-1]": {"x": c.tolist(), "y": result.diffusivity(c).value.tolist()},
-    }
+    electrolyte = document["Parameterisation"]["Electrolyte"]
+    electrolyte["Cation transference number"] = t
+    c = np.union1d(c, [0.0, 2 * c[-1]])  # flat ends, for readers that extrapolate
+    for name, key in curves.items():
+        values = band(result, name, np.minimum(c, c[-2])).value
+        electrolyte[key] = {"x": c.tolist(), "y": values.tolist()}
     return json.dumps(document, indent=2) + "\n", notes
 
 

@@ -49,7 +49,8 @@ class Run(TypedDict):
         informed_directions: In how many directions of θ the data outweigh the prior.
         resolution: The mesh and the time grid; in a study, the first cell's.
         resolutions: In a study, each cell's, by its name.
-        rms_residual: Of the best fit [mol/m³].
+        rms_residual: Of the best fit to the profiles [mol/m³]; None if there are none.
+        unseparated: Whether the data left the split between t+ and χ to the prior, if there is a χ.
         counts: The numbers of solves, tangents and adjoints, and of proposals that failed.
         versions: Those of pnfem and of what it computed with.
         weak_form: The name of the weak form, if it was the user's own.
@@ -67,10 +68,11 @@ class Run(TypedDict):
     iterations: int
     informed_directions: int
     resolution: Grid
-    rms_residual: float
+    rms_residual: float | None
     counts: dict[str, int]
     versions: dict[str, str]
     resolutions: NotRequired[dict[str, Grid]]
+    unseparated: NotRequired[bool]
     weak_form: NotRequired[str]
     misfit_history: NotRequired[list[float]]
     seconds: NotRequired[float]

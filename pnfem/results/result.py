@@ -7,17 +7,19 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pnfem.errors import InputError
 from pnfem.inference.prior import Z95, Prior
 from pnfem.inference.sampler import Draws
 from pnfem.problem.cell import Cell
 from pnfem.problem.current import Current
 from pnfem.problem.profiles import Profiles
-from pnfem.problem.properties import PROPERTIES, solvent_frame
+from pnfem.problem.properties import POTENTIAL, PROPERTIES, TRANSPORT, solvent_frame
 from pnfem.problem.series import CosineSeries
 from pnfem.problem.study import middle
 from pnfem.problem.unknowns import Unknowns
-from pnfem.results.agreement import Agreement, merged
+from pnfem.results.agreement import Range, merged
 from pnfem.results.evidence import Evidence
+from pnfem.results.fits import CellResult, TableFit
 from pnfem.results.record import Run
 
 
@@ -36,7 +38,7 @@ class BestFit:
     Attributes:
         coefficients: θ.
         covariance: The Laplace approximation's covariance of θ.
-        noise: The most probable noise sizes [mol/m³ or m].
+        noise: The most probable noise sizes, in SI units.
     """
 
     coefficients: NDArray
@@ -45,44 +47,13 @@ class BestFit:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class CellResult:
-    """One cell, its measurements, and the profiles that go with the result.
-
-    Attributes:
-        label: What the study calls it.
-        cell: The cell.
-        current: The current density.
-        profiles: The measurements.
-        fitted: The best fit's prediction of each [mol/m³].
-        observed_range: The range of the best fit's concentration at those points [mol/m³].
-        position: Evenly spaced positions over the measured window [m].
-        mean: For each profile, the posterior mean of the prediction there [mol/m³].
-        sd: Its posterior standard deviation, without the noise [mol/m³].
-        field: For a 2D or 3D cell, the fit at each vertex at the last profile's time [mol/m³].
-        agreement: In a study of several cells, how this one compares with the rest.
-    """
-
-    label: str
-    cell: Cell
-    current: Current
-    profiles: Profiles
-    fitted: NDArray
-    observed_range: tuple[float, float]
-    position: NDArray
-    mean: NDArray
-    sd: NDArray
-    field: NDArray | None = None
-    agreement: Agreement | None = None
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
 class Result:
-    """D(c) and t+(c) with their uncertainty, and all that they were found from.
+    """An electrolyte's properties with their uncertainty, and all that they were found from.
 
     Attributes:
         cell: The cell; of a study, the first.
         current: Its current density.
-        profiles: Its measurements.
+        profiles: Its profiles; None if it has only a voltage.
         warnings: What a reader of the result should know, in plain words.
         run: How the job went: its seed, diagnostics, resolution, counts, times and versions.
         evidence: Whether the properties vary, and whether the prior was widened. None if they were
@@ -93,7 +64,7 @@ class Result:
 
     cell: Cell
     current: Current
-    profiles: Profiles
+    profiles: Profiles | None
     warnings: tuple[str, ...]
     run: Run
     cells: tuple[CellResult, ...]
@@ -105,10 +76,13 @@ class Result:
     sampled_sizes: tuple[str, ...] = ()
     refits: NDArray | None = None
     evidence: Evidence | None = None
+    tables: tuple[TableFit, ...] = ()
 
     def __post_init__(self) -> None:
         # The first three attributes are the first cell's, also after a script has replaced one.
-        first = replace(self.cells[0], cell=self.cell, current=self.current, profiles=self.profiles)
+        first = replace(self.cells[0], cell=self.cell, current=self.current)
+        if first.images is not None and self.profiles is not None:
+            first = replace(first, images=replace(first.images, profiles=self.profiles))
         object.__setattr__(self, "cells", (first, *self.cells[1:]))
 
     @classmethod
@@ -118,7 +92,7 @@ class Result:
         return cls(
             cell=first.cell,
             current=first.current,
-            profiles=first.profiles,
+            profiles=first.images.profiles if first.images else None,
             cells=cells,
             **attributes,
         )
@@ -127,6 +101,11 @@ class Result:
     def series(self) -> CosineSeries:
         """The series that the properties are written in."""
         return self.unknowns.series
+
+    @property
+    def properties(self) -> tuple[str, ...]:
+        """The names of the properties that were inferred. Each is a method too."""
+        return self.unknowns.properties
 
     @property
     def converged(self) -> bool:
@@ -163,12 +142,29 @@ class Result:
         """t+ at concentrations [mol/m³], by default at `self.concentration`."""
         return band(self, "transference_number", concentration)
 
-    def draws(self, concentration: ArrayLike) -> tuple[NDArray, NDArray]:
-        """The posterior draws of D [m²/s] and t+, with shape (chain, draw, *concentration.shape)."""
+    def thermodynamic_factor(self, concentration: ArrayLike | None = None) -> Band:
+        """χ, which goes with the effective t+, at concentrations [mol/m³]. It needs a voltage or a table."""
+        return band(self, "thermodynamic_factor", concentration)
+
+    def conductivity(self, concentration: ArrayLike | None = None) -> Band:
+        """κ [S/m] at concentrations [mol/m³]. It needs a table."""
+        return band(self, "conductivity", concentration)
+
+    def draws_of(self, name: str, concentration: ArrayLike) -> NDArray:
+        """The draws of one of the `properties` in SI units, as (chain, draw, *concentration.shape).
+
+        Each draw is one electrolyte, so draws of different properties go together by their places.
+        """
+        _check_inferred(self, name)
         if self.samples is None:
             raise ValueError("a fit has no draws; use infer")
-        values = self.unknowns.at(self.samples.coefficients, concentration)
-        return values["diffusivity"], values["transference_number"]
+        return self.unknowns.evaluate(name, self.samples.coefficients, concentration)
+
+    def draws(self, concentration: ArrayLike) -> tuple[NDArray, NDArray]:
+        """The posterior draws of D [m²/s] and t+, with shape (chain, draw, *concentration.shape)."""
+        return self.draws_of("diffusivity", concentration), self.draws_of(
+            "transference_number", concentration
+        )
 
     def constants(self) -> dict[str, Band]:
         """The constants that were inferred, in SI units.
@@ -189,7 +185,7 @@ class Result:
         return bands
 
     def noise(self) -> dict[str, Band]:
-        """The noise sizes [mol/m³ or m]. One that was not sampled has NaN for its limits."""
+        """The noise sizes, in SI units. One that was not sampled has NaN for its limits."""
         bands = {name: Band(*np.array([np.nan, v, np.nan])) for name, v in self.best.noise.items()}
         if self.samples is not None:
             for name, values in zip(self.sampled_sizes, self.samples.sizes.T, strict=True):
@@ -211,13 +207,15 @@ class Result:
 def band(result: Result, name: str, concentration: ArrayLike | None = None) -> Band:
     """The property of this name at concentrations [mol/m³], by default at the result's own."""
     unknowns = result.unknowns
+    _check_inferred(result, name)
     if concentration is None:
         return result._bands_on_grid[name]
     if result.samples is None:
         best = result.best.coefficients
         rows = unknowns.gradient(name, best, concentration)
         sd = np.sqrt(np.sum(rows @ result.best.covariance * rows, axis=-1))
-        return _unlinked_band(unknowns, name, unknowns.linked(name, best, concentration), Z95 * sd)
+        centre = unknowns.linked(name, best, concentration)
+        return _unlinked_band(unknowns, name, concentration, centre, Z95 * sd)
     curve = unknowns.curve(name, result.samples.coefficients, np.ravel(concentration))
     limits = np.array([_quantiles(values) for values in curve])
     return Band(*limits.T.reshape(3, *np.shape(concentration)))
@@ -227,7 +225,8 @@ def prior_band(result: Result, name: str, concentration: ArrayLike) -> Band:
     """The prior's band for the property of this name."""
     prior = result.prior
     rows = result.unknowns.gradient(name, prior.mean, concentration)
-    return _unlinked_band(result.unknowns, name, rows @ prior.mean, prior.half_width(rows))
+    centre, half_width = rows @ prior.mean, prior.half_width(rows)
+    return _unlinked_band(result.unknowns, name, concentration, centre, half_width)
 
 
 def solvent_frame_band(result: Result, concentration: ArrayLike | None = None) -> Band | None:
@@ -239,9 +238,14 @@ def solvent_frame_band(result: Result, concentration: ArrayLike | None = None) -
     return Band(*solvent_frame(np.array(result.transference_number(concentration)), where, volume))
 
 
-def observed_stretches(result: Result) -> list[tuple[float, float]]:
-    """The stretches of concentration that at least one cell observed [mol/m³], in rising order."""
-    return merged([cell.observed_range for cell in result.cells])
+def observed_stretches(result: Result, name: str | None = None) -> list[Range]:
+    """The stretches of concentration [mol/m³] with data on a property, or else with a cell's; rising."""
+    ranges = [fit.table.span for fit in result.tables if fit.table.informs[-1] == name]
+    if name is None or name in TRANSPORT:
+        ranges += [cell.observed_range for cell in result.cells]
+    elif name in POTENTIAL:
+        ranges += [cell.voltage.observed_range for cell in result.cells if cell.voltage]
+    return merged(ranges)
 
 
 def reporting_grid(interval: tuple[float, float], initial: ArrayLike) -> NDArray:
@@ -254,12 +258,28 @@ def reporting_grid(interval: tuple[float, float], initial: ArrayLike) -> NDArray
     return np.union1d(grid[np.abs(grid[:, None] - special).min(axis=1) > step / 100], special)
 
 
+def _check_inferred(result: Result, name: str) -> None:
+    if name not in result.properties:
+        needs = {
+            "thermodynamic_factor": "a [voltage], or a [[measured]] table of it or of a potential",
+            "conductivity": "a [[measured]] table of it",
+        }
+        mend = (
+            f"that takes {needs[name]}"
+            if name in needs
+            else f"it has {', '.join(result.properties)}"
+        )
+        raise InputError(f"this result has no {name}; {mend}")
+
+
 def _quantiles(values: NDArray) -> NDArray:
     return np.quantile(values, [0.025, 0.5, 0.975])
 
 
-def _unlinked_band(unknowns: Unknowns, name: str, centre: NDArray, half_width: NDArray) -> Band:
+def _unlinked_band(
+    unknowns: Unknowns, name: str, concentration: ArrayLike, centre: NDArray, half_width: NDArray
+) -> Band:
     """A property's band, from one that is symmetric in its series."""
     series = np.array([centre - half_width, centre, centre + half_width])
-    first, value, last = PROPERTIES[name].unlinked(series, unknowns.series.link)
+    first, value, last = PROPERTIES[name].unlinked(series, unknowns.series.link, concentration)
     return Band(np.minimum(first, last), value, np.maximum(first, last))

@@ -17,8 +17,10 @@ from pnfem.errors import InputError
 from pnfem.inference.prior import Prior, UniformPrior
 from pnfem.inference.sampler import Draws
 from pnfem.problem.constants import Constant, kind_of
+from pnfem.problem.measured import table_label
 from pnfem.problem.properties import PROPERTIES, TRANSPORT, solvent_frame
 from pnfem.problem.series import CosineSeries
+from pnfem.problem.settings import SIZE_UNITS
 from pnfem.problem.study import unqualified
 from pnfem.problem.unknowns import CONSTANTS, Unknowns
 from pnfem.results import hdf5
@@ -27,15 +29,10 @@ from pnfem.results.hdf5 import File, Group, put, subgroup
 from pnfem.results.record import Run, read_run, to_json
 from pnfem.results.result import BestFit, Result
 from pnfem.results.stored_cell import read_cell, write_cell
+from pnfem.results.stored_table import read_table, write_table
 
 FORMAT_VERSION = 2
 POSTERIOR, FIT = "posterior.nc", "fit.nc"
-SIZE_UNITS = {
-    "white_sd": "mol/m3",
-    "drift_sd": "mol/m3",
-    "drift_length": "m",
-    "pattern_sd": "mol/m3",
-}
 
 _SAMPLE = ("chain", "draw")
 _BLOCK = 2048  # draws written at a time
@@ -73,6 +70,8 @@ def write_result(result: Result, folder: Path) -> None:
         for cell in result.cells:
             home = subgroup(subgroup(file, "cells"), cell.label) if cell.label else file
             write_cell(home, cell)
+        for index, table in enumerate(result.tables):
+            write_table(subgroup(subgroup(file, "tables"), table_label(index)), table)
 
 
 def _write_draws(file: File, result: Result, samples: Draws) -> None:
@@ -154,7 +153,9 @@ def _read(file: File) -> Result:
         sizes = [name for name in noise if name in file["posterior"].variables]
         samples = _read_draws(file, unknowns, sizes)
     labels = json.loads(file.attrs.get("cells", '[""]'))
+    tables = file["tables"].groups if "tables" in file.groups else {}
     return Result.of_cells(
+        tables=tuple(read_table(tables[table_label(index)]) for index in range(len(tables))),
         cells=tuple(read_cell(file["cells"][label] if label else file, label) for label in labels),
         warnings=tuple(json.loads(file.attrs["warnings"])),
         run=run,

@@ -1,4 +1,4 @@
-"""Results as plain text: profiles.csv, properties.csv and summary.json."""
+"""Results as plain text: profiles.csv, voltage.csv, properties.csv and summary.json."""
 
 import csv
 import math
@@ -9,26 +9,31 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pnfem.inference.prior import Z95
 from pnfem.problem.constants import kind_of
 from pnfem.problem.profiles import Profiles
-from pnfem.problem.properties import PROPERTIES
-from pnfem.problem.study import unqualified
+from pnfem.problem.properties import PROPERTIES, TRANSPORT
+from pnfem.problem.settings import SIZE_UNITS
+from pnfem.problem.study import qualified, unqualified
+from pnfem.problem.voltage import Voltage
 from pnfem.results import cells
 from pnfem.results.budget import error_budget
+from pnfem.results.combinations import combinations, without_profiles
 from pnfem.results.evidence import Evidence
+from pnfem.results.fits import CellResult
 from pnfem.results.record import to_json
 from pnfem.results.result import (
     Band,
-    CellResult,
     Result,
     band,
     observed_stretches,
     solvent_frame_band,
 )
-from pnfem.results.store import FORMAT_VERSION, SIZE_UNITS
+from pnfem.results.store import FORMAT_VERSION
 from pnfem.results.wording import advice
 
 PROFILES_FILE, PROPERTIES_FILE, SUMMARY_FILE = "profiles.csv", "properties.csv", "summary.json"
+VOLTAGE_FILE = "voltage.csv"
 
 
 def write_profiles(profiles: Profiles, folder: Path) -> None:
@@ -44,28 +49,42 @@ def write_profiles(profiles: Profiles, folder: Path) -> None:
     write_csv(folder / PROFILES_FILE, columns)
 
 
+def write_voltage(voltage: Voltage, folder: Path) -> None:
+    """Write voltage.csv."""
+    write_csv(folder / VOLTAGE_FILE, {"time [s]": voltage.time, "voltage [V]": voltage.voltage})
+
+
 def write_properties(result: Result, folder: Path) -> None:
-    """Write properties.csv."""
-    c, names = result.concentration, result.unknowns.properties
-    columns = {"concentration [mol/m3]": c}
-    for name in names:
+    """Write properties.csv. D and t+ come first, so their columns are always in the same places."""
+    columns = {"concentration [mol/m3]": result.concentration}
+    for name in TRANSPORT:
         columns[_heading(name)] = band(result, name).value
-    for name in names:
-        columns[_heading(name, " 2.5%")] = band(result, name).lower
-        columns[_heading(name, " 97.5%")] = band(result, name).upper
-    columns["observed"] = np.any(
-        [(c >= a) & (c <= b) for a, b in observed_stretches(result)], axis=0
-    )
+    for name in TRANSPORT:
+        columns |= _limits(result, name)
+    columns["observed"] = _is_observed(result, None)
     t0 = solvent_frame_band(result)
     if t0 is not None:
         name = "solvent-frame transference number"
         columns |= {name: t0.value, f"{name} 2.5%": t0.lower, f"{name} 97.5%": t0.upper}
+    for name in result.properties[len(TRANSPORT) :]:
+        columns |= {_heading(name): band(result, name).value, **_limits(result, name)}
+        columns[f"{PROPERTIES[name].words} observed"] = _is_observed(result, name)
     write_csv(folder / PROPERTIES_FILE, columns)
+
+
+def _limits(result: Result, name: str) -> dict[str, NDArray]:
+    lower, _, upper = band(result, name)
+    return {_heading(name, " 2.5%"): lower, _heading(name, " 97.5%"): upper}
+
+
+def _is_observed(result: Result, name: str | None) -> NDArray:
+    c = result.concentration
+    return np.any([(c >= a) & (c <= b) for a, b in observed_stretches(result, name)], axis=0)
 
 
 def _heading(name: str, limit: str = "") -> str:
     unit = PROPERTIES[name].unit
-    return name.replace("_", " ") + limit + (f" [{unit}]" if unit else "")
+    return PROPERTIES[name].words + limit + (f" [{unit}]" if unit else "")
 
 
 def write_csv(path: Path, columns: Mapping[str, NDArray]) -> None:
@@ -94,6 +113,13 @@ def write_summary(result: Result, folder: Path) -> None:
         name: _entry(limits, SIZE_UNITS[unqualified(name)])
         for name, limits in result.noise().items()
     }
+    for cell in result.cells:
+        if cell.voltage is not None and cell.voltage.offset is not None:
+            mean, sd = cell.voltage.offset
+            limits = Band(*(mean + Z95 * sd * np.array([-1, 0, 1])))
+            summary["noise"][qualified(cell.label, "voltage_offset")] = _entry(limits, "V")
+    if without_profiles(result):
+        summary["combinations"] = [_combinations(result, cell) for cell in without_profiles(result)]
     if result.evidence is not None:
         summary["evidence"] = _evidence(result, result.evidence)
     if len(result.cells) > 1:
@@ -130,6 +156,16 @@ def _cell(result: Result, cell: CellResult) -> dict[str, Any]:
         "observed_range": cell.observed_range,
         "overlap": cells.overlap(result, cell),
         "agreement": cell.agreement and cell.agreement._asdict(),
+    }
+
+
+def _combinations(result: Result, cell: CellResult) -> dict[str, Any]:
+    found = combinations(result, cell)
+    return {
+        "cell": cell.label,
+        "concentration": cell.cell.initial_concentration,
+        "effective_diffusivity": _entry(found["effective_diffusivity"], "m2/s"),
+        "amplitude": _entry(found["amplitude"], ""),
     }
 
 

@@ -39,7 +39,10 @@ def advice(result: Result, budgets: dict[str, Budget]) -> str:
                 gains.append((width / budget.width, constant, change))
     if not gains:
         noisy = all(budget.shares[NOISE] > 0.5 for budget in budgets.values())
-        best = "more images, or less noise in them" if noisy else "measuring several of them better"
+        data = "images" if all(cell.images for cell in result.cells) else "measurements"
+        best = (
+            f"more {data}, or less noise in them" if noisy else "measuring several of them better"
+        )
         return (
             "Measuring any one constant exactly would narrow no band by as much as a tenth: what "
             f"would help most is {best}."

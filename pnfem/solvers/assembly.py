@@ -134,7 +134,7 @@ class BoundForms:
         self.increment = self._function(forms.increment)
         self.multiplier = self._function(forms.multiplier)
         self.potential = self._function(forms.potential)
-        self._parameters = self._function(forms.parameters)
+        self._function(forms.parameters)
         self.current = self._constant(forms.current)
         self.start_current = self._constant(forms.start_current)
         self.shift = self._constant(forms.shift)
@@ -149,12 +149,17 @@ class BoundForms:
         self._constants[symbol] = dolfinx.fem.Constant(self.mesh, np.zeros(symbol.ufl_shape))
         return self._constants[symbol].value
 
-    def set_parameters(self, cells: NDArray, parameters: NDArray) -> None:
-        """Give each row of `cells` the same row of `parameters`."""
-        by_cell = self._parameters.array.reshape(-1, parameters.shape[1])
-        rows = self._parameters.function.function_space.dofmap.list[cells, 0]
-        by_cell[rows] = parameters[:, None]
-        self._stale = set(self._assemblers)
+    def set_parameters(self, name: str, cells: NDArray, parameters: NDArray) -> None:
+        """In the parameters of this name, give each row of `cells` the same row of `parameters`."""
+        symbol = getattr(self._forms, name)
+        if symbol not in self._functions:  # the voltage's are large, and not always needed
+            self._function(symbol)
+        function = self._functions[symbol]
+        by_cell = function.x.array.reshape(-1, parameters.shape[1])
+        by_cell[function.function_space.dofmap.list[cells, 0]] = parameters[:, None]
+        self._stale.update(
+            form for form in self._assemblers if symbol in getattr(self._forms, form).coefficients()
+        )
 
     def assembler(self, name: str) -> Assembler:
         """The assembler of the form of this name, with the latest parameters."""

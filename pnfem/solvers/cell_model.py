@@ -16,7 +16,7 @@ from pnfem.problem.current import Current
 from pnfem.problem.study import qualified
 from pnfem.problem.unknowns import Unknowns
 from pnfem.solvers.interpolation import by_copy
-from pnfem.solvers.observation import Constants, Observable, Observer
+from pnfem.solvers.observation import Constants, Observable, Observer, Trial
 from pnfem.solvers.parameters import FACTORS, ParameterMap, Structure
 from pnfem.solvers.stepping import SolveFailed
 from pnfem.solvers.system import Backend, Resolution, System
@@ -57,6 +57,7 @@ class CellProblem:
         """The map from θ to its constants and its forms' parameters."""
         declared = {name: getattr(self.cell, name) for name in FACTORS if getattr(self.cell, name)}
         declared["current_scale"] = self.current.scale
+        declared |= {"porosity": self.cell.porosity, "tortuosity": self.cell.tortuosity}
         for observable in self.observables:
             declared.update(observable.constants)
         names = {name: qualified(self.label, name) for name in declared}
@@ -64,7 +65,7 @@ class CellProblem:
         declared = {
             name: float(value) for name, value in {**declared, **self.own_constants}.items()
         }
-        return ParameterMap(self.structure, self.unknowns, declared, names)
+        return ParameterMap(self.unknowns, declared, names)
 
 
 class CellModel:
@@ -107,18 +108,27 @@ class CellModel:
             )
         return self._systems[copies]
 
+    def trial(self, coefficients: NDArray) -> Trial:
+        """Rows of θ, on a system that has been given their parameters."""
+        system = self.system(len(coefficients))
+        system.set_parameters(self.mapping.parameters(system.structure.slots, coefficients))
+        return Trial(system, coefficients, self.mapping.constants(coefficients))
+
     @functools.cached_property
-    def observers(self) -> list[Observer]:
+    def observers(self) -> dict[Observable, Observer]:
         """One for each observable. Any system serves to make them, so none is built for it."""
         system = next(iter(self._systems.values()))
-        return [each.observer(system, self._inferred) for each in self.problem.observables]
+        return {each: each.observer(system, self.mapping) for each in self.problem.observables}
+
+    def delay(self, observable: Observable, constants: Constants) -> NDArray:
+        """For each copy, how much later than declared an observable's times are [s]."""
+        if observable.clock is None:
+            return np.zeros_like(constants["length"])
+        return constants[observable.clock] - observable.constants[observable.clock]
 
     def true_times(self, observable: Observable, constants: Constants) -> NDArray:
-        """An observable's times on the current's clock, as (copy, time) [s]."""
-        delay = np.zeros_like(constants["length"])
-        if observable.clock is not None:
-            delay = constants[observable.clock] - observable.constants[observable.clock]
-        return observable.times + delay[:, None]
+        """The times of its snapshots on the current's clock, as (copy, time) [s]."""
+        return self.observers[observable].times + self.delay(observable, constants)[:, None]
 
     def interpolation(self, observable: Observable, constants: Constants) -> scipy.sparse.csr_array:
         """The matrix from all copies' states to their snapshots for an observable, each end to end."""
@@ -131,16 +141,15 @@ class CellModel:
             self._interpolations[observable, copies] = matrix
         return matrix
 
-    def observe(self, states: NDArray, constants: Constants) -> NDArray:
+    def observe(self, states: NDArray, trial: Trial) -> NDArray:
         """The predictions as (copy, point), from states as (copy, node, degree of freedom)."""
         copies, nodes, dofs = states.shape
+        flat = states.reshape(copies * nodes, dofs)
         predictions = []
-        for observable, observer in zip(self.problem.observables, self.observers, strict=True):
-            snapshots = self.interpolation(observable, constants) @ states.reshape(
-                copies * nodes, dofs
-            )
-            shape = copies, len(observable.times), dofs
-            predictions.append(observer.predict(snapshots.reshape(shape), constants))
+        for observable, observer in self.observers.items():
+            snapshots = self.interpolation(observable, trial.constants) @ flat
+            shape = copies, len(observer.times), dofs
+            predictions.append(observer.predict(snapshots.reshape(shape), trial))
         return joined(predictions, axis=1)
 
     def until_the_end(self, states: NDArray, constants: Constants) -> NDArray:
@@ -150,7 +159,7 @@ class CellModel:
         """
         if self._slack == 0:
             return states
-        ends = [self.true_times(each, constants)[:, -1] for each in self.problem.observables]
+        ends = [each.times[-1] + self.delay(each, constants) for each in self.problem.observables]
         end = np.max(ends, axis=0)
         copies, nodes, dofs = states.shape
         last = by_copy(self.grid.interpolation(end), copies) @ states.reshape(copies * nodes, dofs)
@@ -174,22 +183,21 @@ class CellModel:
         several = len(coefficients) > 1
         if several and self.problem.cell.geometry:  # each is large enough by itself
             return self._predict_each(coefficients, floor)
-        system = self.system(len(coefficients))
-        system.set_parameters(self.mapping.parameters(coefficients))
+        trial = self.trial(coefficients)
+        system = trial.system
         try:
             states = np.stack(list(system.run()), axis=1)
         except SolveFailed:
             if several:
                 return self._predict_each(coefficients, floor)
             return np.full((1, self.points), np.nan)
-        constants = self.mapping.constants(coefficients)
-        predictions = self.observe(states, constants)
+        predictions = self.observe(states, trial)
 
         def depleted(states: NDArray) -> NDArray:
             return ~(system.combine(states.min(axis=(1, 2), initial=1.0), MPI.MIN) >= floor)
 
         if depleted(states).any():  # which is rare, so only then is it worth asking when
-            predictions[depleted(self.until_the_end(states, constants))] = np.nan
+            predictions[depleted(self.until_the_end(states, trial.constants))] = np.nan
         return predictions
 
     def _predict_each(self, coefficients: NDArray, floor: float) -> NDArray:

@@ -18,12 +18,14 @@ from pnfem.physics.transport import (
     WeakForm,
     WeightedMeasure,
     conduction,
+    in_separator,
     planck_nernst,
 )
+from pnfem.physics.voltage import potential_slope, voltage_density
 from pnfem.problem.cell import REFERENCE_DIFFUSIVITY
-from pnfem.problem.properties import TRANSPORT
+from pnfem.problem.properties import PROPERTIES
 from pnfem.solvers import jit
-from pnfem.solvers.parameters import STRETCH, Structure
+from pnfem.solvers.parameters import STRETCH, Slots, Structure, size_of
 
 
 class Forms:
@@ -35,6 +37,8 @@ class Forms:
 
     The time stepper needs F and the matrix in brackets; the tangent and the adjoint need the
     derivatives of G with respect to `stage` = (z, ż, u) and to the parameters θ.
+
+    The voltage is here too, with its derivatives with respect to c and to its own parameters.
 
     Attributes:
         structure: What they are made for, which also says what θ holds here.
@@ -61,7 +65,9 @@ class Forms:
         def lagrange(*shape: int) -> ufl.FunctionSpace:
             return ufl.FunctionSpace(mesh, basix.ufl.element("Lagrange", cell, degree, shape=shape))
 
-        size = (structure.size,)
+        def by_cell(*shape: int) -> ufl.FunctionSpace:
+            return ufl.FunctionSpace(mesh, basix.ufl.element("DG", cell, 0, shape=shape or None))
+
         self.space = lagrange()
         self.concentration = coefficient(self.space)
         self.rate = coefficient(self.space)
@@ -70,15 +76,26 @@ class Forms:
         self.multiplier = coefficient(self.space)
         # θ is stored cell by cell, so that each copy of a mesh can have its own; a change of θ is
         # the same everywhere.
-        by_cell = basix.ufl.element("DG", cell, 0, shape=size)
-        self.parameters = coefficient(ufl.FunctionSpace(mesh, by_cell))
-        self._directions = ufl.FunctionSpace(mesh, basix.ufl.real_element(cell, size))
+        self.parameters = coefficient(by_cell(size_of(structure.slots)))
         self.potential = coefficient(self.space)
         self.current = constant()
         self.start_current = constant()
         self.shift = constant()
         self.interval = constant((2,))
         self.scales = constant((3,))
+        self.voltage_parameters = coefficient(by_cell(size_of(structure.voltage_slots)))
+        self._each_cell = ufl.TestFunction(by_cell())
+
+    @property
+    def _direction(self) -> Expr:
+        """The current density, for a mean of 1 over the anode."""
+        return ufl.as_vector([1]) if self._dimension == 1 else -ufl.grad(self.potential)
+
+    def _properties(self, slots: Mapping[str, list[Expr]], concentration: Expr) -> dict[str, Expr]:
+        """The properties whose series are among some parameters."""
+        series = {name: entries for name, entries in slots.items() if name in PROPERTIES}
+        argument = slots["initial_concentration"][0] / slots[STRETCH][0] * concentration
+        return properties(argument, series, self.interval, self.structure.link)
 
     def _fields(self, concentration: Expr, rate: Expr, current: Expr) -> Fields:
         """The fields in the scales of the true cell, from those in the scales of the declared one.
@@ -86,29 +103,26 @@ class Forms:
         The mesh and the time steps stay as they are when the length or c0 changes. The mesh is
         always one true length long, and the state always starts at one true c0.
         """
-        entries = list(self.parameters)
-        slots = {name: entries[slot] for name, slot in self.structure.slots.items()}
+        slots = _by_name(self.parameters, self.structure.slots)
         (length,), (salt,) = slots["length"], slots["initial_concentration"]
         area = slots["area"][0] * slots["diameter"][0] ** 2
         density = slots["current_scale"][0] / area * current
-        series = {name: slots[name] for name in TRANSPORT}
-        argument = salt / slots[STRETCH][0] * concentration
-        values = properties(argument, series, self.interval, self.structure.link)
-        direction = ufl.as_vector([1]) if self._dimension == 1 else -ufl.grad(self.potential)
+        values = self._properties(slots, concentration)
         own = {name: slots[name][0] for name in self.structure.own_constants}
-        return Fields(
+        free = Fields(
             concentration=concentration,
             rate=length**2 * rate,
             test=ufl.TestFunction(self.space),
             diffusivity=values["diffusivity"] / REFERENCE_DIFFUSIVITY,
             transference_number=values["transference_number"],
-            current_density=length / salt * density * direction,
+            current_density=length / salt * density * self._direction,
             dx=self._dx,
             concentration_scale=salt * self.scales[0],
             length_scale=length * self.scales[1],
             time_scale=length**2 * self.scales[2],
             constants=_OwnConstants(own, self._read),
         )
+        return in_separator(free, slots["porosity"][0], slots["tortuosity"][0])
 
     def _F(self, concentration: Expr, rate: Expr, current: Expr) -> ufl.Form:
         form = self._weak_form(self._fields(concentration, rate, current))
@@ -165,7 +179,9 @@ class Forms:
     @functools.cached_property
     def parameter_tangent(self) -> ufl.Form:
         """∂G/∂θ."""
-        return ufl.derivative(self._G, self.parameters, ufl.TrialFunction(self._directions))
+        return ufl.derivative(
+            self._G, self.parameters, ufl.TrialFunction(_changes(self.parameters))
+        )
 
     @functools.cached_property
     def stage_adjoint(self) -> ufl.Form:
@@ -177,6 +193,29 @@ class Forms:
         """[∂G/∂θ]* λ."""
         return ufl.action(ufl.adjoint(self.parameter_tangent), self.multiplier)
 
+    @functools.cached_property
+    def _voltage_density(self) -> Expr:
+        """The integrand of the scaled voltage, times the anode's area."""
+        slots = _by_name(self.voltage_parameters, self.structure.voltage_slots)
+        slope = potential_slope(**self._properties(slots, self.concentration))
+        return voltage_density(self.concentration, slope, self._direction)
+
+    @functools.cached_property
+    def voltage(self) -> ufl.Form:
+        """Each cell's share of that integral, so that each copy of a mesh can sum its own."""
+        return self._voltage_density * self._each_cell * self._dx
+
+    @functools.cached_property
+    def voltage_by_state(self) -> ufl.Form:
+        """The integral's derivative with respect to c."""
+        return ufl.derivative(self._voltage_density * self._dx, self.concentration)
+
+    @functools.cached_property
+    def voltage_by_parameter(self) -> ufl.Form:
+        """That with respect to its parameters."""
+        change = ufl.TestFunction(_changes(self.voltage_parameters))
+        return ufl.derivative(self._voltage_density * self._dx, self.voltage_parameters, change)
+
     def constants_read(self) -> set[str]:
         """The names of those of its own constants that the weak form asks for."""
         self._F(self.concentration, self.rate, self.current)
@@ -185,7 +224,7 @@ class Forms:
     def compiled(self, comm: MPI.Comm, name: str) -> dolfinx.fem.forms.CompiledForm:
         """The form of this name, compiled when it is first asked for."""
         if name not in self._compiled:
-            fast = name in ("residual", "jacobian") or (
+            fast = name in ("residual", "jacobian", "voltage") or (
                 name.endswith("adjoint") and self._dimension == 1
             )
             self._compiled[name] = jit.compile_form(comm, getattr(self, name), fast=fast)
@@ -219,6 +258,19 @@ class _MissingConstant(InputError, KeyError):
 
     def __str__(self) -> str:
         return self.args[0]
+
+
+def _by_name(parameters: ufl.Coefficient, slots: Slots) -> dict[str, list[Expr]]:
+    """The entries of a vector of parameters, by the names of their slots."""
+    entries = list(parameters)
+    return {name: entries[slot] for name, slot in slots.items()}
+
+
+def _changes(parameters: ufl.Coefficient) -> ufl.FunctionSpace:
+    """The space of those changes of some parameters that are the same everywhere."""
+    mesh = parameters.ufl_function_space().ufl_domain()
+    element = basix.ufl.real_element(mesh.ufl_cell().cellname, parameters.ufl_shape)
+    return ufl.FunctionSpace(mesh, element)
 
 
 def _numbered(create: Callable[..., Expr]) -> Callable[..., Expr]:

@@ -20,6 +20,17 @@ from pnfem.solvers.resolution import first_guess, refine
 _TOLERANCE, _MESH_TOLERANCE = 1e-5, 5e-4  # of the initial concentration, in 1D and on a given mesh
 
 
+def moments_to_resolve(case: Case, simulation: Simulation) -> NDArray:
+    """The times of the profiles, and a few of the voltage's: the last, and some after each jump [s]."""
+    if simulation.voltage_times is None:
+        return np.unique(simulation.times)
+    times = np.unique(simulation.voltage_times)
+    changes = jumps(case.current.until(times[-1]), times)[:, 1]
+    rows = np.searchsorted(times, changes, side="right")[:, None] + 4 ** np.arange(11) - 1
+    until = np.append(np.searchsorted(times, changes[1:], side="right"), len(times))
+    return np.union1d(simulation.times, times[[*rows[rows < until[:, None]], -1]])
+
+
 def accurate_model(
     case: Case, simulation: Simulation, times: NDArray, solver: Solver
 ) -> tuple[Model, NDArray, list[str]]:
@@ -30,8 +41,9 @@ def accurate_model(
     marks = np.union1d(times, pulse_ends)
     x = cell.span[0] + cell.length * (1 - np.cos(np.linspace(0, np.pi, 41))) / 2
     link: Link = "log" if np.max(simulation.transference_number) < 1 else "identity"
-    unknowns = Unknowns(CosineSeries(terms=0, interval=(0.0, 2 * c0), link=link))
-    slowest = float(np.min(simulation.diffusivity))
+    series = CosineSeries(terms=0, interval=(0.0, 2 * c0), link=link)
+    unknowns = Unknowns(series, simulation.properties)
+    slowest = float(np.min(simulation.diffusivity)) / cell.tortuosity
     resolution = first_guess(cell, case.current, marks, slowest, case.degree)
     problem = CellProblem(
         cell=cell,
@@ -106,9 +118,11 @@ def _follow_table(
 
 
 def _misfit(fitted: dict[str, NDArray], table: dict[str, NDArray]) -> float:
-    """The scatter of the fit about the table: relative for a property with a unit, else absolute."""
+    """The scatter of the fit about the table: absolute for t+, and relative for the others."""
     return max(
-        float(np.std(fitted[name] / values if PROPERTIES[name].unit else fitted[name] - values))
+        float(
+            np.std(fitted[name] - values if PROPERTIES[name].complement else fitted[name] / values)
+        )
         for name, values in table.items()
     )
 

@@ -1,7 +1,7 @@
 """The concentration at given times and places, as an instrument shows it."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -13,10 +13,11 @@ from pnfem.problem.constants import Constant
 from pnfem.problem.profiles import Normalisation, Profiles
 from pnfem.solvers import pixels
 from pnfem.solvers.interpolation import by_copy
-from pnfem.solvers.observation import Constants
+from pnfem.solvers.observation import LONG_BEFORE, Constants, Trial
+from pnfem.solvers.parameters import ParameterMap
 from pnfem.solvers.system import System
 
-_LONG_BEFORE = -1e15  # s: a time at which the cell is uniform, whatever the clock's error
+_DIFFERENCE = 1e-4  # of a constant's standard deviation
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,7 @@ class Means:
             chosen = profiles.select(np.isclose(profiles.time, when, rtol=1e-9, atol=1e-6))
         if len(chosen) == 0:  # a uniform reference, on the pixels of the first profile
             first = profiles.select(profiles.time == profiles.time[0])
-            time, level = np.full(len(first), _LONG_BEFORE), np.array([initial_concentration])
+            time, level = np.full(len(first), LONG_BEFORE), np.array([initial_concentration])
             return cls(time, first.position, first.mean_weights(), level)
         weight, profile = chosen.mean_weights(), np.searchsorted(chosen.times, chosen.time)
         return cls(
@@ -121,9 +122,9 @@ class Image:
     def __len__(self) -> int:
         return len(self.time)
 
-    def observer(self, system: System, inferred: Mapping[str, Constant]) -> "ImageObserver":
+    def observer(self, system: System, mapping: ParameterMap) -> "ImageObserver":
         """Its observer on a system's mesh."""
-        return ImageObserver(self, system, inferred)
+        return ImageObserver(self, system, mapping)
 
 
 class ImageObserver:
@@ -133,8 +134,10 @@ class ImageObserver:
     gain, which is c0 or, for an image that was divided by means, their level over the signal's own.
     """
 
-    def __init__(self, image: Image, system: System, inferred: Mapping[str, Constant]) -> None:
+    def __init__(self, image: Image, system: System, mapping: ParameterMap) -> None:
         self._image, self._c0 = image, system.cell.initial_concentration
+        self.times, self._mapping = image.times, mapping
+        inferred = {name: constant for name, (_, constant) in mapping.inferred.items()}
         camera = _Camera(image, system, inferred)
         self._points = _Signal(camera, image.times, image.time, image.location)
         if image.means is not None:
@@ -147,11 +150,15 @@ class ImageObserver:
             # The mean that each point was divided by.
             self._own_mean = np.minimum(np.searchsorted(times, image.time), len(times) - 1)
 
-    def predict(self, snapshots: NDArray, constants: Constants) -> NDArray:
+    def predict(self, snapshots: NDArray, trial: Trial) -> NDArray:
+        return self._predict(snapshots, trial.constants)
+
+    def _predict(self, snapshots: NDArray, constants: Constants) -> NDArray:
         gain, _ = self._gain(snapshots, constants)
         return gain * self._points.values(snapshots, constants)
 
-    def tangent(self, snapshots: NDArray, constants: Constants, changes: NDArray) -> NDArray:
+    def tangent(self, snapshots: NDArray, trial: Trial, changes: NDArray) -> NDArray:
+        constants = trial.constants
         gain, means = self._gain(snapshots[None], constants)
         change = self._points.tangent(constants, changes)
         if means is not None:
@@ -161,7 +168,8 @@ class ImageObserver:
         change *= gain.T
         return change
 
-    def adjoint(self, snapshots: NDArray, constants: Constants, weights: NDArray) -> NDArray:
+    def adjoint(self, snapshots: NDArray, trial: Trial, weights: NDArray) -> NDArray:
+        constants = trial.constants
         gain, means = self._gain(snapshots[None], constants)
         on_signal = gain[0] * weights
         gradient = self._points.adjoint(constants, on_signal)
@@ -170,6 +178,16 @@ class ImageObserver:
             on_means = np.bincount(self._own_mean, on_signal * signal) / means[0]
             gradient -= self._references.adjoint(constants, on_means @ self._average)
         return gradient
+
+    def direct(self, snapshots: NDArray, trial: Trial) -> Iterator[tuple[int, NDArray]]:
+        """Only constants act so. That needs no solve, and the derivative is a central difference."""
+        for name, (j, _) in self._mapping.inferred.items():
+            if name != self._image.clock:
+                pair = np.tile(trial.coefficients, (2, 1))
+                pair[:, j] += _DIFFERENCE, -_DIFFERENCE
+                twice = np.stack([snapshots] * 2)
+                above, below = self._predict(twice, self._mapping.constants(pair))
+                yield j, (above - below) / (2 * _DIFFERENCE)
 
     def _gain(self, snapshots: NDArray, constants: Constants) -> tuple[NDArray, NDArray | None]:
         """The gain as (copy, point or 1); and the signal's means as (copy, mean), if they count."""

@@ -1,4 +1,4 @@
-"""One model over all the cells of a study: θ in, and their predictions out, end to end."""
+"""One model over all the cells and tables of a study: θ in, and their predictions out, end to end."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.arrays import end_to_end, joined
+from pnfem.problem.unknowns import Unknowns
 from pnfem.solvers.cell_model import CellModel, CellProblem
 from pnfem.solvers.cell_solution import CellSolution
 from pnfem.solvers.system import Backend
+from pnfem.solvers.tables import Tables
 from pnfem.solvers.team import Team
 
 
@@ -27,38 +29,46 @@ class Solver:
         self.team = Team(backend or Backend())
         self.counts: Counter[str] = Counter()
 
-    def model(self, problems: Iterable[CellProblem]) -> "Model":
-        """The model of cells that share their unknowns."""
-        return Model([self.team.model(problem) for problem in problems], self)
+    def model(self, problems: Iterable[CellProblem], tables: Tables | None = None) -> "Model":
+        """The model of cells and tables that share their unknowns."""
+        cells = [self.team.model(problem) for problem in problems]
+        return Model(cells, self, tables or Tables(), cells[0].problem.unknowns)
 
 
 class Model:
-    """Predicts every observation of every cell. It is what `pnfem.inference` calls a model.
+    """Predicts every cell's observations, and then every table. `pnfem.inference` calls it a model.
 
     Attributes:
         cells: Each cell's model.
         solver: What made them.
+        tables: The tables.
+        table_models: The model of each.
         unknowns: What θ holds.
         rows: Where in a prediction each cell's points are.
+        table_rows: And each table's.
     """
 
-    def __init__(self, cells: Sequence[CellModel], solver: Solver) -> None:
-        self.cells, self.solver = cells, solver
-        self.unknowns = cells[0].problem.unknowns
-        self.rows = end_to_end(cell.points for cell in cells)
+    def __init__(
+        self, cells: Sequence[CellModel], solver: Solver, tables: Tables, unknowns: Unknowns
+    ) -> None:
+        self.cells, self.solver, self.tables, self.unknowns = cells, solver, tables, unknowns
+        self.table_models = tables.model(self.unknowns)
+        rows = end_to_end([*(c.points for c in cells), *(t.points for t in self.table_models)])
+        self.rows, self.table_rows = rows[: len(cells)], rows[len(cells) :]
 
     def replace(self, **changes: Any) -> "Model":
         """A model with these fields of every `CellProblem` changed."""
-        return self.solver.model(replace(cell.problem, **changes) for cell in self.cells)
+        problems = (replace(cell.problem, **changes) for cell in self.cells)
+        return self.solver.model(problems, self.tables)
 
     def split(self) -> list["Model"]:
-        """A model for each cell alone."""
-        return [Model([cell], self.solver) for cell in self.cells]
+        """A model for each cell alone, without the tables."""
+        return [Model([cell], self.solver, Tables(), self.unknowns) for cell in self.cells]
 
-    @staticmethod
-    def join(models: Sequence["Model"]) -> "Model":
-        """The inverse of `split`."""
-        return Model([cell for model in models for cell in model.cells], models[0].solver)
+    def with_cells(self, models: Sequence["Model"]) -> "Model":
+        """The model of these tables and of those models' cells: the inverse of `split`."""
+        cells = [cell for model in models for cell in model.cells]
+        return Model(cells, self.solver, self.tables, self.unknowns)
 
     def solve(self, coefficients: NDArray) -> "Solution":
         """Solve for one θ, keeping what its derivatives need.
@@ -67,7 +77,8 @@ class Model:
             SolveFailed: If a cell has no finite solution.
         """
         self.solver.counts["solves"] += 1
-        return Solution(self, [self.solver.team.solve(cell, coefficients) for cell in self.cells])
+        cells = [self.solver.team.solve(cell, coefficients) for cell in self.cells]
+        return Solution(self, cells, coefficients)
 
     def predict(self, coefficients: NDArray, *, floor: float = 0.0) -> NDArray:
         """The predictions for each row of θ.
@@ -75,7 +86,9 @@ class Model:
         A row is NaN if its solve fails, or its concentration falls below `floor` c0, in any cell.
         """
         self.solver.counts["solves"] += len(coefficients)
-        predictions = joined([cell.predict(coefficients, floor) for cell in self.cells], axis=1)
+        parts = [cell.predict(coefficients, floor) for cell in self.cells]
+        parts += [table.predict(coefficients) for table in self.table_models]
+        predictions = joined(parts, axis=1)
         first_points = predictions[:, [rows.start for rows in self.rows]]
         predictions[np.isnan(first_points).any(axis=1)] = np.nan
         return predictions
@@ -86,25 +99,32 @@ class Solution:
 
     Attributes:
         cells: Each cell's solution.
-        prediction: Their predictions, end to end.
+        prediction: Their predictions and the tables', end to end.
         lowest: The lowest concentration that any cell reaches [mol/m³].
         highest: The highest, likewise.
     """
 
-    def __init__(self, model: Model, cells: Sequence[CellSolution]) -> None:
-        self._counts, self._rows = model.solver.counts, model.rows
-        self.cells = cells
-        self.prediction = joined([cell.prediction for cell in cells])
-        self.lowest = float(min(cell.lowest.min() for cell in cells))
-        self.highest = float(max(cell.highest.max() for cell in cells))
+    def __init__(self, model: Model, cells: Sequence[CellSolution], coefficients: NDArray) -> None:
+        self._model, self._counts = model, model.solver.counts
+        self.cells, self._coefficients = cells, coefficients.copy()
+        tables = [table.predict(coefficients) for table in model.table_models]
+        self.prediction = joined([*(cell.prediction for cell in cells), *tables])
+        self.lowest = float(min((cell.lowest.min() for cell in cells), default=np.inf))
+        self.highest = float(max((cell.highest.max() for cell in cells), default=0.0))
 
     def jacobian(self, columns: slice = slice(None)) -> NDArray:
         """∂prediction/∂θ or some columns of it, with a row for each point."""
         self._counts["tangents"] += 1
-        return joined([cell.jacobian(columns) for cell in self.cells])
+        parts = [cell.jacobian(columns) for cell in self.cells]
+        return joined(parts + [table[:, columns] for table in self._table_jacobians()])
 
     def gradient(self, weights: NDArray) -> NDArray:
         """∂(weights · prediction)/∂θ."""
         self._counts["adjoints"] += 1
-        parts = zip(self.cells, self._rows, strict=True)
-        return np.sum([cell.gradient(weights[rows]) for cell, rows in parts], axis=0)
+        cells = zip(self.cells, self._model.rows, strict=True)
+        tables = zip(self._table_jacobians(), self._model.table_rows, strict=True)
+        parts = [cell.gradient(weights[rows]) for cell, rows in cells]
+        return np.sum(parts + [weights[rows] @ table for table, rows in tables], axis=0)
+
+    def _table_jacobians(self) -> list[NDArray]:
+        return [table.jacobian(self._coefficients) for table in self._model.table_models]

@@ -1,15 +1,32 @@
 """How an observation is predicted from a solution."""
 
-from collections.abc import Mapping
-from typing import Protocol
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple, Protocol
 
 from numpy.typing import NDArray
 
-from pnfem.problem.constants import Constant
+from pnfem.solvers.parameters import ParameterMap
 from pnfem.solvers.system import System
+
+LONG_BEFORE = -1e15
+"""A time [s] at which the cell is uniform, whatever the clock's error."""
 
 Constants = Mapping[str, NDArray]
 """Each of a cell's constants in SI units, with a value for each copy of the mesh."""
+
+
+class Trial(NamedTuple):
+    """Rows of θ that are being tried.
+
+    Attributes:
+        system: What they are solved on, with a copy of the mesh for each.
+        coefficients: The rows.
+        constants: The cell's constants for each.
+    """
+
+    system: System
+    coefficients: NDArray
+    constants: Constants
 
 
 class Observer(Protocol):
@@ -17,16 +34,24 @@ class Observer(Protocol):
 
     A snapshot has the degrees of freedom that this rank owns. Predictions are whole on every rank.
     The derivatives are for one copy, whose snapshots are given as (time, degree of freedom).
+
+    Attributes:
+        times: The times of the snapshots, rising [s].
     """
 
-    def predict(self, snapshots: NDArray, constants: Constants) -> NDArray:
+    times: NDArray
+
+    def predict(self, snapshots: NDArray, trial: Trial) -> NDArray:
         """From snapshots as (copy, time, degree of freedom), predictions as (copy, point)."""
 
-    def tangent(self, snapshots: NDArray, constants: Constants, changes: NDArray) -> NDArray:
+    def tangent(self, snapshots: NDArray, trial: Trial, changes: NDArray) -> NDArray:
         """From changes as (time, degree of freedom, direction), those as (point, direction)."""
 
-    def adjoint(self, snapshots: NDArray, constants: Constants, weights: NDArray) -> NDArray:
+    def adjoint(self, snapshots: NDArray, trial: Trial, weights: NDArray) -> NDArray:
         """The gradient of weights · prediction, as (time, degree of freedom)."""
+
+    def direct(self, snapshots: NDArray, trial: Trial) -> Iterator[tuple[int, NDArray]]:
+        """For each coefficient that acts while the snapshots stay fixed, its place and the derivative."""
 
 
 class Observable(Protocol):
@@ -34,7 +59,7 @@ class Observable(Protocol):
 
     @property
     def times(self) -> NDArray:
-        """The distinct times at which it needs the solution, rising [s]."""
+        """The distinct times that the time grid is to suit, rising [s]. None is needed after the last."""
 
     @property
     def constants(self) -> Mapping[str, float]:
@@ -47,5 +72,5 @@ class Observable(Protocol):
     def __len__(self) -> int:
         """The number of points."""
 
-    def observer(self, system: System, inferred: Mapping[str, Constant]) -> Observer:
-        """Its observer on any number of copies of a system's mesh, while these constants vary."""
+    def observer(self, system: System, mapping: ParameterMap) -> Observer:
+        """Its observer on any number of copies of a system's mesh, for the θ of this mapping."""

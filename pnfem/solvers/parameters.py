@@ -10,13 +10,16 @@ from numpy.typing import NDArray
 
 from pnfem.arrays import end_to_end
 from pnfem.problem.cell import Cell
-from pnfem.problem.properties import TRANSPORT
+from pnfem.problem.properties import POTENTIAL, PROPERTIES, TRANSPORT
 from pnfem.problem.series import CosineSeries, Link
 from pnfem.problem.unknowns import Unknowns
 
 FACTORS = ("length", "diameter", "area", "initial_concentration")
 """The constants that enter the forms as their true values over the declared ones."""
+_PLAIN = ("porosity", "tortuosity", "current_scale")  # which enter as they are
 STRETCH = "stretch of the interval"
+
+Slots = Mapping[str, slice]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,26 +54,32 @@ class Structure:
         return replace(structure, cell_type=shape.cell_type, axisymmetric=shape.axisymmetric)
 
     @functools.cached_property
-    def slots(self) -> dict[str, slice]:
+    def slots(self) -> Slots:
         """Where each property's coefficients and each constant are in the vector of parameters.
 
         Every constant has its slot whether or not it is inferred, so that one compilation serves all.
         """
-        lengths = dict.fromkeys(TRANSPORT, self.terms + 1)
-        lengths |= dict.fromkeys((*FACTORS, "current_scale", STRETCH, *self.own_constants), 1)
+        return self._slots(TRANSPORT, (*FACTORS, *_PLAIN, STRETCH, *self.own_constants))
+
+    @functools.cached_property
+    def voltage_slots(self) -> Slots:
+        """Likewise for the voltage. It has a vector of its own, so that χ costs the time steps nothing."""
+        return self._slots(POTENTIAL, ("initial_concentration", STRETCH))
+
+    def _slots(self, properties: Iterable[str], constants: Iterable[str]) -> Slots:
+        lengths = dict.fromkeys(properties, self.terms + 1) | dict.fromkeys(constants, 1)
         return dict(zip(lengths, end_to_end(lengths.values()), strict=True))
 
-    @property
-    def size(self) -> int:
-        """The length of that vector."""
-        return max(slot.stop for slot in self.slots.values())
+
+def size_of(slots: Slots) -> int:
+    """The length of a vector of parameters."""
+    return max(slot.stop for slot in slots.values())
 
 
 class ParameterMap:
     """The map from θ to one cell's constants, and to its forms' parameters.
 
     Args:
-        structure: That of the forms.
         unknowns: What θ holds.
         declared: The declared value of each of the cell's constants, and of the weak form's.
         names: What the unknowns call each of them.
@@ -81,12 +90,11 @@ class ParameterMap:
 
     def __init__(
         self,
-        structure: Structure,
         unknowns: Unknowns,
         declared: Mapping[str, float],
         names: Mapping[str, str],
     ) -> None:
-        self._structure, self._unknowns, self._declared = structure, unknowns, declared
+        self._unknowns, self._declared = unknowns, declared
         held = {constant.name: (j, constant) for j, constant in unknowns.indexed_constants()}
         self.inferred = {own: held[name] for own, name in names.items() if name in held}
 
@@ -97,12 +105,12 @@ class ParameterMap:
             values[name] = constant.at(coefficients[:, j])
         return values
 
-    def parameters(self, coefficients: NDArray) -> NDArray:
-        """The forms' parameters for each row of θ."""
-        parameters = np.ones((len(coefficients), self._structure.size))
+    def parameters(self, slots: Slots, coefficients: NDArray) -> NDArray:
+        """The parameters with these slots, for each row of θ."""
+        parameters = np.ones((len(coefficients), size_of(slots)))
         constants = self.constants(coefficients)
-        for name, slot in self._structure.slots.items():
-            if name in TRANSPORT:
+        for name, slot in slots.items():
+            if name in PROPERTIES:
                 parameters[:, slot] = coefficients[:, self._unknowns.part(name)]
             elif name == STRETCH:
                 parameters[:, slot.start] = self._unknowns.stretch(coefficients)
@@ -110,11 +118,11 @@ class ParameterMap:
                 parameters[:, slot.start] = constants[name] / self._unit(name)
         return parameters
 
-    def derivative(self, coefficients: NDArray) -> scipy.sparse.csc_array:
+    def derivative(self, slots: Slots, coefficients: NDArray) -> scipy.sparse.csc_array:
         """∂parameters/∂θ at one θ."""
-        derivative = np.zeros((self._structure.size, self._unknowns.size))
-        for name, slot in self._structure.slots.items():
-            if name in TRANSPORT:
+        derivative = np.zeros((size_of(slots), self._unknowns.size))
+        for name, slot in slots.items():
+            if name in PROPERTIES:
                 derivative[slot, self._unknowns.part(name)] = np.eye(slot.stop - slot.start)
             elif name == STRETCH:
                 derivative[slot] = (

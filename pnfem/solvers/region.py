@@ -67,10 +67,13 @@ class Region:
             return {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
         return {"pc_type": "gamg"}
 
-    def solve_potential(self, forms: BoundForms, ksp: PETSc.KSP) -> None:
+    def solve_potential(self, forms: BoundForms, ksp: PETSc.KSP) -> float:
         """Set the potential whose gradient is minus the current density, per unit at the anode.
 
         With φ = 1 on the anode and 0 on the cathode, the total current is the energy ∫ |grad φ|².
+
+        Returns:
+            The anode's area, in the forms' measure.
         """
         geometry, stiffness = self._geometry, forms.assembler("laplacian").matrix()
         anode, cathode = (
@@ -92,6 +95,7 @@ class Region:
         if geometry.dimension == 2:  # the forms' measure leaves out the 2π, or the depth
             area /= 2 * np.pi if geometry.axisymmetric else geometry.depth / self._length
         forms.potential.assign(potential.array_r * area / potential.dot(load))
+        return area
 
     def _electrode(self, forms: BoundForms, facets: NDArray) -> NDArray:
         """The owned degrees of freedom on these facets of the geometry."""

@@ -89,8 +89,11 @@ class System:
 
     Attributes:
         cell: The cell, which gives the scales.
+        structure: That of the forms.
         domain: The mesh.
         forms: The forms on it.
+        grid: The time grid.
+        anode_area: The anode's area, in the forms' measure.
         dofs: For each copy, the degrees of freedom that this rank owns.
     """
 
@@ -104,7 +107,7 @@ class System:
         grid: TimeGrid,
         copies: int,
     ) -> None:
-        self.cell = cell
+        self.cell, self.structure, self.grid = cell, structure, grid
         self.domain: Interval | Region
         if cell.geometry is None:
             self.domain = Interval(graded_vertices(resolution.cells, resolution.layer), copies)
@@ -117,9 +120,11 @@ class System:
 
         default = self.domain.solver_options(self.forms.space)
         self._settings = Settings(self.domain.mesh.comm, default, backend.petsc_options)
+        self.anode_area = 1.0
         if isinstance(self.domain, Region):
             with self._settings.blaming_options():
-                self.domain.solve_potential(self.forms, self._settings.linear_solver())
+                ksp = self._settings.linear_solver()
+                self.anode_area = self.domain.solve_potential(self.forms, ksp)
         nodes = (grid.nodes - grid.nodes[0]) / cell.time_scale
         self._stepper = Stepper(
             self.forms, nodes, grid.parabolas / cell.current_scale, self._settings
@@ -134,7 +139,7 @@ class System:
 
     def set_parameters(self, parameters: NDArray) -> None:
         """Give each copy its row of the forms' parameters."""
-        self.forms.set_parameters(self.domain.cells, parameters)
+        self.forms.set_parameters("parameters", self.domain.cells, parameters)
 
     def run(self, record: list[Step] | None = None) -> Iterator[NDArray]:
         """Yield the state at each node, as (copy, degree of freedom); see `Stepper.run`."""

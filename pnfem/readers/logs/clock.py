@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.errors import InputError
-from pnfem.problem.checks import duration
+from pnfem.problem.wording import duration
 from pnfem.readers.findings import Findings
 from pnfem.readers.logs.rows import Rows
 from pnfem.readers.tables.times import DAY, Times, likelier

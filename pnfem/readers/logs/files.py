@@ -4,11 +4,13 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.errors import InputError
+from pnfem.problem.wording import duration
 from pnfem.readers.findings import Findings
 from pnfem.readers.logs import clock, counter, signs, switches
 from pnfem.readers.logs.format import Format
@@ -16,11 +18,12 @@ from pnfem.readers.logs.instruments import eclab_binary, format_of
 from pnfem.readers.logs.log_columns import LogColumns
 from pnfem.readers.logs.rows import Rows
 from pnfem.readers.logs.table_reader import TableReader
-from pnfem.readers.schema import CurrentSection
+from pnfem.readers.schema import CurrentSection, LogSection, VoltageSection
 from pnfem.readers.tables.arrays import Array, read_arrays
 from pnfem.readers.tables.files import only_sheet, open_sheets
 from pnfem.readers.tables.sheet import Sheet
 from pnfem.readers.tables.table import ArrayTable, Table
+from pnfem.readers.tables.times import likelier
 from pnfem.readers.text import read_bytes
 from pnfem.readers.time_column import Zero
 from pnfem.readers.units import Kind
@@ -47,12 +50,12 @@ class Log:
     voltage: NDArray | None
 
 
-def read_log(folder: Path, section: CurrentSection, findings: Findings) -> Log:
-    """The log that the [current] of a case file in this `folder` names."""
-    tables = []
-    for name, sheets in section.parts():
-        tables += _read_file(folder / name, sheets, section, findings)
-    rows = Rows.join([table for table in tables if len(table)] or tables)
+def read_log(
+    folder: Path, section: CurrentSection, findings: Findings, *, with_voltage: bool = False
+) -> Log:
+    """The log that the [current] of a case file in this `folder` names. It may have to have a voltage."""
+    needed = ("current", "voltage") if with_voltage else ("current",)
+    rows = _read_parts(folder, _Wanted(section, needed), findings)
     source = rows.parts[0].source
     if len(rows) < 2:
         raise InputError(f"{source}: a log needs two rows or more; or use [current] value")
@@ -74,23 +77,70 @@ def read_log(folder: Path, section: CurrentSection, findings: Findings) -> Log:
         rows, changes = checked
 
     times, currents = switches.piecewise_linear(rows, changes, rests)
-    voltage = None
-    if rows.voltage is not None:
-        voltage = np.stack([rows.time, rows.voltage])
-        if np.isnan(rows.voltage).any():
-            voltage = voltage[:, ~np.isnan(rows.voltage)]
     zero = Zero(start, absolute=start is not None and rows.parts[0].form != "elapsed")
-    return Log(times, section.sign * currents, *measures.pop(), zero, voltage)
+    return Log(times, section.sign * currents, *measures.pop(), zero, _voltage(rows))
 
 
-def _read_file(
-    path: Path, names: Sequence[str], section: CurrentSection, findings: Findings
-) -> list[Rows]:
+def read_voltage_log(
+    folder: Path, section: VoltageSection, zero: Zero, findings: Findings
+) -> NDArray | None:
+    """The times [s] and the voltages [V] of a log that is not the current's, on the clock of that."""
+    rows = _read_parts(folder, _Wanted(section, ("voltage",)), findings)
+    source, form = rows.parts[0].source, rows.parts[0].form
+    if len(rows) < 2:
+        raise InputError(f"{source}: a log needs two rows or more")
+    start = section.start
+    if start is None and (form in ("date", "time of day") or (form == "h:mm:ss" and zero.absolute)):
+        start = zero.moment
+        if start is None or (form == "date" and start.form != "date"):
+            raise InputError(
+                f"{source}: its clock tells the {form}, and it is not known when the current's time 0 "
+                'was; give that as [current] start, like "2025-03-14 22:30:00"'
+            )
+    rows, began = clock.one_clock(rows, start, findings)
+    if began is not None and zero.moment is not None and began.form == zero.moment.form == "date":
+        moments = likelier(np.hstack([zero.moment.readings, began.readings]))[0]
+        if moments[1] != moments[0]:
+            findings.notes.append(
+                f"{source}: by its starting date, its clock began {duration(moments[1] - moments[0])} "
+                "after the current's, and that is added to its times."
+            )
+            rows = rows.with_time(rows.time + moments[1] - moments[0])
+    return _voltage(rows)
+
+
+def _voltage(rows: Rows) -> NDArray | None:
+    if rows.voltage is None:
+        return None
+    both = np.stack([rows.time, rows.voltage])
+    return both[:, ~np.isnan(rows.voltage)] if np.isnan(rows.voltage).any() else both
+
+
+class _Wanted(NamedTuple):
+    """A case file's table, and the keys of the columns that its log must have besides the time."""
+
+    section: LogSection
+    needed: tuple[str, ...]
+
+    def reader(self, table: Table, sheet: Sheet, form: Format) -> TableReader:
+        section = self.section
+        return TableReader(
+            LogColumns(table, form, section.units, section.columns, self.needed), sheet
+        )
+
+
+def _read_parts(folder: Path, wanted: _Wanted, findings: Findings) -> Rows:
+    tables = []
+    for name, sheets in wanted.section.parts():
+        tables += _read_file(folder / name, sheets, wanted, findings)
+    return Rows.join([table for table in tables if len(table)] or tables)
+
+
+def _read_file(path: Path, names: Sequence[str], wanted: _Wanted, findings: Findings) -> list[Rows]:
     """The rows of each table of the log that is in a file, or in its sheets with these `names`."""
 
     def read(form: Format, sheet: Sheet, tables: Sequence[Table]) -> list[Rows]:
-        columns = [LogColumns(table, form, section.units, section.columns) for table in tables]
-        readers = [TableReader(each, sheet) for each in columns]
+        readers = [wanted.reader(table, sheet, form) for table in tables]
         return [reader.read(findings) for reader in _logs_among(readers, findings)]
 
     raw = read_bytes(path)
@@ -104,7 +154,7 @@ def _read_file(
 
     sheets = open_sheets(raw, path, names)
     if len(sheets) > 1 and not names:
-        sheets = _sheets_of_the_log(sheets, path, section)
+        sheets = _sheets_of_the_log(sheets, path, wanted)
     found: list[Rows] = []
     for sheet in sheets:
         form = format_of(sheet)
@@ -118,7 +168,7 @@ def _read_file(
 _AS_A_LIST = ', or list the parts of one log in their order, with sheet = ["...", "..."]'
 
 
-def _sheets_of_the_log(sheets: list[Sheet], path: Path, section: CurrentSection) -> list[Sheet]:
+def _sheets_of_the_log(sheets: list[Sheet], path: Path, wanted: _Wanted) -> list[Sheet]:
     """Of a workbook's sheets, those that its instrument keeps the log in, or the only log."""
     for form in map(format_of, sheets):
         own = [
@@ -130,8 +180,7 @@ def _sheets_of_the_log(sheets: list[Sheet], path: Path, section: CurrentSection)
     for sheet in sheets:
         form = format_of(sheet)
         try:
-            columns = (LogColumns(table, form, {}, section.columns) for table in form.tables(sheet))
-            if any(TableReader(each, sheet).is_log() for each in columns):
+            if any(wanted.reader(table, sheet, form).is_log() for table in form.tables(sheet)):
                 logs.append(sheet)
         except InputError:
             logs.append(sheet)

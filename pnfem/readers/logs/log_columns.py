@@ -1,6 +1,6 @@
 """The columns of a log, by the names that its instrument gives them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from pnfem.readers.columns import Column, Columns
@@ -17,6 +17,7 @@ class LogColumns(Columns):
         form: Its format.
         stated_units: The units that the case file gives, by key.
         chosen: The columns that the case file names, by key; False for one that is not to be used.
+        needed: The keys of what the table must have: "current", "voltage" or both.
     """
 
     def __init__(
@@ -25,12 +26,14 @@ class LogColumns(Columns):
         form: Format,
         stated_units: Mapping[Any, str],
         chosen: Mapping[Any, str | int],
+        needed: Collection[str] = ("current",),
     ) -> None:
         chosen = form.choose(table, chosen)
-        self.form = form
+        self.form, self.needed = form, needed
         self.unused = {key for key, choice in chosen.items() if choice is False}
         used = {key: choice for key, choice in chosen.items() if key not in self.unused}
-        roles = [form.widened(role) for role in (TIME, CURRENT, VOLTAGE)]
+        others = (role._replace(optional=role.key not in needed) for role in (CURRENT, VOLTAGE))
+        roles = [form.widened(role) for role in (TIME, *others)]
         super().__init__(table, roles, stated_units, used)
 
     def optional(self, role: Role) -> int | None:

@@ -36,8 +36,11 @@ class TableReader:
         return bool(self.columns.headings and possible_clocks(self.columns))
 
     def is_log(self) -> bool:
-        """Whether the headings name a time and a current, or what stands for one."""
-        given = "current" in self.columns.chosen or self.columns.matches(self.columns.roles[1])
+        """Whether the headings name a time and what else is needed, or what stands for that."""
+        columns = self.columns
+        if "current" not in columns.needed:
+            return self.has_time() and columns.optional(VOLTAGE) is not None
+        given = "current" in columns.chosen or columns.matches(columns.roles[1])
         return self.has_time() and bool(given or self.form.is_rest(self.sheet))
 
     def read(self, findings: Findings) -> Rows:
@@ -48,7 +51,7 @@ class TableReader:
         times = clock.times
         self.taken.append(clock.describe())
         current_column, current = self._current(clock.place, times)
-        voltage = self._voltage()
+        voltage = self._voltage([clock.place, current_column])
         state_column, state = self._state(current.values)
         if state is not None:
             current.values[np.isnan(current.values) & (state == 0)] = 0.0  # left blank at rest
@@ -105,6 +108,8 @@ class TableReader:
     def _current(self, clock_column: int, times: Times) -> tuple[int | None, Column]:
         """The current and its column, or None for that if the current follows from other facts."""
         columns, role = self.columns, self.columns.roles[1]
+        if "current" not in columns.needed:
+            return None, Column(np.zeros(len(self.table)), units.CURRENT, "")
         own = self.columns.named(role, self.form.headings.get("current", ""))
         apart = columns.named(role, "charge current") + columns.named(role, "discharge current")
         if "current" not in columns.chosen and len(own) == 1:
@@ -190,15 +195,23 @@ class TableReader:
                 "and write NaN for a missing value"
             )
 
-    def _voltage(self) -> NDArray | None:
-        """The voltage. No fault in it stops the reading of the current, unless its column is chosen."""
-        index = self.columns.optional(VOLTAGE)
+    def _voltage(self, taken: list[int | None]) -> NDArray | None:
+        """The voltage. No fault in it stops the reading of the current, unless it is wanted too."""
+        columns = self.columns
+        index, needed = columns.optional(VOLTAGE), "voltage" in columns.needed
+        if index is None and needed:
+            index = columns.find(columns.roles[2])
         if index is None:
             return None
+        if needed and index in taken:
+            raise InputError(
+                f"{columns.place}: column {index + 1} cannot be the voltage too; name each in the case "
+                "file's columns"
+            )
         try:
-            voltage = self.columns.take(VOLTAGE, index)
+            voltage = columns.take(VOLTAGE, index)
         except InputError:
-            if "voltage" in self.columns.chosen:
+            if needed or "voltage" in columns.chosen:
                 raise
             return None
         if np.isnan(voltage.values).all():

@@ -46,9 +46,10 @@ def only_sheet(sheets: Sequence[Sheet], path: Path, more: str = "") -> Sheet:
     return sheets[0]
 
 
-def read_table(path: Path) -> Table:
-    """The one table of a text file or a workbook."""
-    first, *others = find_tables(only_sheet(open_sheets(read_bytes(path), path), path))
+def read_table(path: Path, sheet: str | None = None) -> Table:
+    """The one table of a text file, of a workbook, or of its sheet of this name."""
+    sheets = open_sheets(read_bytes(path), path, [sheet] if sheet else [])
+    first, *others = find_tables(only_sheet(sheets, path))
     if others:
         raise InputError(
             f"{first.source}, line {others[0].lines[0]}: a second table begins here; keep only one"

@@ -1,0 +1,72 @@
+"""Read a case file's [simulate]."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pnfem.errors import InputError
+from pnfem.problem.current import Current
+from pnfem.problem.limits import MOST_POINTS
+from pnfem.problem.simulation import Simulation
+from pnfem.readers import headings, schema
+from pnfem.readers.columns import Columns
+from pnfem.readers.tables.files import read_table
+
+_ROWS = 2000  # of voltage, by default
+_VOLTAGE_KEYS = {"thermodynamic_factor", "duration", "voltage_interval", "voltage_noise"}
+
+
+def read_simulation(path: Path, file: schema.CaseFile, current: Current) -> Simulation:
+    """What the case file at `path` asks to be simulated. That includes the voltage, if it mentions it."""
+    section = file.simulate
+    assert section is not None
+    settings = section.model_dump(exclude={"properties", "duration", "voltage_interval"})
+    settings["blur"] = float(file.profiles.blur) if file.profiles else 0.0
+    settings["times"] = np.unique(section.times or [])
+    if section.properties is not None:
+        table = _read_properties(path.parent / section.properties)
+        if "thermodynamic_factor" in table and section.thermodynamic_factor is not None:
+            raise InputError(
+                f"{path}: [simulate] thermodynamic_factor is in {section.properties} too; keep one"
+            )
+        settings |= table
+    with schema.in_table(path, "simulate"):
+        if file.voltage is not None or _VOLTAGE_KEYS & section.model_fields_set:
+            settings["voltage_times"] = _voltage_times(section, current)
+        elif section.times is None:
+            raise InputError("times is missing; add it (`pnfem init` writes an example)")
+        return Simulation(**settings)
+
+
+def _voltage_times(section: schema.SimulateSection, current: Current) -> NDArray:
+    end = section.duration or max(section.times or [current.end])
+    if not np.isfinite(end):
+        raise InputError('duration is missing; say for how long to log the voltage, like "2 h"')
+    start = min(0.0, float(current.times[0])) if np.isinf(current.end) else float(current.times[0])
+    interval = section.voltage_interval or (end - start) / _ROWS
+    rows = (end - start) / interval if end > start else 0
+    if not 1 <= rows <= MOST_POINTS:
+        raise InputError(
+            f"voltage_interval: it gives {rows:,.0f} rows, and there may be from 1 to {MOST_POINTS:,}; "
+            "check it, and the duration"
+        )
+    return np.minimum(start + interval * np.arange(int(rows + 1e-9) + 1), end)
+
+
+def _read_properties(path: Path) -> dict[str, NDArray]:
+    table = read_table(path)
+    roles = (headings.CONCENTRATION, headings.DIFFUSIVITY, headings.TRANSFERENCE, headings.FACTOR)
+    found = {key: column.values for key, column in Columns(table, roles, {}, {}).read_all().items()}
+    c = found["concentration"]
+    order = np.argsort(c, kind="stable")
+    faulty = ~(np.isfinite(list(found.values())).all(axis=0) & (found["diffusivity"] > 0))
+    faulty[order[1:]] |= np.diff(c[order]) == 0
+    if faulty.any():
+        raise InputError(
+            f"{table.source}, line {table.lines[np.argmax(faulty)]}: each row needs a "
+            "concentration of its own, a positive diffusivity and a transference number"
+            + ", and a thermodynamic factor"
+            * ("thermodynamic_factor" in found)
+        )
+    return {key: values[order] for key, values in found.items()}
