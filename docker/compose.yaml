@@ -40,6 +40,9 @@ services:
   several-cells:
     <<: *pnfem
     command: mpirun -n ${RANKS:-2} python3 /opt/pnfem/demos/several_cells.py ${OPTIONS:-}
+  coin-cells:
+    <<: *pnfem
+    command: mpirun -n ${RANKS:-2} python3 /opt/pnfem/demos/coin_cells.py ${OPTIONS:-}
   ladder:
     <<: *pnfem
     command: mpirun -n ${RANKS:-2} python3 /opt/pnfem/demos/ladder.py ${OPTIONS:-}

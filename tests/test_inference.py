@@ -210,7 +210,7 @@ def test_a_wrong_surrogate_costs_efficiency_and_not_correctness():
         surrogate = tuning.proposal.surrogate
         (mixture,) = surrogate.mixtures
         amplitudes = mixture.amplitudes.copy()
-        amplitudes[0] += 0.7 * amplitudes[1] - 0.7 * amplitudes[2]
+        amplitudes[0] += 1.5 * amplitudes[1] - 1.5 * amplitudes[2]
         wrong = replace(surrogate, mixtures=[replace(mixture, amplitudes=amplitudes)])
         return replace(tuning, proposal=replace(tuning.proposal, surrogate=wrong))
 

@@ -8,6 +8,7 @@ purpose: the envelope is off centre, and the screen favours the wrong side.
 import numpy as np
 import pytest
 
+from pnfem.inference.curvature import Bend
 from pnfem.inference.noise import Size
 from pnfem.inference.prior import Prior
 from pnfem.inference.profile_noise import ProfileNoise
@@ -59,15 +60,17 @@ def make_chain(priors, batch, noise_proposal=None):
         log_likelihood = -1.2 * z[:, 0] + 0.5 * z[:, 1]
         return log_likelihood, np.outer(expected_log_sd(z), np.ones(sizes))
 
-    # With this origin and these axes, z = ξ = θ. Only θ₀ has Student-t tails.
-    envelope = Envelope(np.zeros(2), np.eye(2), centre=np.array([-0.2]), scale=np.array([[1.3]]))
+    # With this origin and these axes, z = ξ = θ. The Student-t tails and the bend are both askew.
+    informed = np.array([[0.96], [0.28]])
+    bend = Bend.nearest(np.array([[0.6], [0.8]]), wanted=np.array([[0.2, -0.1]]))
+    envelope = Envelope(np.zeros(2), np.eye(2), informed, np.array([-0.2]), np.array([[1.3]]), bend)
     proposal = Proposal(envelope, wrong_surrogate, threshold=1.0)
     if noise_proposal is None:
         noise_proposal = NoiseProposal(np.zeros(0), np.eye(0), independence=0.0)
     chain = Chain(target, proposal, [noise_proposal], np.random.default_rng(SEED))
-    chain.usual_batch = batch
+    chain.usual_batch = chain.local_batch = batch
     chain.state.warming = False
-    chain.state.step = 0.5
+    chain.state.step = 0.9
     return chain
 
 
@@ -189,3 +192,13 @@ def test_all_moves_together_keep_the_joint_posterior():
     log_density = log_posterior(theta, log_sd) + log_size_prior(log_sd, UNKNOWN_WHITE["white_sd"])
     joint = np.hstack([draws.coefficients, np.log(draws.sizes)])
     assert_moments(joint, points, log_density)
+
+
+def test_a_bend_keeps_volumes_whatever_shifts_are_wanted():
+    rng = np.random.default_rng(SEED)
+    curved = np.linalg.qr(rng.standard_normal((6, 4))).Q
+    bend = Bend.nearest(curved, wanted=rng.standard_normal((10, 6)))
+    z, steps = rng.standard_normal(6), np.eye(6)
+    jacobian = (bend(z + steps) - bend(z - steps)) / 2  # which is exact for a quadratic
+    assert np.abs(jacobian - np.eye(6)).max() > 1
+    assert np.linalg.det(jacobian) == pytest.approx(1)

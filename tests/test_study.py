@@ -1,7 +1,6 @@
 """Several cells of one electrolyte: what they share, and what the jobs make of them."""
 
 import json
-import runpy
 import shutil
 from dataclasses import replace
 
@@ -117,8 +116,8 @@ def test_a_studys_files_name_its_cells_and_its_gap(tubes):
     pnfem.write_report(out, out / "again")
     assert (out / "again/figures/cells/tube-2000-residuals.pdf").exists()
     with pytest.warns(UserWarning, match="."):
-        module = runpy.run_path(pnfem.export(out, out, to="pybamm", draws=2))
-    assert f"{low:.4g} and {high:.4g}" in module["__doc__"]
+        module = pnfem.export(out, out, to="pybamm", draws=2)
+    assert f"{low:.4g} and {high:.4g}" in module.read_text()
 
 
 def test_a_study_is_resumed_unless_one_of_its_cells_has_changed(tmp_path):

@@ -12,13 +12,14 @@ from pnfem.estimation.constant_warnings import about_the_constants
 from pnfem.estimation.estimate import Estimate, find_estimate
 from pnfem.estimation.observations import Dataset
 from pnfem.estimation.residuals import about_the_residuals
-from pnfem.estimation.split import about_a_weak_split
+from pnfem.estimation.split import about_a_weak_split, prior_split
 from pnfem.inference.chains import Bookmark, Plan, Sampler, generator
-from pnfem.inference.mode import Mode
+from pnfem.inference.curvature import Bend, Features
+from pnfem.inference.mode import Mode, find_mode
 from pnfem.inference.prior import Prior
 from pnfem.inference.proposal import Candidates, Envelope, NoiseProposal, Proposal
 from pnfem.inference.sampler import ChainState, Draws
-from pnfem.inference.surrogate import Features, Mixture, Surrogate
+from pnfem.inference.surrogate import Mixture, Surrogate
 from pnfem.inference.target import Target
 from pnfem.inference.tuning import Tuning, tune
 from pnfem.problem.constants import Constant
@@ -68,7 +69,7 @@ class Method:
     checkpoint_classes: ClassVar[tuple[type, ...]] = (
         *(Preparation, Estimate, Evidence, Agreement, Prior, Mode),
         *(Unknowns, Constant, CosineSeries, Resolution),
-        *(Tuning, Proposal, Envelope, Surrogate, Mixture, Features, NoiseProposal),
+        *(Tuning, Proposal, Envelope, Bend, Surrogate, Mixture, Features, NoiseProposal),
         *(Bookmark, ChainState, Candidates, Draws),
     )
 
@@ -90,19 +91,22 @@ class Method:
         def work() -> Preparation:
             estimate, model = self.fit()
             self.progress.update("Tuning the proposal")
-            tuning = tune(
-                model,
-                self.target(estimate.unknowns, estimate.prior),
-                estimate.mode,
-                generator(seed, TUNING),
-            )
+            target, mode = self.target_of(estimate), estimate.mode
+            if target.prior is not estimate.prior:
+                mode = find_mode(model, target, estimate.coefficients, mode.sizes)
+            tuning = tune(model, target, mode, generator(seed, TUNING))
             return Preparation(estimate, tuning, dict(self.solver.counts))
 
         return checkpoint.stage("preparation", work)
 
     def target(self, unknowns: Unknowns, prior: Prior) -> Target:
-        """The posterior that the chains sample."""
+        """The posterior under a prior."""
         return self.data.target(unknowns, prior)
+
+    def target_of(self, estimate: Estimate) -> Target:
+        """The posterior that the chains sample."""
+        split = prior_split(self.data, estimate)
+        return self.target(estimate.unknowns, estimate.prior if split is None else split.held())
 
     def chain(
         self, preparation: Preparation, target: Target, plan: Plan, rng: np.random.Generator

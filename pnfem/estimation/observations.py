@@ -182,9 +182,7 @@ class Dataset:
         # Where a clock's error moves an observation past a jump in the current, there is a corner.
         clocks = {each.observable.clock for cell in self.cells for each in cell.values()}
         kinked = [j for name, j in places.items() if unqualified(name) in clocks]
-        # These move the pixels along the profiles, whose slopes depend on the properties.
-        coupled = [j for name, j in places.items() if unqualified(name) in ("length", "origin")]
-        return Target(self.values, prior, self.noise, tuple(kinked), tuple(coupled))
+        return Target(self.values, prior, self.noise, tuple(kinked))
 
     def problem(self, number: int, unknowns: Unknowns, resolution: Resolution) -> CellProblem:
         """What predicts the observations of the cell with this number."""

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pnfem.inference.curvature import Bend
 from pnfem.inference.prior import Prior
 from pnfem.inference.surrogate import Surrogate
 
@@ -61,7 +62,7 @@ class Candidates(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Envelope:
-    """The Laplace approximation, with Student-t tails along the axes that the data inform.
+    """The Laplace approximation, with Student-t tails where the data have a say, and then bent.
 
     It is a fixed function of standard normal *reference* numbers, so any move that keeps those
     standard normal, such as a Crank-Nicolson step, keeps this distribution.
@@ -69,38 +70,55 @@ class Envelope:
     Attributes:
         origin: The mode, in ξ.
         axes: Its axes.
-        centre: The mean of z along the informed axes, which come first.
+        informed: In orthonormal columns, the directions of z that have those tails.
+        centre: The mean of z along them, before it is bent.
         scale: The Student-t's scale matrix there, as a Cholesky factor.
+        bend: What makes it follow the posterior's ridges.
     """
 
     origin: NDArray
     axes: NDArray
+    informed: NDArray
     centre: NDArray
     scale: NDArray
+    bend: Bend
 
     @property
     def dimension(self) -> int:
         """How many reference numbers make a point."""
         return len(self.origin) + FREEDOM
 
-    def points(self, reference: NDArray, prior: Prior) -> tuple[NDArray, NDArray, NDArray]:
-        """For each row of reference numbers: z, ξ, and log(prior density / this density).
+    def straight(self, reference: NDArray) -> tuple[NDArray, NDArray]:
+        """For each row of reference numbers: z before it is bent, and the logarithm of its density.
 
         A Student-t vector with ν degrees of freedom is a standard normal one over √(χ²/ν). The last
         ν reference numbers make the χ², as the sum of their squares.
         """
-        informed = len(self.centre)
-        z = reference[:, :-FREEDOM].copy()
+        normal = reference[:, :-FREEDOM]
         chi_squared = _squared_norms(reference[:, -FREEDOM:])
-        t = z[:, :informed] / np.sqrt(chi_squared / FREEDOM)[:, None]
-        z[:, :informed] = self.centre + t @ self.scale.T
-        whitened = self.origin + z @ self.axes.T
+        along = normal @ self.informed
+        t = along / np.sqrt(chi_squared / FREEDOM)[:, None]
+        z = normal + (self.centre + t @ self.scale.T - along) @ self.informed.T
+        log_student = -0.5 * (FREEDOM + len(self.centre)) * np.log1p(_squared_norms(t) / FREEDOM)
+        log_normal = -0.5 * (_squared_norms(normal) - _squared_norms(along))
+        return z, log_student + log_normal
 
-        # The maps from t to z and on to ξ are affine, so their Jacobians are constants.
-        log_student = -0.5 * (FREEDOM + informed) * np.log1p(_squared_norms(t) / FREEDOM)
-        log_normal = -0.5 * _squared_norms(z[:, informed:])
-        log_weight = prior.log_density(whitened) - (log_student + log_normal)
-        return z, whitened, log_weight
+    def doubled(self, reference: NDArray) -> NDArray:
+        """The reference numbers of points that lie twice as far out in the informed directions."""
+        normal = reference[:, :-FREEDOM]
+        return np.hstack(
+            [normal + normal @ self.informed @ self.informed.T, reference[:, -FREEDOM:]]
+        )
+
+    def points(self, reference: NDArray, prior: Prior) -> tuple[NDArray, NDArray, NDArray]:
+        """For each row of reference numbers: z, ξ, and log(prior density / this density).
+
+        The bend keeps volumes, and the other maps are affine, so their Jacobians are constants.
+        """
+        straight, log_density = self.straight(reference)
+        z = self.bend(straight)
+        whitened = self.origin + z @ self.axes.T
+        return z, whitened, prior.log_density(whitened) - log_density
 
 
 @dataclass(frozen=True, eq=False)

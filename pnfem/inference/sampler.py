@@ -20,6 +20,7 @@ _WARM_UP = 4 * BATCH
 _LONG_WARM_UP = 32 * BATCH
 
 _LOW_ACCEPTANCE = 0.15  # of independent proposals; below it, a chain falls back on local steps
+_LONGEST_WAIT = 2 * BATCH  # for one of them to be accepted; beyond it, a chain does the same
 _LOCAL_ACCEPTANCE = 0.3  # what the size of the local steps is tuned for
 _LARGEST_STEP = 0.9
 
@@ -50,8 +51,9 @@ class ChainState:
         point: The present coefficients, as one row; None until a solve succeeds.
         residual: data - prediction there.
         offset: The noise's coordinates, less their expected values at `point`.
-        step: The size of the Crank-Nicolson steps, between 0 and 1.
-        local: Whether most proposals are such steps, because independent ones were seldom accepted.
+        step: The largest size of the Crank-Nicolson steps, between 0 and 1.
+        local: Whether half of the proposals are such steps, because independent ones did badly.
+        waiting: The number of draws since the last batch in which an independent one was accepted.
         warm_up: The number of draws so far that were not kept.
         warming: Whether warm-up goes on.
         acceptance: A running mean of the independent proposals' acceptance in warm-up.
@@ -60,8 +62,9 @@ class ChainState:
     point: Candidates | None
     residual: NDArray
     offset: NDArray
-    step: float = 0.4
+    step: float = 0.7
     local: bool = False
+    waiting: int = 0
     warm_up: int = 0
     warming: bool = True
     acceptance: float = 0.0
@@ -120,6 +123,7 @@ class Chain:
 
     This holds for every step of the batch, wherever the earlier ones have taken the chain. Steps
     taken directly from x would be valid only until one was accepted. The common centre is from [3].
+    The steps' size is drawn anew for each batch, since a narrow tail needs short ones.
 
     **Independent draws** [4] make up the rest. They have passed the screen, so their density is
     proportional to q s:
@@ -153,7 +157,7 @@ class Chain:
     """
 
     usual_batch = (2, BATCH - 2)
-    local_batch = (6, 2)
+    local_batch = (4, 4)
 
     # What `propose` leaves for `judge`: the candidates, and how many of the first are local.
     _batch: Candidates
@@ -195,12 +199,11 @@ class Chain:
         envelope = self._proposal.envelope
         normal = self.rng.standard_normal((1 + count, envelope.dimension))
         if state.point is None:  # there is nowhere to step from, so offer wide starts instead
-            starts = normal[1:]
-            starts[:, : len(envelope.centre)] *= 2
-            return starts
-        correlation = math.sqrt(1 - state.step**2)
-        centre = correlation * state.point.reference + state.step * normal[0]
-        return correlation * centre + state.step * normal[1:]
+            return envelope.doubled(normal[1:])
+        step = state.step * self.rng.uniform(0.1, 1.0)
+        correlation = math.sqrt(1 - step**2)
+        centre = correlation * state.point.reference + step * normal[0]
+        return correlation * centre + step * normal[1:]
 
     def judge(self, predictions: NDArray) -> Draws | None:
         """Accept or reject each proposal of the last batch in turn.
@@ -237,6 +240,7 @@ class Chain:
         if state.warming:
             self._adapt(accepted)
             return None
+        self._notice_a_trap(accepted)
         prior = self._target.prior
         whitened = points.whitened[rows]
         log_density = np.array([position.log_density for position in path])
@@ -299,6 +303,16 @@ class Chain:
         coordinates = centre + offset
         values = [_evaluate_block(b, coordinates[b.coordinates], residual) for b in self._blocks]
         return _Position(row, residual, offset, values)
+
+    def _notice_a_trap(self, accepted: NDArray) -> None:
+        """Fall back on local steps, for good, in a tail that the envelope covers badly.
+
+        Both kinds of batch keep the posterior, so one change between them is like one more start.
+        """
+        state = self.state
+        state.waiting = 0 if accepted[self._local_count :].any() else state.waiting + len(accepted)
+        if state.waiting >= _LONGEST_WAIT:
+            state.local = True
 
     def _adapt(self, accepted: NDArray) -> None:
         """Count a batch of warm-up, and fall back on local steps if independent ones do badly.

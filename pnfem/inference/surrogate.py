@@ -10,58 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.inference.covariance import Covariance
+from pnfem.inference.curvature import Bend, Features
 from pnfem.inference.mode import Mode
 from pnfem.inference.target import Target
 
 _MOST_PATTERNS = 40
 _NEGLIGIBLE_MISFIT = 1e-3
 _CHUNK_ROWS = 32
-
-# Where ramps start, in posterior standard deviations from the mode; the two nearest start at it.
-_CORNERS = np.outer([-1, 1], [1e-9, 0.3, 0.6, 0.9, 1.2, 1.6, 2.0]).ravel()
-_RAMP_SLOPE = 5.0  # which makes them about as large as the products, for the ridge regression
-
-
-@dataclass(frozen=True, eq=False)
-class Features:
-    """The functions of z in which the model's departure from linearity is fitted.
-
-    Attributes:
-        curved: The number of the first axes, whose products in pairs are among them.
-        coupled: In unit columns, further directions of z, which join those axes in the products.
-        kinked: In unit columns, directions of z along which the model may have a corner. Each adds
-            ramps that start at several points, and so make up any broken line.
-    """
-
-    curved: int
-    coupled: NDArray
-    kinked: NDArray
-
-    @classmethod
-    def of(cls, mode: Mode, target: Target, curved: int) -> Self:
-        """Those for a target."""
-
-        def directions(places: tuple[int, ...]) -> NDArray:
-            rows = mode.axes[list(places)]
-            return rows.T / np.linalg.norm(rows, axis=1)
-
-        return cls(curved, directions(target.coupled), directions(target.kinked))
-
-    def __len__(self) -> int:
-        factors = self.curved + self.coupled.shape[1]
-        return factors * (factors + 1) // 2 + self.kinked.shape[1] * len(_CORNERS)
-
-    def nonlinear(self, z: NDArray) -> NDArray:
-        """The features of each row of z."""
-        factors = np.hstack([z[:, : self.curved], z @ self.coupled])
-        i, j = np.triu_indices(factors.shape[1])
-        along = (z @ self.kinked)[..., None]
-        ramps = _RAMP_SLOPE * np.maximum(np.sign(_CORNERS) * (along - _CORNERS), 0.0)
-        return np.hstack([factors[:, i] * factors[:, j], ramps.reshape(len(z), -1)])
-
-    def __call__(self, z: NDArray) -> NDArray:
-        """For each row of z: 1, z, and the features."""
-        return np.hstack([np.ones((len(z), 1)), z, self.nonlinear(z)])
 
 
 def _chunks(rows: int) -> list[slice]:
@@ -82,11 +37,13 @@ class QuadraticResidual:
         features: Mostly products of pairs, hence the name.
         amplitudes: For each block, a row for each feature with the amplitude of each pattern.
         patterns: For each block, a row for each pattern with a value for each of its points.
+        bend: What moves z so as to make up for the products, as one Gauss-Newton step would.
     """
 
     features: Features
     amplitudes: list[NDArray]
     patterns: list[NDArray]
+    bend: Bend
 
     @classmethod
     def fit(
@@ -102,17 +59,18 @@ class QuadraticResidual:
         The predictions may be the largest array of a run, so they are overwritten, not copied.
         """
         data, noise = target.data, target.noise
-        solved = np.isfinite(predictions[:, 0])
+        covariance = noise.covariance(mode.sizes)
+        misfits = np.array([covariance.misfit(data - row) for row in predictions])
+        weights = _robust_weights(misfits)[:, None]
         remainder = predictions  # to become what the linearised model leaves unexplained
         for chunk in _chunks(len(z)):
             remainder[chunk] -= mode.prediction + z[chunk] @ mode.response
-        remainder[~solved] = 0.0
-        weights = _robust_weights(remainder, solved, noise.covariance(mode.sizes))[:, None]
+        remainder[np.isnan(misfits)] = 0.0
 
         # Weighted ridge regression of the remainder on the features.
         first_feature = 1 + z.shape[1]
         design = features.nonlinear(z) * weights
-        normal_matrix = design.T @ design + np.eye(design.shape[1])
+        normal_matrix = design.T @ design + 0.1 * np.eye(design.shape[1])
         regression = np.linalg.solve(normal_matrix, (design * weights).T)
 
         # A row for 1, each axis and each feature. The signs are those of data - prediction.
@@ -121,13 +79,19 @@ class QuadraticResidual:
         polynomial[1:first_feature] = -mode.response
         np.matmul(-regression, remainder, out=polynomial[first_feature:])
 
+        products = polynomial[first_feature:][: features.products]
+        shifts = [
+            covariance.solve(products[chunk]) @ mode.response.T for chunk in _chunks(len(products))
+        ]
+        bend = Bend.nearest(features.curved, np.vstack(shifts))
+
         amplitudes, patterns = [], []
         at_mode = noise.coordinates(mode.sizes)
         for own, rows, coordinates in noise.blocks:
             covariance = own.covariance(own.sizes(at_mode[coordinates]))
             amplitudes.append(_principal_components(polynomial[:, rows], covariance))
             patterns.append(amplitudes[-1].T @ polynomial[:, rows])
-        return cls(features, amplitudes, patterns)
+        return cls(features, amplitudes, patterns, bend)
 
     def __call__(self, z: NDArray) -> NDArray:
         """The residual at each row of z."""
@@ -136,11 +100,10 @@ class QuadraticResidual:
         return np.hstack([features @ amplitudes @ patterns for amplitudes, patterns in parts])
 
 
-def _robust_weights(remainder: NDArray, solved: NDArray, covariance: Covariance) -> NDArray:
+def _robust_weights(misfits: NDArray) -> NDArray:
     """A weight for each row, so that those far from the posterior's ridge do not dominate the fit."""
-    misfits = np.array([covariance.misfit(row) for row in remainder])
-    typical = 1 + np.median(misfits[solved])
-    return solved / np.sqrt(1 + misfits / typical)
+    excess = np.maximum(misfits - np.nanquantile(misfits, 0.1), 0.0)
+    return np.nan_to_num(1 / (1 + excess / max(20.0, np.nanmedian(excess))))
 
 
 def _principal_components(rows: NDArray, covariance: Covariance) -> NDArray:

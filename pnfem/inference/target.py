@@ -40,12 +40,9 @@ class Target:
         noise: The model of the noise.
         kinked: The places in θ of coefficients in which the prediction may have a corner. This shapes
             the Laplace approximation and the proposals, and not the posterior.
-        coupled: Those of coefficients that change what the others do to the prediction, even if the
-            data say little of them. This shapes the proposals alone.
     """
 
     data: NDArray
     prior: Prior
     noise: Noise
     kinked: tuple[int, ...] = ()
-    coupled: tuple[int, ...] = ()

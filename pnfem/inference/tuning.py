@@ -6,15 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from pnfem.inference.curvature import Bend, Features
 from pnfem.inference.mode import Mode
 from pnfem.inference.proposal import Envelope, NoiseProposal, Proposal
 from pnfem.inference.sampler import BATCH, Chain, NoStart
-from pnfem.inference.surrogate import Features, QuadraticResidual, Surrogate
+from pnfem.inference.surrogate import QuadraticResidual, Surrogate
 from pnfem.inference.target import Model, Target
 
 _INFORMED = 0.02  # the least information of an axis that has heavy tails
-_CURVED = 0.05  # and of one along which the surrogate is curved
-_MOST_CURVED = 20
+_CURVED = 6  # the number of curved directions that have them too
+_GOOD_ENOUGH = 0.4  # the scatter of the surrogate's log-likelihood about the model's
+_MOST_REFITS = 2
 _ANCHORS = 32
 _WIDENING = 1.15
 
@@ -32,12 +34,58 @@ class Tuning:
 
 
 def tune(model: Model, target: Target, mode: Mode, rng: np.random.Generator) -> Tuning:
-    """Fit a surrogate to some solves, then learn the noise's posterior from chains on that alone."""
+    """Fit a surrogate to some solves, and the proposals to that.
+
+    The first solves are at draws from the Laplace approximation. If the posterior is far from that, the
+    surrogate is poor where it matters, and is fitted again to solves at its own proposals.
+    """
+    features = Features.probe(model, target, mode, rng)
+    count = BATCH * math.ceil(2.4 * len(features) / BATCH)
+
+    def fitted(z: NDArray) -> QuadraticResidual:
+        return QuadraticResidual.fit(target, mode, features, z, _solve(model, target, mode, z))
+
+    def proposed(count: int) -> NDArray:
+        reference = tuning.proposal.screened(count, target.prior, rng).reference
+        return tuning.proposal.envelope.points(reference, target.prior)[0]
+
+    residual = fitted(rng.standard_normal((count, len(mode.whitened))))
+    tuning = _adapt(_first_envelope(mode, residual.bend), residual, target, mode, rng)
+    for _ in range(_MOST_REFITS):
+        if _error(residual, model, target, mode, proposed(2 * BATCH)) < _GOOD_ENOUGH:
+            break
+        residual = fitted(proposed(count))
+        envelope = replace(tuning.proposal.envelope, bend=residual.bend)
+        tuning = _adapt(envelope, residual, target, mode, rng)
+    return tuning
+
+
+def _first_envelope(mode: Mode, bend: Bend) -> Envelope:
+    """The data may have a say in a curved direction at second order, though they have none at first."""
+    axes = np.eye(len(mode.axes))[:, mode.information > _INFORMED]
+    informed = np.linalg.qr(np.hstack([axes, bend.curved[:, :_CURVED]])).Q
+    count = informed.shape[1]
+    return Envelope(mode.whitened, mode.axes, informed, np.zeros(count), np.eye(count), bend)
+
+
+def _error(
+    residual: QuadraticResidual, model: Model, target: Target, mode: Mode, z: NDArray
+) -> float:
+    """The scatter of the surrogate's log-likelihood about the model's, over rows of z."""
+    misfit = target.noise.covariance(mode.sizes).misfit
+    pairs = zip(residual(z), target.data - _solve(model, target, mode, z), strict=True)
+    return float(np.nanstd([misfit(guessed) - misfit(true) for guessed, true in pairs])) / 2
+
+
+def _adapt(
+    envelope: Envelope,
+    residual: QuadraticResidual,
+    target: Target,
+    mode: Mode,
+    rng: np.random.Generator,
+) -> Tuning:
+    """The proposals for a surrogate. Chains on that alone give the noise's posterior."""
     noise = target.noise
-    informed = max(1, int(np.sum(mode.information > _INFORMED)))
-    curved = int(np.clip(np.sum(mode.information > _CURVED), 1, _MOST_CURVED))
-    residual = _fit_residual(model, target, mode, Features.of(mode, target, curved), rng)
-    envelope = Envelope(mode.whitened, mode.axes, np.zeros(informed), np.eye(informed))
     anchors = noise.coordinates(mode.sizes)[None]
     first_steps = [block.noise.first_steps() for block in noise.blocks]
     moves = [NoiseProposal(np.zeros(len(steps)), np.diag(steps), 0.0) for steps in first_steps]
@@ -60,20 +108,15 @@ def _refit(old: NoiseProposal, offsets: NDArray) -> NoiseProposal:
     return NoiseProposal(offsets.mean(axis=0), np.linalg.cholesky(spread), independence=0.8)
 
 
-def _fit_residual(
-    model: Model, target: Target, mode: Mode, features: Features, rng: np.random.Generator
-) -> QuadraticResidual:
-    batches = math.ceil(2.4 * len(features) / BATCH)
-    z = rng.standard_normal((batches, BATCH, len(mode.whitened)))
+def _solve(model: Model, target: Target, mode: Mode, z: NDArray) -> NDArray:
+    """The predictions at rows of z, which make up whole batches."""
     coefficients = target.prior.coefficients(mode.whitened + z @ mode.axes.T)
-    predictions = np.empty((batches * BATCH, len(target.data)))
-    for batch, rows in zip(coefficients, np.split(predictions, batches), strict=True):
-        rows[:] = model.predict(batch)
+    predictions = np.empty((len(z), len(target.data)))
+    for start in range(0, len(z), BATCH):
+        predictions[start : start + BATCH] = model.predict(coefficients[start : start + BATCH])
     if np.isnan(predictions[:, 0]).all():
         raise NoStart
-    return QuadraticResidual.fit(
-        target, mode, features, z.reshape(len(predictions), -1), predictions
-    )
+    return predictions
 
 
 def _screen(
@@ -89,7 +132,7 @@ def _screen(
     surrogate = Surrogate.build(residual, target, anchors, z, log_weights)
     log_weights += surrogate(z)[0]
     weights = np.exp(np.minimum(log_weights - np.quantile(log_weights, 0.99), 0.0)) + 1e-12
-    informed = z[:, : len(envelope.centre)]
+    informed = envelope.straight(reference)[0] @ envelope.informed
     spread = np.atleast_2d(np.cov(informed.T, aweights=weights))
     scale = _WIDENING * np.linalg.cholesky(0.8 * spread + 0.2 * np.eye(len(spread)))
     envelope = replace(envelope, centre=weights @ informed / weights.sum(), scale=scale)
@@ -112,6 +155,7 @@ def _rehearse(
     inverse = np.linalg.inv(prior.factor @ envelope.axes)
     chain = tuning.chain(target, rng)
     chain.state.warming = False
+    chain.local_batch = chain.usual_batch  # so that a trap does not shorten the rehearsal
     z, coordinates = [], []
     for _ in range(batches):
         draws = chain.judge(target.data - residual((chain.propose() - origin) @ inverse.T))

@@ -10,7 +10,6 @@ import numpy as np
 from pnfem.errors import InputError
 from pnfem.estimation.description import describe
 from pnfem.estimation.method import CHAINS, Method
-from pnfem.estimation.split import PriorSplit, prior_split
 from pnfem.inference.chains import Plan, Sampled, Sampler, generator, run_chains
 from pnfem.inference.diagnostics import Diagnostics, diagnose
 from pnfem.inference.sampler import Draws, NoStart
@@ -87,13 +86,13 @@ def _infer(
     preparation = method.prepare(checkpoint, seed)
     estimate = preparation.estimate
     model = estimate.model(method.data, job.solver)
-    target = method.target(estimate.unknowns, estimate.prior)
+    target = method.target_of(estimate)
 
     def create(number: int) -> Sampler:
         return method.chain(preparation, target, plan, generator(seed, CHAINS, number))
 
     c0 = [case.cell.initial_concentration for case in job.study.cases]
-    assess = functools.partial(_assess, estimate.unknowns, prior_split(method.data, estimate), c0)
+    assess = functools.partial(_assess, estimate.unknowns, c0)
     counts.clear()
     with checkpoint.watching("chains") as pause:
         earlier = checkpoint.recall("chains")
@@ -120,14 +119,9 @@ def _infer(
     return parallel.on_root(comm, conclude)
 
 
-def _assess(
-    unknowns: Unknowns, split: PriorSplit | None, c0: list[float], draws: Draws, sparse: bool
-) -> Diagnostics:
-    """The diagnostics at every concentration that is reported or, if `sparse`, at some of them.
-
-    A split that is the prior's is left out, since fresh draws of it would hide how the rest has mixed.
-    """
-    coefficients = draws.coefficients if split is None else split.centred(draws.coefficients)
+def _assess(unknowns: Unknowns, c0: list[float], draws: Draws, sparse: bool) -> Diagnostics:
+    """The diagnostics at every concentration that is reported or, if `sparse`, at some of them."""
+    coefficients = draws.coefficients
     grid = reporting_grid(unknowns.series.interval, c0)
     if unknowns.series.terms == 0:
         grid = grid[:1]

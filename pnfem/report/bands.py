@@ -41,15 +41,21 @@ def _draw_property(axes: Axes, result: Result, name: str, whole_prior: bool) -> 
     _draw_band(axes, result, name, after)
     axes.set(xlabel=CONCENTRATION, ylabel=shown.axis_label, xlim=(c[0], c[-1]))
     positive = not PROPERTIES[name].complement
-    if not whole_prior:
+    if whole_prior:
+        logarithmic = positive and before.upper.max() > 30 * before.lower.min() > 0
+    else:  # as the band of χ is, where its split from t+ is the prior's
+        logarithmic = positive and bool(
+            np.all(after.upper > 10 * after.lower) and after.lower.min() > 0
+        )
+    if logarithmic:
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter("{x:g}")
+    elif not whole_prior:
         low, high = np.nanmin(after), np.nanmax(after)
         if positive and result.series.terms:  # where there are no data, a band may have no bounds
             high = min(high, 2 * np.nanmax(after.value))
         margin = (0.15 if result.series.terms else 1.0) * (high - low) + 1e-4
         axes.set_ylim(max(low - margin, 0.0) if positive else low - margin, high + margin)
-    elif positive and before.upper.max() > 30 * before.lower.min() > 0:
-        axes.set_yscale("log")
-        axes.yaxis.set_major_formatter("{x:g}")
 
 
 def _draw_band(axes: Axes, result: Result, name: str, whole: Band) -> None:

@@ -45,11 +45,14 @@ def _draw_relaxation(axes: Axes, fit: VoltageFit, start: float) -> None:
     since = fit.bins.time[own] - start
     seconds, unit = time_unit(since[-1])
     fitted, half_width = 1e3 * fit.fitted[own], 1e3 * Z95 * fit.sd[own]
+    data, label = fit.bins.voltage[own], "data"
+    if fit.offset is not None:
+        data, label = data - fit.offset[0], "data − offset"
     x = since / seconds
     axes.fill_between(
         x, fitted - half_width, fitted + half_width, color=LIGHT_BLUE, lw=0, label="95%"
     )
-    axes.plot(x, 1e3 * fit.bins.voltage[own], ".", color="k", ms=3.5, mew=0, label="data")
+    axes.plot(x, 1e3 * data, ".", color="k", ms=3.5, mew=0, label=label)
     axes.plot(x, fitted, color=ORANGE, lw=0.9, label="fit")
     axes.set(xlabel=f"Time at rest [{unit}]", xscale="log")
     axes.xaxis.set_major_formatter("{x:g}")

@@ -29,17 +29,19 @@ def tables(result: Result) -> Figure:
 
 def _draw(above: Axes, below: Axes, result: Result, fit: TableFit) -> None:
     table = fit.table
+    title = Path(table.name).name
     if table.reference is None:
         shown = wording.display(result, table.property)
         scale, label = shown.scale, shown.axis_label
     else:
-        scale, label = 1e-3, f"Potential against {table.reference:.5g} mol/m³ [mV]"
+        scale, label = 1e-3, "Potential [mV]"
+        title += f", against {table.reference:.5g} mol/m³"
     lower, value, upper = fit.curve / scale
     above.fill_between(fit.concentration, lower, upper, color=LIGHT_BLUE, lw=0, label="95%")
     above.plot(fit.concentration, value, color=ORANGE, lw=0.9, label="fit")
     points = table.concentration, table.values / scale, fit.sd / scale
     above.errorbar(*points, fmt="k.", ms=4, lw=0.7, label="data ± sd")
-    above.set_title(literal(Path(table.name).name), y=1.0, pad=3)
+    above.set_title(literal(title), y=1.0, pad=3)
     above.set_ylabel(label)
     above.tick_params(labelbottom=False)
 
