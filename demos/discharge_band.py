@@ -2,10 +2,12 @@
 
     mpirun -n 2 python demos/discharge_band.py --full
 
-The cell is PyBaMM's Chen2020, filled with the validation cell's made-up electrolyte.
+The cell is PyBaMM's Chen2020, filled with the made-up electrolyte of `pnfem init --coin-cells --example`.
+Each draw brings its own diffusivity, transference number, thermodynamic factor and conductivity.
 """
 
 import runpy
+from pathlib import Path
 
 from mpi4py import MPI
 
@@ -19,9 +21,10 @@ import pnfem
 
 arguments = study.command_line(__doc__, quick=4, full=200, meaning="posterior draws")
 world, path = MPI.COMM_WORLD, None
+COINS = Path(pnfem.__file__).parent / "example" / "coins" / "coins.toml"
 
 # `pnfem export DIR --to pybamm` writes the same module, which needs only NumPy and PyBaMM.
-if result := pnfem.infer(study.manufactured(varying=True), seed=1):
+if result := pnfem.infer(COINS, seed=1, ess=400):
     path = pnfem.export(result, arguments.out, to="pybamm", draws=arguments.size, force=True)
 parameters = runpy.run_path(world.bcast(path))["parameters"]
 
@@ -51,5 +54,6 @@ if parts is not None:
     left.set(xlabel="Charge [Ah]", ylabel=f"Voltage at {AMPERES:g} A [V]")
     right.set(xlabel="Charge [Ah]", ylabel="Difference [mV]")
     left.legend()
+    print(f"Each draw sets: {'; '.join(parameters())}")
     print(f"Halfway, the band is {1e3 * (upper - lower)[len(times) // 2]:.0f} mV wide")
     study.save(figure, arguments.out, "discharge-band")

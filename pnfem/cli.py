@@ -339,7 +339,7 @@ def _conclude(result: "Result | None", out: Path) -> None:
     from pnfem.report.terminal import describe_result
 
     if result is not None:
-        print("\n".join(describe_result(result)), f"\nReport: {out / 'report.html'}", flush=True)
+        print(*describe_result(result), f"Report: {out / 'report.html'}", sep="\n", flush=True)
     if not MPI.COMM_WORLD.bcast(result and result.converged):
         raise typer.Exit(NOT_CONVERGED)
 

@@ -32,6 +32,7 @@ settings.load_profile("quick")
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 EXAMPLE = ROOT / "pnfem" / "example" / "case.toml"
+COINS = EXAMPLE.parent / "coins" / "coins.toml"
 
 
 def command(*arguments, ranks=None, module=True):

@@ -2,7 +2,7 @@
 
 import numpy as np
 from conftest import DATA
-from scipy import stats
+from scipy import integrate, stats
 
 import pnfem
 
@@ -44,3 +44,39 @@ def blurred(time, x, blur, length=LENGTH, fading=False, **cell):
     kernel = stats.norm.pdf(inside, x[:, None], blur) * length / 2000
     signal = kernel @ closed_form(time, inside, length=length, **cell)
     return signal if fading else signal / kernel.sum(axis=1)
+
+
+R, KELVIN = 8.314462618, 298.15
+
+
+def true_factor(c):
+    return 0.8 + 1.5 * (c / C0) ** 2
+
+
+def potential(c, reference=C0, ions=2.0):
+    """U(c) - U(reference) for the true curves, by Gauss's rule; `ions` is ν/(z ν+)."""
+
+    def slope(ln_c):
+        return (1 - true_properties(np.exp(ln_c))[1]) * true_factor(np.exp(ln_c))
+
+    integrals = [
+        integrate.fixed_quad(slope, np.log(reference), np.log(each), n=30)[0] for each in c
+    ]
+    return ions * R * KELVIN / F * np.array(integrals)
+
+
+def relaxation(times, pulse, density=DENSITY, porosity=1.0, tortuosity=1.0, volumes=400):
+    """The voltage at times after a pulse from time 0, for the true curves, by finite volumes."""
+    dx = LENGTH / volumes
+
+    def rate(_, c, i):
+        D, t = true_properties((c[1:] + c[:-1]) / 2)
+        flux = -porosity / tortuosity * D * np.diff(c) / dx - (1 - t) * i / F
+        return -np.diff(flux, prepend=0.0, append=0.0) / (porosity * dx)
+
+    options = {"method": "LSODA", "rtol": 1e-9, "atol": 1e-7, "lband": 1, "uband": 1}
+    start = np.full(volumes, C0)
+    start = integrate.solve_ivp(rate, (0, pulse), start, args=(density,), **options).y[:, -1]
+    c = integrate.solve_ivp(rate, (pulse, times[-1]), start, t_eval=times, args=(0,), **options).y
+    # At rest a profile is flat at the electrodes, so a parabola gives its values there.
+    return potential((9 * c[0] - c[1]) / 8) - potential((9 * c[-1] - c[-2]) / 8)

@@ -1,7 +1,7 @@
 """The solver's models, made without a job."""
 
 import numpy as np
-from exact import CELL, CURRENT, true_properties
+from exact import CELL, CURRENT, true_factor, true_properties
 
 import pnfem
 from pnfem.estimation.observations import Dataset
@@ -12,6 +12,7 @@ from pnfem.solvers.cell_model import CellProblem
 from pnfem.solvers.imaging import Image
 from pnfem.solvers.model import Solver
 from pnfem.solvers.system import Backend, Resolution
+from pnfem.solvers.voltmeter import Readings
 
 
 def series(terms, interval, link="log"):
@@ -22,6 +23,16 @@ def true_curves(unknowns, c, shift=0.0):
     """θ for the validation cell's properties."""
     D, t = true_properties(c + shift)
     return unknowns.project(c, diffusivity=D, transference_number=t)
+
+
+def true_electrolyte(terms, interval):
+    """Unknowns with the thermodynamic factor, and θ for the true curves."""
+    names = "diffusivity", "transference_number", "thermodynamic_factor"
+    unknowns = Unknowns(CosineSeries(terms=terms, interval=interval, link="log"), names)
+    margin = 0.1 * np.ptp(interval)
+    c = np.linspace(interval[0] + margin, interval[1] - margin, 200)
+    curves = dict(zip(names, (*true_properties(c), true_factor(c)), strict=True))
+    return unknowns, unknowns.project(c, **curves)
 
 
 def constants(unknowns, D=1e-10, t_plus=0.4):
@@ -38,6 +49,17 @@ def model(unknowns, time, location, cell=CELL, current=CURRENT, backend=None, **
         resolution=Resolution(**resolution),
     )
     return Solver(Backend(**backend or {})).model([problem])
+
+
+def voltmeter(unknowns, times, cell, current, **resolution):
+    problem = CellProblem(
+        cell=cell,
+        current=current,
+        unknowns=unknowns,
+        observables=(Readings(np.asarray(times, float)[:, None]),),
+        resolution=Resolution(**resolution),
+    )
+    return Solver().model([problem])
 
 
 def model_of_case(case, unknowns, weak_form=pnfem.planck_nernst, **resolution):

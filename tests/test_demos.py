@@ -25,7 +25,10 @@ DEMOS = {
         r"t\+ = 0\.3\d\d to 0\.4\d\d",
         "off-centre-electrode/fit/figures/cell",
     ),
-    "discharge_band": (r"the band is [1-9]\d* mV wide", "discharge-band"),
+    "discharge_band": (
+        r"sets: .*diffusivity.*transference.*factor.*conductivity.*\n.* [1-9]\d* mV wide",
+        "discharge-band",
+    ),
     "side_reaction": (
         r"k .* holds the true 8e-07\nD .* holds .*\nt\+.* holds",
         "side-reaction/figures/constants",

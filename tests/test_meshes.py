@@ -10,7 +10,19 @@ import numpy as np
 import pytest
 import ufl
 from conftest import DATA, EXAMPLE, ROOT, needs, run
-from exact import C0, DENSITY, LENGTH, TIMES, F, blurred, closed_form, table
+from exact import (
+    C0,
+    DENSITY,
+    KELVIN,
+    LENGTH,
+    TIMES,
+    F,
+    blurred,
+    closed_form,
+    potential,
+    relaxation,
+    table,
+)
 
 import pnfem
 from pnfem.problem.geometry import simplex_sizes
@@ -78,6 +90,34 @@ def test_a_uniform_cell_matches_the_1d_solution(tmp_path, kind, area):
     print(f"{kind or 'prism'}: largest error {error:.1e} c0")
     assert model.cells[0].problem.cell.area == pytest.approx(area)
     assert error < 1e-3
+
+
+@pytest.mark.parametrize("kind", [PLANAR, ROUND, ""])
+def test_the_voltage_of_a_uniform_cell_is_that_in_1d(tmp_path, kind):
+    cell = replace(pnfem.read_case(block(tmp_path, kind)).cell, temperature=KELVIN)
+    pulse, times = 3e4, 3e4 + np.geomspace(600, 3e4, 12)
+    unknowns, theta = models.true_electrolyte(14, (100.0, 2100.0))
+    current = pnfem.Current.steps([0, pulse], [DENSITY, 0])
+    model = models.voltmeter(unknowns, times, cell, current, degree=2, fineness=1.5)
+    expected = relaxation(times, pulse)
+    error = np.abs(model.solve(theta).prediction - expected).max() / expected[0]
+    print(f"{kind or 'prism'}: largest error {error:.1e} of the voltage")
+    assert error < 1e-3
+
+
+def test_the_voltage_between_unequal_electrodes_is_that_of_their_concentrations(tmp_path):
+    """In a coaxial cell each electrode has one concentration, and the current density varies as 1/r."""
+    a, b, pulse = 0.25e-3, 0.75e-3, 2e3
+    walls = (lambda _, r, __: r < 0.2501), (lambda _, r, __: r > 0.7499)
+    cell = pnfem.read_case(block(tmp_path, ROUND, 0.08, (0, 0.25), *walls)).cell
+    unknowns, theta = models.true_electrolyte(8, (700.0, 1500.0))
+    current, time = pnfem.Current.steps([0, pulse], [DENSITY, 0]), pulse + 100
+    cell = replace(cell, temperature=KELVIN)
+    voltage = models.voltmeter(unknowns, [time], cell, current, degree=2).solve(theta).prediction
+    image = models.model(unknowns, [time] * 2, [[1e-3, a], [1e-3, b]], cell, current, degree=2)
+    inner, outer = potential(image.solve(theta).prediction)
+    assert inner > 1.5 * -outer > 0
+    assert voltage == pytest.approx(inner - outer, rel=2e-3)
 
 
 @pytest.mark.parametrize("degree", [1, 2])

@@ -99,6 +99,14 @@ def _about_voltage(fit: VoltageFit, noise: Noise, sizes: dict[str, float]) -> It
                 "So the bands are too narrow, and may be far from the truth, because the fit is "
                 'following an offset or a drift. Use [noise] voltage_model = "correlated".'
             )
+    elif _is_smooth(residual, bins.start):
+        yield (
+            f"The model does not follow the shape of the relaxation: the residuals, which span "
+            f"{1e3 * np.ptp(residual):.2g} mV, are smoother than a wandering baseline. Part of such an error "
+            "passes for the properties, so the bands may be too narrow, and miss the truth. Suspect "
+            "convection, a change of temperature, or electrodes that have not settled; profiles, or "
+            "further pulses of both signs, would help."
+        )
     elif np.ptp(fit.baseline) > _LARGE_DRIFT * np.abs(fit.fitted).max():
         yield (
             f"The voltage departs from the model by a drift that spans {1e3 * np.ptp(fit.baseline):.2g} mV, "
@@ -106,6 +114,13 @@ def _about_voltage(fit: VoltageFit, noise: Noise, sizes: dict[str, float]) -> It
             "a wandering baseline. If it repeats just after each pulse, the electrodes' surfaces have not "
             "settled: lengthen [voltage] skip."
         )
+
+
+def _is_smooth(residual: NDArray, rest: NDArray) -> bool:
+    """Whether its steps tend to keep their direction, as those of white noise and of the drift do not."""
+    directions = np.sign(np.diff(residual))
+    kept = (directions[1:] * directions[:-1])[rest[2:] == rest[:-2]]
+    return bool(kept.sum() > 3 * np.sqrt(len(kept)))
 
 
 def _about_table(fit: TableFit) -> Iterator[str]:

@@ -96,6 +96,6 @@ def about_the_properties(result: Result) -> Iterator[str]:
     if result.series.terms and high - low < 0.75 * (end - start):
         yield (
             f"The measured points span {low:.0f} to {high:.0f} mol/m3, while the whole {whole} "
-            f"about {start:.0f} to {end:.0f} mol/m3. Outside the first range, the bands are mostly "
-            "prior."
+            f"about {start:.0f} to {end:.0f} mol/m3. Outside the first range, the bands of D and t+ are "
+            "mostly prior."
         )

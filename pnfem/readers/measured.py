@@ -51,7 +51,7 @@ def read_measured(folder: Path, section: MeasuredSection, temperature: float | N
     found = {role.key: columns.read(role, places[role.key]) for role in columns.roles[:2]}
     c, values = (column.values for column in found.values())
     if "sd" in places:
-        _check_whose_sd(columns, places[value.key], places["sd"])
+        _check_whose_sd(columns, places["concentration"], places[value.key], places["sd"])
         found["sd"] = _read_sd(columns, places["sd"], values)
 
     findings = Findings(notes=list(table.notes))
@@ -103,11 +103,13 @@ def _read_sd(columns: Columns, index: int, values: NDArray) -> Column:
     return Column(shares * np.abs(values), role.kinds[0], "%", columns.title(index))
 
 
-def _check_whose_sd(columns: Columns, value: int, sd: int) -> None:
+def _check_whose_sd(columns: Columns, concentration: int, value: int, sd: int) -> None:
     """A plain "sd" belongs to the column before it, which may be that of something else."""
     if "sd" in columns.chosen or not columns.headings or sd == value + 1:
         return
-    if columns.heading(columns.roles[2], sd).name in (*_SD, "±"):
+    heading = columns.heading(columns.roles[2], sd)
+    may_be_of_concentration = sd == concentration + 1 and heading.unit in (None, "", "%")
+    if heading.name in (*_SD, "±") and (may_be_of_concentration or len(columns.headings) > 3):
         raise InputError(
             f"{columns.place}: {columns.title(sd)} does not follow {columns.title(value)}, so it may "
             f"belong to another column; say which is meant with columns = {{ sd = {sd + 1} }}, or "
