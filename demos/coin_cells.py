@@ -75,7 +75,8 @@ def concentration_cell(truth: pnfem.Simulation, rng: np.random.Generator) -> pnf
     potential = scale * scipy.integrate.cumulative_trapezoid(slope, np.log(GRID), initial=0.0)
     c = np.array([200.0, 400.0, 700.0, 1400.0, 1800.0, 2200.0, 2600.0])
     values = np.interp(c, GRID, potential) - np.interp(1000.0, GRID, potential)
-    return pnfem.Measured("potential", c, rng.normal(values, 1e-3), 1e-3, reference=1000.0)
+    sd = np.full(len(c), 1e-3)
+    return pnfem.Measured("potential", c, rng.normal(values, sd), sd, reference=1000.0)
 
 
 def trial(number: int) -> list[float]:

@@ -8,7 +8,7 @@ purpose: the envelope is off centre, and the screen favours the wrong side.
 import numpy as np
 import pytest
 
-from pnfem.inference.curvature import Bend
+from pnfem.inference.curvature import Bend, Monomials
 from pnfem.inference.noise import Size
 from pnfem.inference.prior import Prior
 from pnfem.inference.profile_noise import ProfileNoise
@@ -62,7 +62,7 @@ def make_chain(priors, batch, noise_proposal=None):
 
     # With this origin and these axes, z = ξ = θ. The Student-t tails and the bend are both askew.
     informed = np.array([[0.96], [0.28]])
-    bend = Bend.nearest(np.array([[0.6], [0.8]]), wanted=np.array([[0.2, -0.1]]))
+    bend = Bend.nearest(Monomials.of(np.array([[0.6], [0.8]])), wanted=np.tile([0.2, -0.1], (3, 1)))
     envelope = Envelope(np.zeros(2), np.eye(2), informed, np.array([-0.2]), np.array([[1.3]]), bend)
     proposal = Proposal(envelope, wrong_surrogate, threshold=1.0)
     if noise_proposal is None:
@@ -196,9 +196,9 @@ def test_all_moves_together_keep_the_joint_posterior():
 
 def test_a_bend_keeps_volumes_whatever_shifts_are_wanted():
     rng = np.random.default_rng(SEED)
-    curved = np.linalg.qr(rng.standard_normal((6, 4))).Q
-    bend = Bend.nearest(curved, wanted=rng.standard_normal((10, 6)))
-    z, steps = rng.standard_normal(6), np.eye(6)
-    jacobian = (bend(z + steps) - bend(z - steps)) / 2  # which is exact for a quadratic
+    monomials = Monomials.of(np.linalg.qr(rng.standard_normal((6, 4))).Q, leading=2)
+    bend = Bend.nearest(monomials, wanted=0.3 * rng.standard_normal((len(monomials), 6)))
+    z, steps = rng.standard_normal(6), 1e-6 * np.eye(6)
+    jacobian = (bend(z + steps) - bend(z - steps)) / 2e-6
     assert np.abs(jacobian - np.eye(6)).max() > 1
     assert np.linalg.det(jacobian) == pytest.approx(1)

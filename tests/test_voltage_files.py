@@ -48,7 +48,8 @@ def bins_of(study):
 def test_only_the_rests_are_fitted_after_their_skips(tmp_path):
     study, notes = read(tmp_path)
     bins = bins_of(study)
-    assert not notes
+    assert notes.startswith("One cell's voltage does not show")
+    assert not read(tmp_path, "[voltage]\n[model]\nterms = 0")[1]
     np.testing.assert_allclose(bins.starts, [1100, 2800], atol=2)
     # 1% of the first pulse is 10 s; the second's is under the least skip of 5 s.
     firsts = [bins.first[bins.start == start][0] for start in bins.starts]

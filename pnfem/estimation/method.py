@@ -14,7 +14,7 @@ from pnfem.estimation.observations import Dataset
 from pnfem.estimation.residuals import about_the_residuals
 from pnfem.estimation.split import about_a_weak_split, prior_split
 from pnfem.inference.chains import Bookmark, Plan, Sampler, generator
-from pnfem.inference.curvature import Bend, Features
+from pnfem.inference.curvature import Bend, Features, Monomials
 from pnfem.inference.mode import Mode, find_mode
 from pnfem.inference.prior import Prior
 from pnfem.inference.proposal import Candidates, Envelope, NoiseProposal, Proposal
@@ -69,7 +69,7 @@ class Method:
     checkpoint_classes: ClassVar[tuple[type, ...]] = (
         *(Preparation, Estimate, Evidence, Agreement, Prior, Mode),
         *(Unknowns, Constant, CosineSeries, Resolution),
-        *(Tuning, Proposal, Envelope, Bend, Surrogate, Mixture, Features, NoiseProposal),
+        *(Tuning, Proposal, Envelope, Bend, Monomials, Surrogate, Mixture, Features, NoiseProposal),
         *(Bookmark, ChainState, Candidates, Draws),
     )
 

@@ -4,7 +4,8 @@ Points are given as z, their distance from the mode along each of its axes.
 """
 
 import contextlib
-import math
+import functools
+import itertools
 from dataclasses import dataclass
 from typing import Self
 
@@ -15,8 +16,12 @@ from pnfem.inference.mode import Mode
 from pnfem.inference.target import Model, Target
 
 _PROBES = 4
-_MOST_CURVED = 20
-_STRAIGHT = 1e-3  # the misfit that the directions which are left out may cause, together
+_MOST_CURVED = 26
+_MOST_LEADING = 2
+_STRONG = 2.0  # the misfit from which a direction needs more than squares and products
+_STRAIGHT = 2e-3  # the misfit that the directions which are left out may cause, together
+_FARTHEST = 5.0  # in standard deviations: a bend does not follow its polynomial further
+_ROUNDS = 3
 
 # Where ramps start, in posterior standard deviations from the mode; the two nearest start at it.
 _CORNERS = np.outer([-1, 1], [1e-9, 0.3, 0.6, 0.9, 1.2, 1.6, 2.0]).ravel()
@@ -24,17 +29,52 @@ _RAMP_SLOPE = 5.0  # which makes them about as large as the products, for the ri
 
 
 @dataclass(frozen=True, eq=False)
+class Monomials:
+    """Products of z's parts along the directions in which a model is most curved.
+
+    Attributes:
+        curved: Those directions, in orthonormal columns, the worst first.
+        factors: For each monomial, a rising row of the directions that it multiplies. -1 stands for none.
+    """
+
+    curved: NDArray
+    factors: NDArray
+
+    @classmethod
+    def of(cls, curved: NDArray, leading: int = 0) -> Self:
+        """All up to degree 2; and those up to degree 4 with all factors but one along the `leading` few."""
+        combinations = itertools.combinations_with_replacement
+        count = curved.shape[1]
+        rows = [(-1, -1, *pair) for pair in combinations(range(-1, count), 2)]
+        for first in combinations(range(-1, leading), 3):
+            if first[1] >= 0:
+                rows += [(*first, last) for last in range(first[-1], count)]
+        return cls(curved, np.array(rows))
+
+    def __len__(self) -> int:
+        return len(self.factors)
+
+    def __call__(self, parts: NDArray) -> NDArray:
+        """Their values, for rows of z @ curved."""
+        padded = np.vstack([parts.T, np.ones(len(parts))])
+        first, second, third, fourth = self.factors.T
+        values = padded[third] * padded[fourth]
+        higher = second >= 0
+        values[higher] *= padded[first[higher]] * padded[second[higher]]
+        return values.T
+
+
+@dataclass(frozen=True, eq=False)
 class Features:
     """The functions of z in which the model's departure from linearity is fitted.
 
     Attributes:
-        curved: In orthonormal columns, the directions of z along which the model is most curved, the
-            worst first. The products of z's parts along them, in pairs, are features.
+        monomials: Most of them.
         kinked: In unit columns, directions of z along which the model may have a corner. Each adds
             ramps that start at several points, and so make up any broken line.
     """
 
-    curved: NDArray
+    monomials: Monomials
     kinked: NDArray
 
     @classmethod
@@ -51,29 +91,22 @@ class Features:
             with contextlib.suppress(ArithmeticError):
                 jacobian = model.solve(prior.coefficients(whitened)).jacobian()
                 change = (prior.derivative(whitened) @ mode.axes).T @ jacobian.T - mode.response
-                misfit = change @ covariance.solve(change).T
-                misfits += misfit / (1 + np.trace(misfit))  # so that no one point decides
-        sizes, directions = np.linalg.eigh(misfits / _PROBES)  # in ascending order
+                misfits += change @ covariance.solve(change).T / _PROBES
+        sizes, directions = np.linalg.eigh(misfits)  # in ascending order
         count = np.clip(np.sum(np.cumsum(sizes) > _STRAIGHT), 1, _MOST_CURVED)
+        leading = min(int(np.sum(sizes > _STRONG)), _MOST_LEADING)
+        monomials = Monomials.of(directions[:, ::-1][:, :count], leading)
         kinked = mode.axes[list(target.kinked)]
-        return cls(directions[:, ::-1][:, :count], kinked.T / np.linalg.norm(kinked, axis=1))
-
-    @property
-    def products(self) -> int:
-        """How many of them are products."""
-        return math.comb(self.curved.shape[1] + 1, 2)
+        return cls(monomials, kinked.T / np.linalg.norm(kinked, axis=1))
 
     def __len__(self) -> int:
-        return self.products + 1 + self.curved.shape[1] + self.kinked.shape[1] * len(_CORNERS)
+        return len(self.monomials) + self.kinked.shape[1] * len(_CORNERS)
 
     def nonlinear(self, z: NDArray) -> NDArray:
-        """The features of each row of z: the products; their factors and 1, to fit them with; the ramps."""
-        factors = z @ self.curved
+        """The features of each row of z: the monomials, and then the ramps."""
         along = (z @ self.kinked)[..., None]
         ramps = _RAMP_SLOPE * np.maximum(np.sign(_CORNERS) * (along - _CORNERS), 0.0)
-        return np.column_stack(
-            [_products(factors), factors, np.ones(len(z)), ramps.reshape(len(z), -1)]
-        )
+        return np.hstack([self.monomials(z @ self.monomials.curved), ramps.reshape(len(z), -1)])
 
     def __call__(self, z: NDArray) -> NDArray:
         """For each row of z: 1, z, and the features."""
@@ -82,33 +115,35 @@ class Features:
 
 @dataclass(frozen=True, eq=False)
 class Bend:
-    """A map that bends straight ridges of z into parabolas, and keeps volumes.
+    """A map that bends the straight ridges of z, and keeps volumes.
 
-    A product of z's parts along two curved directions moves z only along later ones, and along the
-    directions that are not curved. So the map's Jacobian is triangular, with ones on its diagonal.
+    Each monomial moves z, but only along curved directions that come after all of its factors, and along
+    those that are not curved. So the map's Jacobian is triangular, with ones on its diagonal.
 
     Attributes:
-        curved: As in `Features`.
-        shifts: For each product, a row with the change of z for each unit of it.
+        monomials: What moves z.
+        shifts: For each of them, a row with the change of z for each unit of it.
     """
 
-    curved: NDArray
+    monomials: Monomials
     shifts: NDArray
 
     @classmethod
-    def nearest(cls, curved: NDArray, wanted: NDArray) -> Self:
+    def nearest(cls, monomials: Monomials, wanted: NDArray) -> Self:
         """The one that keeps all that it can of the `wanted` shifts."""
-        count = curved.shape[1]
-        _, later_factor = np.triu_indices(count)
-        forbidden = np.arange(count) <= later_factor[:, None]
-        return cls(curved, wanted - (wanted @ curved * forbidden) @ curved.T)
+        curved = monomials.curved
+        forbidden = np.arange(curved.shape[1]) <= monomials.factors[:, -1:]
+        return cls(monomials, wanted - (wanted @ curved * forbidden) @ curved.T)
 
     def __call__(self, z: NDArray) -> NDArray:
-        """Where each row goes."""
-        return z + _products(z @ self.curved) @ self.shifts
+        """Where each row goes. The monomials should be those of where it ends, so they are iterated."""
+        curved = self.monomials.curved
+        start = parts = z @ curved
+        for _ in range(_ROUNDS):
+            values = self.monomials(parts.clip(-_FARTHEST, _FARTHEST))
+            parts = start + values @ self._shifts_of_parts
+        return z + values @ self.shifts
 
-
-def _products(factors: NDArray) -> NDArray:
-    """For each row, the products of its entries in pairs."""
-    i, j = np.triu_indices(factors.shape[1])
-    return factors[:, i] * factors[:, j]
+    @functools.cached_property
+    def _shifts_of_parts(self) -> NDArray:
+        return self.shifts @ self.monomials.curved

@@ -37,7 +37,7 @@ class QuadraticResidual:
         features: Mostly products of pairs, hence the name.
         amplitudes: For each block, a row for each feature with the amplitude of each pattern.
         patterns: For each block, a row for each pattern with a value for each of its points.
-        bend: What moves z so as to make up for the products, as one Gauss-Newton step would.
+        bend: What moves z so as to make up for the monomials, as one Gauss-Newton step would.
     """
 
     features: Features
@@ -79,18 +79,16 @@ class QuadraticResidual:
         polynomial[1:first_feature] = -mode.response
         np.matmul(-regression, remainder, out=polynomial[first_feature:])
 
-        products = polynomial[first_feature:][: features.products]
-        shifts = [
-            covariance.solve(products[chunk]) @ mode.response.T for chunk in _chunks(len(products))
-        ]
-        bend = Bend.nearest(features.curved, np.vstack(shifts))
+        rows = polynomial[first_feature:][: len(features.monomials)]
+        shifts = [covariance.solve(rows[chunk]) @ mode.response.T for chunk in _chunks(len(rows))]
+        bend = Bend.nearest(features.monomials, np.vstack(shifts))
 
         amplitudes, patterns = [], []
         at_mode = noise.coordinates(mode.sizes)
-        for own, rows, coordinates in noise.blocks:
+        for own, points, coordinates in noise.blocks:
             covariance = own.covariance(own.sizes(at_mode[coordinates]))
-            amplitudes.append(_principal_components(polynomial[:, rows], covariance))
-            patterns.append(amplitudes[-1].T @ polynomial[:, rows])
+            amplitudes.append(_principal_components(polynomial[:, points], covariance))
+            patterns.append(amplitudes[-1].T @ polynomial[:, points])
         return cls(features, amplitudes, patterns, bend)
 
     def __call__(self, z: NDArray) -> NDArray:

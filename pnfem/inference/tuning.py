@@ -37,7 +37,7 @@ def tune(model: Model, target: Target, mode: Mode, rng: np.random.Generator) -> 
     """Fit a surrogate to some solves, and the proposals to that.
 
     The first solves are at draws from the Laplace approximation. If the posterior is far from that, the
-    surrogate is poor where it matters, and is fitted again to solves at its own proposals.
+    surrogate is poor where it matters, and is fitted again to solves at its own proposals, while that helps.
     """
     features = Features.probe(model, target, mode, rng)
     count = BATCH * math.ceil(2.4 * len(features) / BATCH)
@@ -51,8 +51,10 @@ def tune(model: Model, target: Target, mode: Mode, rng: np.random.Generator) -> 
 
     residual = fitted(rng.standard_normal((count, len(mode.whitened))))
     tuning = _adapt(_first_envelope(mode, residual.bend), residual, target, mode, rng)
+    error = np.inf
     for _ in range(_MOST_REFITS):
-        if _error(residual, model, target, mode, proposed(2 * BATCH)) < _GOOD_ENOUGH:
+        before, error = error, _error(residual, model, target, mode, proposed(2 * BATCH))
+        if not _GOOD_ENOUGH < error < 0.8 * before:
             break
         residual = fitted(proposed(count))
         envelope = replace(tuning.proposal.envelope, bend=residual.bend)
@@ -63,7 +65,7 @@ def tune(model: Model, target: Target, mode: Mode, rng: np.random.Generator) -> 
 def _first_envelope(mode: Mode, bend: Bend) -> Envelope:
     """The data may have a say in a curved direction at second order, though they have none at first."""
     axes = np.eye(len(mode.axes))[:, mode.information > _INFORMED]
-    informed = np.linalg.qr(np.hstack([axes, bend.curved[:, :_CURVED]])).Q
+    informed = np.linalg.qr(np.hstack([axes, bend.monomials.curved[:, :_CURVED]])).Q
     count = informed.shape[1]
     return Envelope(mode.whitened, mode.axes, informed, np.zeros(count), np.eye(count), bend)
 
@@ -74,7 +76,9 @@ def _error(
     """The scatter of the surrogate's log-likelihood about the model's, over rows of z."""
     misfit = target.noise.covariance(mode.sizes).misfit
     pairs = zip(residual(z), target.data - _solve(model, target, mode, z), strict=True)
-    return float(np.nanstd([misfit(guessed) - misfit(true) for guessed, true in pairs])) / 2
+    errors = [(misfit(guessed) - misfit(true)) / 2 for guessed, true in pairs]
+    # The middle four fifths of a Gaussian span 2.56 standard deviations.
+    return float(np.ptp(np.nanquantile(errors, [0.1, 0.9]))) / 2.56
 
 
 def _adapt(

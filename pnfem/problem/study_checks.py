@@ -19,7 +19,7 @@ def check_shared(study: Study) -> list[str]:
             'prior\'s, and that needs their logarithms; remove [model] link = "identity"'
         )
     warnings = [note for table in study.measured for note in _check_table(study, table)]
-    return [*warnings, *_about_the_separators(study)]
+    return [*warnings, *_about_the_separators(study), *_about_a_lone_cell(study)]
 
 
 def _check_table(study: Study, table: Measured) -> Iterator[str]:
@@ -63,3 +63,15 @@ def _about_the_separators(study: Study) -> Iterator[str]:
                 "partly cancel. If the cells have one kind of separator they do not, and the bands are "
                 f"too narrow, unless each tolerance is √{cells} = {math.sqrt(cells):.2g} times the true one."
             )
+
+
+def _about_a_lone_cell(study: Study) -> Iterator[str]:
+    """A voltage is even in the properties' slopes, so the posterior of those is a thin, bent sheet."""
+    first, *others = study.cases
+    shaped = any("thermodynamic_factor" in table.informs for table in study.measured)
+    if study.shared.terms and not others and first.profiles is None and not shaped:
+        yield (
+            "One cell's voltage does not show whether the properties rise or fall with the concentration. "
+            "Quote them only at its initial one. Chains explore such a posterior very slowly, and may not "
+            "converge: use fit, or add a concentration cell, or cells at other concentrations."
+        )
