@@ -205,6 +205,30 @@ def test_chains_find_a_curved_posterior_and_reject_failed_solves(floor):
     assert draws.failed.any() == (floor == 0)
 
 
+def test_the_envelope_is_bent_along_the_ridge():
+    """The datum fixes θ₀ + 0.6 θ₁² to a hundredth, and θ₁ hardly at all."""
+    _, target, _ = banana()
+    model = Toy(np.diag([100.0, 0.1]), bend=0.6)
+    draws, diagnostics = sample(model, target, 4000)
+    assert diagnostics.ess > 0.3 * 8000
+    theta = np.linspace(-5, 5, 2001)
+    weights = np.exp(-0.5 * ((0.01 - 0.6 * theta**2) ** 2 + theta**2 + (0.1 * theta - 0.3) ** 2))
+    variance = np.cov(theta, aweights=weights)
+    assert draws.coefficients[..., 1].var() == pytest.approx(variance, rel=0.08)
+
+
+def test_a_chain_that_is_trapped_changes_to_local_steps():
+    model, target, _ = banana()
+    mode = find_mode(model, target, target.prior.mean, {})
+    chain = tune(model, target, mode, generator(0)).chain(target, generator(1))
+    for _ in range(20):
+        chain.judge(model.predict(chain.propose()))
+    assert len(chain.propose()) == 32
+    for _ in range(2):  # in which every proposal fails
+        chain.judge(np.nan * model.predict(chain.propose()))
+    assert len(chain.propose()) == 8
+
+
 def test_a_wrong_surrogate_costs_efficiency_and_not_correctness():
     def spoil(tuning):
         surrogate = tuning.proposal.surrogate

@@ -264,6 +264,36 @@ def test_a_divided_mesh_gives_the_same_profiles_fields_and_chains(tmp_path):
     assert 'id="cell"' in (tmp_path / "report.html").read_text()
 
 
+def test_a_divided_mesh_gives_the_same_voltage_and_its_fit(tmp_path):
+    path = block(tmp_path, ROUND, 0.4)
+    keys = """steps = [["0 h", "10 A/m2"], ["4 h", "0 A/m2"]]
+[voltage]
+file = "voltage.csv"
+skip = "20 min"
+[model]
+terms = 0
+degree = 2
+[simulate]
+diffusivity = "1e-10 m2/s"
+transference_number = 0.4
+thermodynamic_factor = 2
+duration = "10 h"
+voltage_interval = "10 min"
+voltage_noise = "0.3 mV"
+"""
+    path.write_text(
+        path.read_text().split("[current]")[0] + f'temperature = "25 degC"\n[current]\n{keys}'
+    )
+    for job in (("simulate", "--seed", 1), ("fit",)):
+        done = run(*job, path, "--out", tmp_path, ranks=2)
+        assert done.returncode == 0, done.stderr
+    divided, alone = pnfem.read_result(tmp_path), pnfem.fit(path)
+    np.testing.assert_allclose(divided.best.coefficients, alone.best.coefficients, atol=1e-5)
+    np.testing.assert_allclose(divided.best.covariance, alone.best.covariance, atol=1e-6)
+    lower, _, upper = divided.diffusivity(C0)
+    assert 0.8e-10 < lower < 1e-10 < upper < 1.2e-10
+
+
 def test_values_at_points_are_simulated_fitted_and_stored(tmp_path):
     case = replace(pnfem.read_case(small_electrode(tmp_path, 2)), terms=0, degree=2)
     pixels = np.random.default_rng(0).uniform([0.4e-3, 0], [LENGTH, 1e-3], (150, 2))

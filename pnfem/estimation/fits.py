@@ -75,9 +75,8 @@ class Fits:
             batches = _some_batches(self._samples.coefficients, _CURVE_DRAWS)
             curves = np.vstack([model.predict(batch) for batch in batches])
             curve = np.quantile(curves, [0.025, 0.5, 0.975], axis=0)
-        precisions = part.noise.covariance(part.sizes(estimate.mode.sizes)).solve(
-            np.ones(len(table))
-        )
+        covariance = part.noise.covariance(part.sizes(estimate.mode.sizes))
+        precisions = covariance.solve(np.ones(len(table)))
         fitted = estimate.mode.prediction[part.rows]
         return TableFit(
             table=table, fitted=fitted, sd=precisions**-0.5, concentration=c, curve=curve

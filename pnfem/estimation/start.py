@@ -47,9 +47,7 @@ def rough_fit(data: Dataset, solver: Solver) -> tuple[Model, dict[str, float]]:
         {kind: _search(data, number, kind, unknowns, solver) for kind in cell}
         for number, cell in enumerate(data.cells)
     ]
-    first = [
-        next(iter(cell.values())) for cell in guesses
-    ]  # that of the profiles, if there are any
+    first = [cell.get(PROFILES) or cell[VOLTAGE] for cell in guesses]
     model = data.model(solver, unknowns, [guess.resolution for guess in first])
     values = dict.fromkeys(unknowns.properties, 1.0)
     values["diffusivity"] = float(np.median([guess.diffusivity for guess in first]))

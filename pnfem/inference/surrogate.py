@@ -17,6 +17,7 @@ from pnfem.inference.target import Target
 _MOST_PATTERNS = 40
 _NEGLIGIBLE_MISFIT = 1e-3
 _CHUNK_ROWS = 32
+_PENALTIES = np.logspace(-8, 1, 19)
 
 
 def _chunks(rows: int) -> list[slice]:
@@ -67,17 +68,12 @@ class QuadraticResidual:
             remainder[chunk] -= mode.prediction + z[chunk] @ mode.response
         remainder[np.isnan(misfits)] = 0.0
 
-        # Weighted ridge regression of the remainder on the features.
-        first_feature = 1 + z.shape[1]
-        design = features.nonlinear(z) * weights
-        normal_matrix = design.T @ design + 0.1 * np.eye(design.shape[1])
-        regression = np.linalg.solve(normal_matrix, (design * weights).T)
+        remainder *= weights
+        multiples = _regression(features.nonlinear(z) * weights, remainder, covariance)
 
         # A row for 1, each axis and each feature. The signs are those of data - prediction.
-        polynomial = np.empty((first_feature + len(regression), len(data)))
-        polynomial[0] = data - mode.prediction
-        polynomial[1:first_feature] = -mode.response
-        np.matmul(-regression, remainder, out=polynomial[first_feature:])
+        first_feature = 1 + z.shape[1]
+        polynomial = np.vstack([data - mode.prediction, -mode.response, -multiples])
 
         rows = polynomial[first_feature:][: len(features.monomials)]
         shifts = [covariance.solve(rows[chunk]) @ mode.response.T for chunk in _chunks(len(rows))]
@@ -102,6 +98,22 @@ def _robust_weights(misfits: NDArray) -> NDArray:
     """A weight for each row, so that those far from the posterior's ridge do not dominate the fit."""
     excess = np.maximum(misfits - np.nanquantile(misfits, 0.1), 0.0)
     return np.nan_to_num(1 / (1 + excess / max(20.0, np.nanmedian(excess))))
+
+
+def _regression(design: NDArray, values: NDArray, covariance: Covariance) -> NDArray:
+    """Ridge regression of rows of values on the rows of the design, beside the noise.
+
+    The penalty is chosen by generalised cross-validation: a bend that is hundreds of times the noise
+    must be fitted to a thousandth, which any fixed penalty that suits mild ones would prevent.
+    """
+    left, singular, right = np.linalg.svd(design, full_matrices=False)
+    projected = left.T @ values
+    explained = np.array([covariance.misfit(row) for row in projected])
+    unexplained = max(sum(covariance.misfit(row) for row in values) - explained.sum(), 0.0)
+    kept = singular**2 / (singular**2 + _PENALTIES[:, None])
+    scores = (unexplained + (1 - kept) ** 2 @ explained) / (len(design) - kept.sum(axis=1)) ** 2
+    penalty = _PENALTIES[np.argmin(scores)]
+    return (right.T * singular / (singular**2 + penalty)) @ projected
 
 
 def _principal_components(rows: NDArray, covariance: Covariance) -> NDArray:

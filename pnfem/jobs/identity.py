@@ -18,6 +18,7 @@ def identify(method: Method) -> dict[str, str]:
     cases = method.study.cases
 
     backend = method.solver.team.backend
+    has_potential = "thermodynamic_factor" in method.study.properties
     parts: dict[str, object] = {
         "the constants or their tolerances": [
             method.data.constants,
@@ -25,9 +26,7 @@ def identify(method: Method) -> dict[str, str]:
         ],
         "the cells' names": method.study.labels,
         "the cell": [[getattr(c.cell, key) for key in _CELL] for c in cases],
-        "the temperature": method.study.potential_scale
-        if "thermodynamic_factor" in method.study.properties
-        else None,
+        "the temperature": method.study.potential_scale if has_potential else None,
         "the voltage": [c.voltage for c in cases],
         "the measured tables": [
             (t.property, t.concentration, t.values, t.sd, t.reference)

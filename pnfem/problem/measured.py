@@ -32,7 +32,7 @@ class Measured:
             "thermodynamic_factor", or the "potential" of a concentration cell [V].
         concentration: That of each point [mol/m³].
         values: The value at each.
-        sd: The standard deviation of each, or of all. Without it, their scatter is inferred.
+        sd: The standard deviation of each; one number stands for all. Without it, their scatter is inferred.
         reference: For a potential, the concentration on the cell's other side [mol/m³]. The potential
             is positive where the concentration is above it.
         frame: For t+ and the factor. "effective" ones are pnfem's own. "solvent" is for t+⁰, as

@@ -24,15 +24,16 @@ def read_simulation(path: Path, file: schema.CaseFile, current: Current) -> Simu
     settings = section.model_dump(exclude={"properties", "duration", "voltage_interval"})
     settings["blur"] = float(file.profiles.blur) if file.profiles else 0.0
     settings["times"] = np.unique(section.times or [])
+    with_voltage = file.voltage is not None or bool(_VOLTAGE_KEYS & section.model_fields_set)
     if section.properties is not None:
-        table = _read_properties(path.parent / section.properties)
+        table = _read_properties(path.parent / section.properties, with_voltage)
         if "thermodynamic_factor" in table and section.thermodynamic_factor is not None:
             raise InputError(
                 f"{path}: [simulate] thermodynamic_factor is in {section.properties} too; keep one"
             )
         settings |= table
     with schema.in_table(path, "simulate"):
-        if file.voltage is not None or _VOLTAGE_KEYS & section.model_fields_set:
+        if with_voltage:
             settings["voltage_times"] = _voltage_times(section, current)
         elif section.times is None:
             raise InputError("times is missing; add it (`pnfem init` writes an example)")
@@ -54,19 +55,20 @@ def _voltage_times(section: schema.SimulateSection, current: Current) -> NDArray
     return np.minimum(start + interval * np.arange(int(rows + 1e-9) + 1), end)
 
 
-def _read_properties(path: Path) -> dict[str, NDArray]:
+def _read_properties(path: Path, with_factor: bool) -> dict[str, NDArray]:
     table = read_table(path)
-    roles = (headings.CONCENTRATION, headings.DIFFUSIVITY, headings.TRANSFERENCE, headings.FACTOR)
+    roles = [headings.CONCENTRATION, headings.DIFFUSIVITY, headings.TRANSFERENCE]
+    if with_factor:
+        roles.append(headings.FACTOR)
     found = {key: column.values for key, column in Columns(table, roles, {}, {}).read_all().items()}
     c = found["concentration"]
     order = np.argsort(c, kind="stable")
     faulty = ~(np.isfinite(list(found.values())).all(axis=0) & (found["diffusivity"] > 0))
     faulty[order[1:]] |= np.diff(c[order]) == 0
     if faulty.any():
+        factor = ", and a thermodynamic factor" if "thermodynamic_factor" in found else ""
         raise InputError(
             f"{table.source}, line {table.lines[np.argmax(faulty)]}: each row needs a "
-            "concentration of its own, a positive diffusivity and a transference number"
-            + ", and a thermodynamic factor"
-            * ("thermodynamic_factor" in found)
+            f"concentration of its own, a positive diffusivity and a transference number{factor}"
         )
     return {key: values[order] for key, values in found.items()}

@@ -62,12 +62,8 @@ _ANY_CASE = {
     )
     for spelling in spellings.split()
 }
-_SIEMENS = {
-    "s": "S",
-    "ms": "mS",
-    "us": "uS",
-    "μs": "uS",
-}  # for a conductivity, which has no seconds
+# For a conductivity, which has no seconds.
+_SIEMENS = {"s": "S", "ms": "mS", "us": "uS", "μs": "uS"}
 _FACTOR = re.compile(r"\s*([/*·⋅.]?)\s*([^\W\d_]+)(?:\s*(?:\^|\*\*)\s*)?[({]?([+-]?\d)?[)}]?")
 _QUANTITY = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(.*?)\s*")
 

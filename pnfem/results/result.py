@@ -162,9 +162,8 @@ class Result:
 
     def draws(self, concentration: ArrayLike) -> tuple[NDArray, NDArray]:
         """The posterior draws of D [m²/s] and t+, with shape (chain, draw, *concentration.shape)."""
-        return self.draws_of("diffusivity", concentration), self.draws_of(
-            "transference_number", concentration
-        )
+        D = self.draws_of("diffusivity", concentration)
+        return D, self.draws_of("transference_number", concentration)
 
     def constants(self) -> dict[str, Band]:
         """The constants that were inferred, in SI units.

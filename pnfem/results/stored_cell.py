@@ -97,6 +97,9 @@ def read_cell(parent: Group, label: str) -> CellResult:
             depth=float(group.attrs["depth"]),
         )
         field = group["concentration"][...]
+    agreement = None
+    if "agreement" in fit.attrs:
+        agreement = Agreement(**json.loads(fit.attrs["agreement"]))
     return CellResult(
         label=label,
         cell=replace(Cell(**_from_json(parent.attrs["cell"])), geometry=geometry),
@@ -109,9 +112,7 @@ def read_cell(parent: Group, label: str) -> CellResult:
         images=_read_images(parent) if "observed_data" in parent.groups else None,
         voltage=_read_voltage(parent["voltage"]) if "voltage" in parent.groups else None,
         field=field,
-        agreement=Agreement(**json.loads(fit.attrs["agreement"]))
-        if "agreement" in fit.attrs
-        else None,
+        agreement=agreement,
     )
 
 

@@ -74,9 +74,7 @@ class CellSolution:
         """∂prediction/∂θ, or some columns of it, by the tangent: one sweep forward for all."""
         trial, views = self._trial(), list(self._views())
         system = trial.system
-        directions = self._model.mapping.derivative(system.structure.slots, self._coefficients)[
-            :, columns
-        ]
+        directions = self._parameters_by_coefficient()[:, columns]
         dofs, count = system.dofs[0], directions.shape[1]
         changes = [np.zeros((len(view.times), len(dofs), count)) for view in views]
         by_node = [view.interpolation.T.tocsr() for view in views]
@@ -111,9 +109,7 @@ class CellSolution:
             on_snapshots = view.observer.adjoint(view.snapshots, trial, weights[view.rows])
             loads[:, system.dofs[0]] += view.interpolation.T @ on_snapshots
         by_parameter = sweeps.adjoint(system.forms, system.ksp, self._steps, loads)
-        gradient = by_parameter @ self._model.mapping.derivative(
-            system.structure.slots, self._coefficients
-        )
+        gradient = by_parameter @ self._parameters_by_coefficient()
         for view in views:
             for j, direct in self._direct_derivatives(view, trial):
                 gradient[j] += weights[view.rows] @ direct
@@ -123,6 +119,11 @@ class CellSolution:
         """Write the concentration at the first observable's times as a .pvd file."""
         view = next(self._views())
         self._model.system().write_fields(path, view.times, view.snapshots)
+
+    def _parameters_by_coefficient(self) -> scipy.sparse.csc_array:
+        return self._model.mapping.derivative(
+            self._model.problem.structure.slots, self._coefficients
+        )
 
     def _trial(self) -> Trial:
         return self._model.trial(self._coefficients[None])
