@@ -64,7 +64,7 @@ def make_chain(priors, batch, noise_proposal=None):
     informed = np.array([[0.96], [0.28]])
     bend = Bend.nearest(Monomials.of(np.array([[0.6], [0.8]])), wanted=np.tile([0.2, -0.1], (3, 1)))
     envelope = Envelope(np.zeros(2), np.eye(2), informed, np.array([-0.2]), np.array([[1.3]]), bend)
-    proposal = Proposal(envelope, wrong_surrogate, threshold=1.0)
+    proposal = Proposal(envelope, wrong_surrogate, threshold=1.0, floor=0.05)
     if noise_proposal is None:
         noise_proposal = NoiseProposal(np.zeros(0), np.eye(0), independence=0.0)
     chain = Chain(target, proposal, [noise_proposal], np.random.default_rng(SEED))

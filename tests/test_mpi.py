@@ -90,7 +90,7 @@ cli.main()
 
 @pytest.mark.parametrize(
     ("module", "owner", "method"),
-    [("inference.sampler", "Chain", "judge"), ("estimation.estimate", "Estimate", "model")],
+    [("inference.sampler", "Chain", "judge"), ("solvers.cell_model", "CellModel", "predict")],
 )
 def test_an_exception_on_one_rank_ends_all_with_one_message(tmp_path, module, owner, method):
     script = tmp_path / "faulty.py"

@@ -75,7 +75,7 @@ def _offsets(unknowns: Unknowns, coefficients: NDArray) -> NDArray:
 def _with_own_factors(fit: Fit, offsets: NDArray) -> Iterator[Quadratic]:
     """For each cell, the linearised likelihood of ξ, and after it of that cell's whitened factors."""
     mode, target = fit.mode, fit.target
-    jacobian = mode.axes * (1 + mode.information) @ mode.response
+    jacobian = mode.jacobian()
     weighted = target.noise.covariance(mode.sizes).solve(jacobian)
     residual = target.data - mode.prediction + mode.whitened @ jacobian
     in_whitened = offsets / fit.prior.sd

@@ -35,7 +35,7 @@ def describe(
         drawn = [split.drawn(chain, generator(seed, SPLIT, number)) for number, chain in chains]
         samples = samples._replace(coefficients=np.array(drawn))
     return Result.of_cells(
-        cells=tuple(fits.of_cell(number, own) for number, own in enumerate(model.split())),
+        cells=fits.of_cells(model),
         tables=tuple(map(fits.of_table, range(len(study.measured)))),
         warnings=(),
         run=_record(method, estimate, model),
@@ -46,6 +46,14 @@ def describe(
         samples=samples,
         evidence=estimate.evidence,
     )
+
+
+def grids_of(model: Model) -> list[Grid]:
+    """Each cell's grid, for the record."""
+    return [
+        cast(Grid, asdict(cell.problem.resolution) | {"steps": len(cell.grid.parabolas)})
+        for cell in model.cells
+    ]
 
 
 def _text(study: Study) -> str:
@@ -59,10 +67,7 @@ def _text(study: Study) -> str:
 
 def _record(method: Method, estimate: Estimate, model: Model) -> Run:
     mode = estimate.mode
-    grids = [
-        cast(Grid, asdict(cell.problem.resolution) | {"steps": len(cell.grid.parabolas)})
-        for cell in model.cells
-    ]
+    grids = grids_of(model)
     residual = (mode.prediction - method.data.values)[method.data.is_of(PROFILES)]
     run = Run(
         method=method.name,

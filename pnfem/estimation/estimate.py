@@ -13,7 +13,7 @@ from pnfem.estimation.agreement import check_agreement
 from pnfem.estimation.fit import Fit
 from pnfem.estimation.observations import Dataset
 from pnfem.estimation.start import rough_fit
-from pnfem.inference.mode import Mode, find_mode
+from pnfem.inference.mode import TOLERANCE, Mode, find_mode
 from pnfem.inference.prior import Prior
 from pnfem.problem.measured import Measured
 from pnfem.problem.unknowns import Unknowns
@@ -23,6 +23,8 @@ from pnfem.runtime.progress import Progress
 from pnfem.solvers.model import Model, Solution, Solver
 from pnfem.solvers.stepping import SolveFailed
 from pnfem.solvers.system import Resolution
+
+_NEAR = 1.0  # standard deviations from the mode, which will do until the grids are settled
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +115,7 @@ class _Search:
         # The experiment's constants are held at first, or they would stand in for the properties' slopes.
         progress.update("Fitting constant properties")
         model, self._rough = rough_fit(data, solver)
-        self.fit = self._descend(model, model.unknowns.uniform(**self._rough), {})
+        self.fit = self._descend(model, model.unknowns.uniform(**self._rough), {}, _NEAR)
 
     def settle_interval(self) -> None:
         """The interval is that of the constants' fit, or of the series' if that differs by over 2%."""
@@ -126,19 +128,19 @@ class _Search:
         for _ in range(4):
             old = self.fit
             finer, self.errors = resolve(self._data, old.model, old.target, old.mode)
-            if finer is old.model:
+            if finer is old.model and self._tolerance == TOLERANCE:
                 break
-            self.fit = self._descend(finer, old.coefficients, old.mode.sizes)
+            self.fit = self._descend(finer, old.coefficients, old.mode.sizes, TOLERANCE)
             if not _noise_has_shrunk(old.mode.sizes, self.fit.mode.sizes):
                 break
 
     def weigh_evidence(self) -> Evidence:
         """Widen the prior if the data ask for it, and then compare the properties with constants."""
         self._progress.update("Weighing the evidence")
-        wide, self._widening = ladder.widen(self.fit, self._data.study.shared.prior)
-        gain = wide.mode.log_evidence - self.fit.mode.log_evidence
-        if wide is not self.fit:  # its curves may reach further, and are rougher
-            self.fit = wide
+        before = self.fit.mode.log_evidence
+        self.fit, self._widening = ladder.widen(self.fit, self._data.study.shared.prior)
+        gain = self.fit.mode.log_evidence - before
+        if self._widening:  # its curves may reach further, and are rougher
             self._follow_interval()
             self.settle_grids()
             self._progress.update("Weighing the evidence")
@@ -163,16 +165,18 @@ class _Search:
         unknowns = old.with_series(terms=study.shared.terms, interval=tuple(map(float, interval)))
         unknowns = unknowns.inferring(self._data.constants)
         start = unknowns.carried_over(old, self.fit.coefficients)
-        self.fit = self._descend(
-            self.fit.model.replace(unknowns=unknowns), start, self.fit.mode.sizes
-        )
+        model = self.fit.model.replace(unknowns=unknowns)
+        self.fit = self._descend(model, start, self.fit.mode.sizes, _NEAR)
 
-    def _descend(self, model: Model, start: NDArray, sizes: dict[str, float]) -> Fit:
+    def _descend(
+        self, model: Model, start: NDArray, sizes: dict[str, float], tolerance: float
+    ) -> Fit:
+        self._tolerance = tolerance
         unknowns = model.unknowns
         prior = Prior.independent(*unknowns.prior(self._data.study.shared.prior, **self._rough))
         prior = prior.scaled(unknowns.variation_scales(self._widening))
         target = self._data.target(unknowns, prior)
-        return Fit(model, target, find_mode(model, target, start, sizes))
+        return Fit(model, target, find_mode(model, target, start, sizes, tolerance=tolerance))
 
 
 def _noise_has_shrunk(before: dict[str, float], after: dict[str, float]) -> bool:

@@ -1,5 +1,6 @@
 """What an estimate, or the draws, predict for each of the measurements."""
 
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -36,8 +37,13 @@ class Fits:
         self._data, self._estimate, self._samples = data, estimate, samples
         self._best = estimate.coefficients
 
-    def of_cell(self, number: int, model: Model) -> CellResult:
-        """The cell with this number, given its own model."""
+    def of_cells(self, model: Model) -> tuple[CellResult, ...]:
+        """Every cell."""
+        of_cell = functools.partial(self._of_cell, model.split())
+        return tuple(model.solver.crew.map(of_cell, range(len(model.cells))))
+
+    def _of_cell(self, models: list[Model], number: int) -> CellResult:
+        model = models[number]
         case, parts = self._data.study.cases[number], self._data.cell_parts[number]
         images = voltage = field = None
         if case.voltage is not None:
@@ -125,9 +131,9 @@ class Fits:
             solution = model.solve(self._best)
             spread = solution.jacobian() @ self._estimate.axes
             return solution.prediction, np.linalg.norm(spread, axis=1)
-        count = 1 if model.cells[0].problem.cell.geometry else 4
+        count = 1 if model.cells[0].problem.cell.geometry else 2
         batches = _some_batches(self._samples.coefficients, count)
-        predictions = np.vstack([model.predict(batch) for batch in batches])
+        predictions = model.predict(np.vstack(batches))
         return np.nanmean(predictions, axis=0), np.nanstd(predictions, axis=0)
 
 

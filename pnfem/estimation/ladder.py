@@ -5,6 +5,7 @@ assumed constant properties would be too narrow wherever the data merely fail to
 """
 
 import contextlib
+import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 
 from pnfem.estimation.fit import Fit
 from pnfem.estimation.observations import Dataset
-from pnfem.inference.evidence import Quadratic
+from pnfem.inference.evidence import Linearised, Quadratic
 from pnfem.inference.mode import Mode, find_mode
 from pnfem.inference.prior import Prior
 from pnfem.problem.properties import TRANSPORT
@@ -27,6 +28,7 @@ RUNGS = (1.0, 3.0, 10.0)
 
 _CLEARLY = math.log(2)  # the gain in evidence for which the prior is widened
 _CLOSE = 0.6  # standard deviations from a mode, at which its evidence is known to 0.2
+_HOPELESS = 100.0  # the loss of log evidence beyond which a fit could not change a finding
 _NO_VARIATION = 1e-6  # a factor that holds a property constant, and still has an inverse
 
 
@@ -48,7 +50,7 @@ def widen(fit: Fit, settings: PriorSettings) -> tuple[Fit, dict[str, float]]:
         best = int(np.argmax(expected))
         if best == 0:  # which is the present rung
             break
-        wider = _refit(fit, scales[best], fit.coefficients)
+        wider = _refit(fit, scales[best])
         if wider.mode.log_evidence < fit.mode.log_evidence + _CLEARLY:
             break
         fit, reached = wider, rungs[best]
@@ -67,9 +69,10 @@ def dependence(data: Dataset, fit: Fit) -> dict[str, float]:
     if fit.model.unknowns.properties == TRANSPORT:
         constant = _if_constant(data, fit, quadratic)
     else:
-        constant = _if_held(TRANSPORT, fit, quadratic)
-    pairs = zip(TRANSPORT, reversed(TRANSPORT), strict=True)
-    alone = {varying: _if_held([other], fit, quadratic) for varying, other in pairs}
+        constant = _if_held(fit, quadratic, -math.inf, TRANSPORT)
+    held = functools.partial(_if_held, fit, quadratic, constant)
+    evidences = fit.model.solver.crew.map(held, [[other] for other in reversed(TRANSPORT)])
+    alone = dict(zip(TRANSPORT, evidences, strict=True))
     return {
         key: value - constant for key, value in {**alone, "both": fit.mode.log_evidence}.items()
     }
@@ -90,13 +93,30 @@ def _if_constant(data: Dataset, fit: Fit, quadratic: Quadratic) -> float:
     return _narrower_evidence(fit, quadratic, scales, descend)
 
 
-def _if_held(names: Sequence[str], fit: Fit, quadratic: Quadratic) -> float:
-    """The log evidence that these properties are constant. If it is far behind, it is less precise."""
+def _if_held(fit: Fit, quadratic: Quadratic, narrower: float, names: Sequence[str]) -> float:
+    """The log evidence that these properties are constant.
+
+    A model that misses the data by far is slow to fit, and gives only a rough number in the end. So it
+    is not fitted if it is hopeless when linearised, even with more noise to cover its errors.
+
+    Args:
+        fit: That in which they vary.
+        quadratic: Its linearised likelihood.
+        narrower: The log evidence for a special case of the model, which bounds its own, roughly.
+        names: The properties.
+    """
     scales = fit.model.unknowns.variation_scales(dict.fromkeys(names, _NO_VARIATION))
-    tolerance = max(_CLOSE, 0.1 * math.sqrt(abs(quadratic.gain(scales))))
+    target, sizes = replace(fit.target, prior=fit.prior.scaled(scales)), fit.mode.sizes
+    hopeless = fit.mode.log_evidence - _HOPELESS
+    if max(fit.mode.log_evidence + quadratic.gain(scales), narrower) < hopeless:
+        start = fit.prior.coefficients(quadratic.under(scales)[1])
+        tangent = Linearised(fit.mode, fit.prior)  # for which one step of any length is exact
+        linear = find_mode(tangent, target, start, sizes, tolerance=math.inf)
+        if linear.log_evidence < hopeless:
+            return max(linear.log_evidence, narrower)
 
     def descend(start: NDArray) -> Mode:
-        return _refit(fit, scales, start, tolerance).mode
+        return find_mode(fit.model, target, start, sizes, tolerance=_CLOSE)
 
     return _narrower_evidence(fit, quadratic, scales, descend)
 
@@ -112,7 +132,6 @@ def _narrower_evidence(
     return fit.mode.log_evidence + quadratic.gain(scales)
 
 
-def _refit(fit: Fit, scales: NDArray, start: NDArray, tolerance: float = 0.02) -> Fit:
+def _refit(fit: Fit, scales: NDArray) -> Fit:
     target = replace(fit.target, prior=fit.prior.scaled(scales))
-    mode = find_mode(fit.model, target, start, fit.mode.sizes, tolerance=tolerance)
-    return Fit(fit.model, target, mode)
+    return Fit(fit.model, target, find_mode(fit.model, target, fit.coefficients, fit.mode.sizes))

@@ -1,13 +1,14 @@
 """The default method. Another one, such as the paper's, overrides some of its steps."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.estimation import warnings
+from pnfem.estimation.accuracy import Shortcut, find_shortcut
 from pnfem.estimation.constant_warnings import about_the_constants
 from pnfem.estimation.estimate import Estimate, find_estimate
 from pnfem.estimation.observations import Dataset
@@ -48,12 +49,14 @@ class Preparation:
         tuning: The proposals; None for a method that has its own.
         counts: The solves that it took.
         refits: In rows, the coefficients that the prior was made from, if it was.
+        shortcut: The chains' grids, if they are not those of the estimate.
     """
 
     estimate: Estimate
     tuning: Tuning | None
     counts: dict[str, int]
     refits: NDArray | None = None
+    shortcut: Shortcut | None = None
 
 
 class Method:
@@ -67,7 +70,7 @@ class Method:
 
     name: ClassVar[str] = "default"
     checkpoint_classes: ClassVar[tuple[type, ...]] = (
-        *(Preparation, Estimate, Evidence, Agreement, Prior, Mode),
+        *(Preparation, Shortcut, Estimate, Evidence, Agreement, Prior, Mode),
         *(Unknowns, Constant, CosineSeries, Resolution),
         *(Tuning, Proposal, Envelope, Bend, Monomials, Surrogate, Mixture, Features, NoiseProposal),
         *(Bookmark, ChainState, Candidates, Draws),
@@ -91,13 +94,24 @@ class Method:
         def work() -> Preparation:
             estimate, model = self.fit()
             self.progress.update("Tuning the proposal")
-            target, mode = self.target_of(estimate), estimate.mode
-            if target.prior is not estimate.prior:
-                mode = find_mode(model, target, estimate.coefficients, mode.sizes)
-            tuning = tune(model, target, mode, generator(seed, TUNING))
-            return Preparation(estimate, tuning, dict(self.solver.counts))
+            shortcut, tuning = self._tune(estimate, model, generator(seed, TUNING))
+            return Preparation(estimate, tuning, dict(self.solver.counts), shortcut=shortcut)
 
-        return checkpoint.stage("preparation", work)
+        return checkpoint.stage("preparation", work, self.solver.crew.lead)
+
+    def _tune(
+        self, estimate: Estimate, model: Model, rng: np.random.Generator
+    ) -> tuple[Shortcut, Tuning]:
+        target, mode = self.target_of(estimate), estimate.mode
+        if target.prior is not estimate.prior:
+            mode = find_mode(model, target, estimate.coefficients, mode.sizes)
+        shortcut = find_shortcut(model, target, mode)
+        model = self.data.model(self.solver, estimate.unknowns, shortcut.resolutions)
+        target, start = shortcut.target(target), target.prior.coefficients(mode.whitened)
+        # The mode is as good as known, but the surrogate needs the Jacobian of these very grids.
+        mode = find_mode(model, target, start, mode.sizes, tolerance=0.3)
+        tuning = tune(model, target, mode, rng, self.solver.crew.map)
+        return shortcut, replace(tuning, noise_moves=_noise_moves(model, target))
 
     def target(self, unknowns: Unknowns, prior: Prior) -> Target:
         """The posterior under a prior."""
@@ -107,6 +121,14 @@ class Method:
         """The posterior that the chains sample."""
         split = prior_split(self.data, estimate)
         return self.target(estimate.unknowns, estimate.prior if split is None else split.held())
+
+    def for_the_chains(self, preparation: Preparation) -> tuple[Model, Target]:
+        """The model that the chains solve, and their posterior."""
+        estimate, shortcut = preparation.estimate, preparation.shortcut
+        if shortcut is None:
+            return estimate.model(self.data, self.solver), self.target_of(estimate)
+        model = self.data.model(self.solver, estimate.unknowns, shortcut.resolutions)
+        return model, shortcut.target(self.target_of(estimate))
 
     def chain(
         self, preparation: Preparation, target: Target, plan: Plan, rng: np.random.Generator
@@ -125,3 +147,17 @@ class Method:
         yield from about_the_residuals(self.data, result)
         yield from warnings.about_the_prior(estimate)
         yield from warnings.about_the_widening(estimate.evidence)
+
+
+def _noise_moves(model: Model, target: Target) -> int:
+    """As many for each draw as take an eighth of its solve's time, from one to four.
+
+    The sizes mix more slowly than the coefficients, and R-hat waits for them. The times are reckoned
+    from the sizes of the work, in that of a likelihood for one point, since no clock may sway a draw.
+    """
+    solve = 0
+    for cell in model.cells:
+        resolution = cell.problem.resolution
+        solve += 70 * len(cell.grid.nodes) * resolution.cells * resolution.degree
+    likelihood = sum(5000 + block.noise.points for block in target.noise.blocks)
+    return int(np.clip(round(solve / likelihood / 8), 1, 4))

@@ -1,5 +1,6 @@
 """Rough, constant properties to start from, found by a search that needs no start itself."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -20,6 +21,7 @@ from pnfem.solvers.stepping import SolveFailed
 from pnfem.solvers.system import Resolution
 
 _FAINT = 1e-4  # a 1 - t+ that moves so little salt that the voltage is linear in it
+_MANY_STEPS = 150  # of which half will do, until the mode is near
 _DEEPEST = 0.7  # of c0: the most that a start from the voltage alone may deplete a cell
 
 
@@ -43,10 +45,8 @@ def rough_fit(data: Dataset, solver: Solver) -> tuple[Model, dict[str, float]]:
     highest = max(case.cell.initial_concentration for case in study.cases)
     series = CosineSeries(terms=0, interval=(0.0, 2 * highest), link=study.shared.link)
     unknowns = Unknowns(series, study.properties)
-    guesses = [
-        {kind: _search(data, number, kind, unknowns, solver) for kind in cell}
-        for number, cell in enumerate(data.cells)
-    ]
+    search = functools.partial(_search_cell, data, unknowns, solver)
+    guesses = solver.crew.map(search, range(len(data.cells)))
     first = [cell.get(PROFILES) or cell[VOLTAGE] for cell in guesses]
     model = data.model(solver, unknowns, [guess.resolution for guess in first])
     values = dict.fromkeys(unknowns.properties, 1.0)
@@ -73,6 +73,12 @@ def rough_fit(data: Dataset, solver: Solver) -> tuple[Model, dict[str, float]]:
     if molar:
         values["conductivity"] = float(np.median(np.concatenate(molar)))
     return model, values
+
+
+def _search_cell(
+    data: Dataset, unknowns: Unknowns, solver: Solver, number: int
+) -> dict[str, _Guess]:
+    return {kind: _search(data, number, kind, unknowns, solver) for kind in data.cells[number]}
 
 
 def _search(data: Dataset, number: int, kind: str, unknowns: Unknowns, solver: Solver) -> _Guess:
@@ -123,6 +129,8 @@ def _search(data: Dataset, number: int, kind: str, unknowns: Unknowns, solver: S
         refuse(case, AGAINST_THE_CURRENT if kind == PROFILES else AGAINST_THE_PULSE)
     all_times = np.unique(np.concatenate([each.times for each in problem.observables]))
     resolution = first_guess(cell, case.current, all_times, D, case.degree)
+    if len(model.cells[0].grid.nodes) > _MANY_STEPS:
+        resolution = replace(resolution, fineness=resolution.fineness / 2)
     return _Guess(cell.tortuosity * D, amplitude, resolution)
 
 

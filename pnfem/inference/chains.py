@@ -128,6 +128,7 @@ def run_chains(
     progress: Progress,
     earlier: Snapshot | None = None,
     pause: Callable[[Callable[[], Snapshot], bool], None] | None = None,
+    helped: Callable[[Callable[[], None]], None] = operator.call,
 ) -> Sampled | None:
     """Run chain k, which `create(k)` makes, on rank k modulo the number of ranks.
 
@@ -145,6 +146,7 @@ def run_chains(
         earlier: On rank 0, a snapshot to go on from. It is emptied.
         pause: Called after each meeting with a function that gathers a snapshot, and with whether
             sampling is over.
+        helped: Runs the task that advances this rank's chains. A rank that has none may help in it.
 
     Returns:
         The draws on rank 0, and None elsewhere.
@@ -178,7 +180,8 @@ def run_chains(
     finished = False
     while not finished:
         began = time.monotonic()
-        parallel.on_all(comm, functools.partial(_advance_until_meeting, tracks, model, goal))
+        advance = functools.partial(_advance_until_meeting, tracks, model, goal)
+        parallel.on_all(comm, functools.partial(helped, advance))
         done_here = sum(min(track.count, goal) for track in tracks.values())
         done = comm.allreduce(done_here)
         note = f"ESS {diagnostics.ess:.0f}, R-hat {diagnostics.r_hat:.3f}" if diagnostics else ""

@@ -26,6 +26,11 @@ class Covariance(abc.ABC):
         """rᵀ Σ⁻¹ r."""
         return float(residual @ self.solve(residual))
 
+    def gram(self, rows: NDArray) -> NDArray:
+        """R Σ⁻¹ Rᵀ for a matrix of rows, which is solved in parts to keep temporary arrays small."""
+        parts = np.array_split(rows, len(rows) // 16 + 1)
+        return np.vstack([self.solve(part) @ rows.T for part in parts])
+
     def log_likelihood(self, residual: NDArray) -> float:
         """The logarithm of the density of a residual, up to a constant."""
         return -0.5 * (self.misfit(residual) + self.log_determinant)
@@ -42,7 +47,21 @@ class Diagonal(Covariance):
         return rows / self._variances
 
 
-class Markov(Covariance):
+class OnOneGrid(Covariance):
+    """That of profiles which all have the same pixels."""
+
+    @abc.abstractmethod
+    def products(self, amplitudes: NDArray, shapes: NDArray, residual: NDArray) -> NDArray:
+        """The Gram matrix, in the inner product Σ⁻¹, of some rows and last of a residual.
+
+        Args:
+            amplitudes: The rows, as (row, profile, shape).
+            shapes: As (shape, pixel).
+            residual: As (profile, pixel).
+        """
+
+
+class Markov(OnOneGrid):
     """White noise plus drift, in O(n).
 
     The drift at a point is φ times the drift at the point before, plus something independent. So
@@ -97,8 +116,18 @@ class Markov(Covariance):
         innovations = self._innovations(residual)
         return float(np.vdot(innovations, self._solve_tridiagonal(innovations)))
 
+    def products(self, amplitudes: NDArray, shapes: NDArray, residual: NDArray) -> NDArray:
+        solved = self.solve(shapes)
+        rows = amplitudes.reshape(len(amplitudes), -1)
+        weighted = amplitudes.reshape(-1, len(shapes)) @ (solved @ shapes.T)
+        gram = np.empty((len(rows) + 1,) * 2)
+        gram[:-1, :-1] = weighted.reshape(rows.shape) @ rows.T
+        gram[-1, :-1] = gram[:-1, -1] = rows @ (residual @ solved.T).ravel()
+        gram[-1, -1] = self.misfit(residual)
+        return gram
 
-class WithPatternOnOneGrid(Covariance):
+
+class WithPatternOnOneGrid(OnOneGrid):
     """N profiles on one grid that share a pattern, in O(n).
 
     Only their mean holds the pattern, and it is independent of their departures from it.
@@ -120,6 +149,11 @@ class WithPatternOnOneGrid(Covariance):
         mean = profiles.mean(axis=-2, keepdims=True)
         solved = self._separate.solve(profiles - mean) + self._mean.solve(mean)
         return solved.reshape(rows.shape)
+
+    def products(self, amplitudes: NDArray, shapes: NDArray, residual: NDArray) -> NDArray:
+        mean, mean_residual = amplitudes.mean(axis=1, keepdims=True), residual.mean(axis=0)[None]
+        of_departures = self._separate.products(amplitudes - mean, shapes, residual - mean_residual)
+        return of_departures + len(residual) * self._mean.products(mean, shapes, mean_residual)
 
 
 class WithPattern(Covariance):

@@ -3,7 +3,6 @@
 Points are given as z, their distance from the mode along each of its axes.
 """
 
-import contextlib
 import functools
 import itertools
 from dataclasses import dataclass
@@ -14,12 +13,13 @@ from numpy.typing import NDArray
 
 from pnfem.inference.mode import Mode
 from pnfem.inference.target import Model, Target
+from pnfem.runtime.sharing import Map
 
 _PROBES = 4
 _MOST_CURVED = 26
 _MOST_LEADING = 2
 _STRONG = 2.0  # the misfit from which a direction needs more than squares and products
-_STRAIGHT = 2e-3  # the misfit that the directions which are left out may cause, together
+_STRAIGHT = 0.02  # the misfit that the directions which are left out may cause, together
 _FARTHEST = 5.0  # in standard deviations: a bend does not follow its polynomial further
 _ROUNDS = 3
 
@@ -78,23 +78,20 @@ class Features:
     kinked: NDArray
 
     @classmethod
-    def probe(cls, model: Model, target: Target, mode: Mode, rng: np.random.Generator) -> Self:
+    def probe(
+        cls, model: Model, target: Target, mode: Mode, rng: np.random.Generator, share: Map
+    ) -> Self:
         """Those for a model, from its Jacobian at a few points around the mode.
 
         The curved directions are those in which the Jacobian changes most, beside the noise. They need
         not be the ones that the data inform: a voltage is even in the slope of D(c), say.
         """
-        prior, covariance = target.prior, target.noise.covariance(mode.sizes)
-        misfits = np.zeros_like(mode.axes)
-        for z in rng.standard_normal((_PROBES, len(mode.whitened))):
-            whitened = mode.whitened + mode.axes @ z
-            with contextlib.suppress(ArithmeticError):
-                jacobian = model.solve(prior.coefficients(whitened)).jacobian()
-                change = (prior.derivative(whitened) @ mode.axes).T @ jacobian.T - mode.response
-                misfits += change @ covariance.solve(change).T / _PROBES
+        points = rng.standard_normal((_PROBES, len(mode.whitened)))
+        misfits = np.mean(list(share(functools.partial(_bending, model, target, mode), points)), 0)
         sizes, directions = np.linalg.eigh(misfits)  # in ascending order
-        count = np.clip(np.sum(np.cumsum(sizes) > _STRAIGHT), 1, _MOST_CURVED)
         leading = min(int(np.sum(sizes > _STRONG)), _MOST_LEADING)
+        straight = _STRAIGHT / 10 if leading else _STRAIGHT  # a strong bend magnifies the others
+        count = np.clip(np.sum(np.cumsum(sizes) > straight), 1, _MOST_CURVED)
         monomials = Monomials.of(directions[:, ::-1][:, :count], leading)
         kinked = mode.axes[list(target.kinked)]
         return cls(monomials, kinked.T / np.linalg.norm(kinked, axis=1))
@@ -111,6 +108,20 @@ class Features:
     def __call__(self, z: NDArray) -> NDArray:
         """For each row of z: 1, z, and the features."""
         return np.hstack([np.ones((len(z), 1)), z, self.nonlinear(z)])
+
+
+def _bending(model: Model, target: Target, mode: Mode, z: NDArray) -> NDArray:
+    """C Σ⁻¹ Cᵀ for the change C of the response from the mode to z; or 0, if that cannot be solved."""
+    prior, covariance = target.prior, target.noise.covariance(mode.sizes)
+    whitened = mode.whitened + mode.axes @ z
+    try:
+        jacobian = model.solve(prior.coefficients(whitened)).jacobian()
+    except ArithmeticError:
+        return np.zeros_like(mode.axes)
+    change = (prior.derivative(whitened) @ mode.axes).T @ jacobian.T
+    del jacobian
+    change -= mode.response
+    return covariance.gram(change)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,15 +1,19 @@
 """What the evidence would be under another prior, if the model were linear around a mode.
 
 The *evidence* is the probability of the data under a model, with all that is unknown integrated out.
-`find_mode` gives its Laplace approximation. The estimate here needs neither a solve nor the data, so it
-can choose among many priors, and give `find_mode` a start under the best.
+`find_mode` gives its Laplace approximation. `Quadratic` needs neither a solve nor the data, so it
+can choose among many priors, and give `find_mode` a start under the best. With `Linearised`, the noise
+can change too.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
 from pnfem.inference.mode import Mode
+from pnfem.inference.prior import Prior
 
 
 class Quadratic:
@@ -52,3 +56,27 @@ class Quadratic:
 
     def _precision(self, scales: NDArray) -> NDArray:
         return np.eye(len(scales)) + self._curvature * np.outer(scales, scales)
+
+
+class Linearised:
+    """A model that is the tangent to another, at its mode under this prior."""
+
+    def __init__(self, mode: Mode, prior: Prior) -> None:
+        self._origin, self._prediction = prior.coefficients(mode.whitened), mode.prediction
+        self._slopes = np.linalg.inv(prior.derivative(mode.whitened) @ mode.axes).T @ mode.response
+
+    def predict(self, coefficients: NDArray) -> NDArray:
+        """The prediction for each row."""
+        return self._prediction + (coefficients - self._origin) @ self._slopes
+
+    def solve(self, coefficients: NDArray) -> "_Tangent":
+        """That for one vector, with its derivatives."""
+        return _Tangent(self.predict(coefficients), self._slopes)
+
+
+class _Tangent(NamedTuple):
+    prediction: NDArray
+    slopes: NDArray
+
+    def jacobian(self) -> NDArray:
+        return self.slopes.T

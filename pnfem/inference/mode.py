@@ -10,6 +10,11 @@ from pnfem.inference.covariance import Covariance
 from pnfem.inference.noise_sizes import UNINFORMED, likeliest_sizes
 from pnfem.inference.target import Model, Solution, Target
 
+TOLERANCE = 0.02
+"""How near a descent comes to the mode, in posterior standard deviations."""
+
+_FIRST_REACH = 3.0  # of a step in ξ, since the model is not linear over the width of the prior
+
 
 @dataclass(frozen=True, eq=False)
 class Mode:
@@ -39,6 +44,10 @@ class Mode:
     converged: bool
     log_evidence: float = np.nan
 
+    def jacobian(self) -> NDArray:
+        """∂prediction/∂ξ, with a row for each coefficient."""
+        return self.axes * (1 + self.information) @ self.response
+
 
 def find_mode(
     model: Model,
@@ -47,12 +56,12 @@ def find_mode(
     sizes: dict[str, float],
     *,
     iterations: int = 60,
-    tolerance: float = 0.02,
+    tolerance: float = TOLERANCE,
 ) -> Mode:
     """Descend from the coefficients `start` and the noise `sizes`, updating each in turn.
 
     It ends where the next step would be shorter than `tolerance` posterior standard deviations. The
-    evidence includes what that step would gain, so a wide tolerance serves for it.
+    evidence includes what so short a step would gain, so a wide tolerance serves for it.
 
     Beside a corner of the prediction, the posterior may fall steeply on one side and slowly on the
     other. So for a coefficient that may have one, the Laplace approximation takes the gentlest of the
@@ -61,35 +70,39 @@ def find_mode(
     prior, noise = target.prior, target.noise
     whitened, solution = prior.whiten(start), model.solve(start)
     sizes = noise.sizes(noise.coordinates(sizes))
-    converged, log_share = False, 0.0
+    jacobian = np.empty((len(whitened), len(target.data)))  # a fit's largest array
+    reach = _FIRST_REACH
     for iteration in range(iterations + 1):
-        jacobian = prior.derivative(whitened).T @ solution.jacobian().T
+        np.matmul(prior.derivative(whitened).T, solution.jacobian().T, out=jacobian)
         residual = target.data - solution.prediction
-        if noise.unknown:
-            sizes, log_share = likeliest_sizes(noise, sizes, whitened, residual, jacobian)
+        sizes, log_share, gram = likeliest_sizes(noise, sizes, whitened, residual, jacobian)
         covariance = noise.covariance(sizes)
-        information, directions = _spectrum(jacobian, covariance)
-        axes = directions / np.sqrt(1 + information)
-        descent = axes.T @ (jacobian @ covariance.solve(residual) - whitened)
+        information, axes = _spectrum(gram[:-1, :-1])
+        descent = axes.T @ (gram[:-1, -1] - whitened)
         distance = np.linalg.norm(descent)
         if distance < tolerance or iteration == iterations:
             converged = distance < 0.3
             break
-        found = _line_search(model, target, covariance, whitened, residual, axes @ descent)
+        step = axes @ descent
+        step *= min(1.0, reach / np.linalg.norm(step))
+        found = _line_search(model, target, covariance, whitened, residual, step)
         if found is None:
             converged = distance < 0.3
             break
+        reach = max(_FIRST_REACH, 2 * float(np.linalg.norm(found[0] - whitened)))
         whitened, solution = found
     for _ in range(3 if target.kinked else 0):  # each round may widen the span of the next
         for j in target.kinked:
             span = 2 * np.linalg.norm(axes[j])
             secants = _secants(model, target, whitened, solution.prediction, j, span)
             jacobian[j] = min([jacobian[j], *secants], key=covariance.misfit)
-        information, directions = _spectrum(jacobian, covariance)
-        axes = directions / np.sqrt(1 + information)
-    response = axes.T @ jacobian
+        information, axes = _spectrum(covariance.gram(jacobian))
+    response = jacobian
+    for start in range(0, len(residual), 4096):  # in place, for the sake of the memory
+        response[:, start : start + 4096] = axes.T @ jacobian[:, start : start + 4096]
     log_likelihood = covariance.log_likelihood(residual) - len(residual) * np.log(2 * np.pi) / 2
-    log_share += (distance**2 - whitened @ whitened - np.log1p(information).sum()) / 2
+    gain = min(float(distance), tolerance) ** 2  # a longer step has failed, and promises nothing
+    log_share += (gain - whitened @ whitened - np.log1p(information).sum()) / 2
     return Mode(
         whitened=whitened,
         sizes=sizes,
@@ -138,10 +151,11 @@ def score_test(target: Target, mode: Mode, derivatives: NDArray) -> float:
     return first
 
 
-def _spectrum(jacobian: NDArray, covariance: Covariance) -> tuple[NDArray, NDArray]:
-    """The eigenvalues of J Σ⁻¹ Jᵀ, falling, and its eigenvectors; J has a row per coefficient."""
-    values, vectors = np.linalg.eigh(jacobian @ covariance.solve(jacobian).T)
-    return np.maximum(values[::-1], 0.0), vectors[:, ::-1]
+def _spectrum(curvature: NDArray) -> tuple[NDArray, NDArray]:
+    """A mode's `information` and `axes`, from J Σ⁻¹ Jᵀ."""
+    values, vectors = np.linalg.eigh(curvature)
+    information = np.maximum(values[::-1], 0.0)
+    return information, vectors[:, ::-1] / np.sqrt(1 + information)
 
 
 def _secants(
@@ -165,7 +179,7 @@ def _line_search(
 ) -> tuple[NDArray, Solution] | None:
     """The first of ever shorter steps that raises the posterior density, if any does."""
     energy = covariance.misfit(residual) + whitened @ whitened
-    length = min(1.0, 3 / np.linalg.norm(step))  # the model is not linear over the prior's width
+    length = 1.0
     for _ in range(12):
         trial = whitened + length * step
         with contextlib.suppress(ArithmeticError):

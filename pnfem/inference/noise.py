@@ -41,7 +41,10 @@ class Noise(abc.ABC):
         points: The number of points.
         unknown: The names of the sizes that are inferred.
         blocks: Its independent parts, each with sizes of its own.
+        profiles: The number of equal profiles that the points make up, if Σ is `OnOneGrid`; or 1.
     """
+
+    profiles = 1
 
     def __init__(self, priors: Mapping[str, Size], points: int) -> None:
         self.priors = dict(priors)

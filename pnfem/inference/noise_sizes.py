@@ -16,6 +16,7 @@ import scipy.optimize
 from numpy.typing import NDArray
 
 from pnfem.inference.noise import Noise
+from pnfem.inference.products import Products
 
 UNINFORMED = 1e-3
 """The information, over the prior's, below which a direction of the coefficients is left out."""
@@ -25,10 +26,17 @@ _ENOUGH = 0.005  # the gain in the log density that is not worth another step
 
 
 class Sizes(NamedTuple):
-    """The sizes by their names; and the logarithm of the share of their prior that the data leave."""
+    """The most probable sizes, and what follows from them.
+
+    Attributes:
+        values: The sizes by their names.
+        log_share: The logarithm of the share of their prior that the data leave.
+        gram: The products of the Jacobian's rows and the residual, in the inner product Σ⁻¹.
+    """
 
     values: dict[str, float]
     log_share: float
+    gram: NDArray
 
 
 def likeliest_sizes(
@@ -44,12 +52,15 @@ def likeliest_sizes(
         jacobian: The prediction's derivatives, with a row for each coefficient.
     """
     coordinates = noise.coordinates(start)
-    rows = np.vstack([jacobian, residual])
+    products = [
+        Products.of(jacobian[:, rows], residual[rows], own.profiles)
+        for own, rows, _ in noise.blocks
+    ]
 
     def gram(number: int) -> NDArray:
         block = noise.blocks[number]
         covariance = block.noise.covariance(block.noise.sizes(coordinates[block.coordinates]))
-        return rows[:, block.rows] @ covariance.solve(rows[:, block.rows]).T
+        return products[number](covariance)
 
     grams = [gram(number) for number in range(len(noise.blocks))]
     log_share = 0.0
@@ -58,18 +69,17 @@ def likeliest_sizes(
             continue
         others = sum(grams[:number] + grams[number + 1 :], np.zeros_like(grams[number]))
         directions, centre = _informed_directions(grams[number], others, whitened)
-        own_rows = np.vstack([directions.T @ jacobian[:, block.rows], residual[block.rows]])
-        energy = functools.partial(_energy, block.noise, own_rows, centre)
+        informed = products[number].combined(directions)
+        energy = functools.partial(_energy, block.noise, informed, centre)
         found, curvature = _minimise(energy, coordinates[block.coordinates])
         coordinates[block.coordinates] = found
-        if number + 1 < len(grams):
-            grams[number] = gram(number)
+        grams[number] = gram(number)
 
         widths = [block.noise.priors[name].width for name in block.noise.unknown]
         # Where the data say nothing of a size, the curvature is that of its prior.
         narrowing = np.linalg.eigvalsh(curvature * np.outer(widths, widths)).clip(0.5)
         log_share += block.noise.log_prior(block.noise.sizes(found)) - np.log(narrowing).sum() / 2
-    return Sizes(noise.sizes(coordinates), log_share)
+    return Sizes(noise.sizes(coordinates), log_share, np.sum(grams, axis=0))
 
 
 def _informed_directions(
@@ -87,11 +97,11 @@ def _informed_directions(
     return directions, (whitened - others[:-1, -1]) @ directions
 
 
-def _energy(noise: Noise, rows: NDArray, centre: NDArray, coordinates: NDArray) -> float:
-    """-log of the posterior density of a block's coordinates. The last of its `rows` is the residual."""
+def _energy(noise: Noise, products: Products, centre: NDArray, coordinates: NDArray) -> float:
+    """-log of the posterior density of a block's coordinates."""
     sizes = noise.sizes(coordinates)
     covariance = noise.covariance(sizes)
-    gram = rows @ covariance.solve(rows).T
+    gram = products(covariance)
     precision, slope = gram[:-1, :-1] + np.eye(len(centre)), gram[:-1, -1] - centre
     misfit = gram[-1, -1] - slope @ np.linalg.solve(precision, slope)
     volume = covariance.log_determinant + np.linalg.slogdet(precision)[1]

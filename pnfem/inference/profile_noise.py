@@ -44,8 +44,8 @@ class ProfileNoise(Noise):
         inside = gaps[np.isfinite(gaps)]
         self._typical_gap = float(np.median(inside)) if len(inside) else math.inf
         self._typical_sd = float(np.median(relative_sd))
-        self._blocks = _equal_blocks(time, position, relative_sd)
-        self._variances = relative_sd[: len(time) // self._blocks] ** 2
+        self.profiles = _equal_blocks(time, position, relative_sd)
+        self._variances = relative_sd[: len(time) // self.profiles] ** 2
         self._gaps = gaps[: len(self._variances) - 1]
 
     def _shear(self, ratio: float, drift_length: float) -> float:
@@ -76,13 +76,13 @@ class ProfileNoise(Noise):
         white = sizes["white_sd"] ** 2 * self._variances
         drift = sizes.get("drift_sd", 0.0) ** 2
         memory = np.exp(self._gaps / -sizes["drift_length"]) if drift else np.zeros(len(self._gaps))
-        separate = Markov(memory, white, drift, self._blocks)
+        separate = Markov(memory, white, drift, self.profiles)
         if "pattern_sd" not in sizes:
             return separate
         pattern = sizes["pattern_sd"] ** 2
-        if self._blocks == 1:
+        if self.profiles == 1:
             return WithPattern(separate, self._pixels, pattern)
-        mean = Markov(memory, white + self._blocks * pattern, drift, 1)
+        mean = Markov(memory, white + self.profiles * pattern, drift, 1)
         return WithPatternOnOneGrid(separate, mean)
 
 

@@ -24,7 +24,6 @@ FREEDOM = 8
 """The degrees of freedom of the Student-t tails."""
 
 _NOISE_FREEDOM = 4  # a drift too short to tell from white noise gives the sizes a long tail
-_LEAST_PASS_RATE = 0.05  # so that a wrong surrogate cannot shut the chain out of any region
 _SCREENED_AT_ONCE = 128
 
 
@@ -72,7 +71,7 @@ class Envelope:
         axes: Its axes.
         informed: In orthonormal columns, the directions of z that have those tails.
         centre: The mean of z along them, before it is bent.
-        scale: The Student-t's scale matrix there, as a Cholesky factor.
+        scale: The Student-t's scale matrix there, as a square root.
         bend: What makes it follow the posterior's ridges.
     """
 
@@ -127,7 +126,7 @@ class Proposal:
 
     This is rejection sampling with a bound that need not hold. A draw passes with the probability
 
-        s = surrogate posterior / (envelope × exp(threshold)),    kept within [0.05, 1].
+        s = surrogate posterior / (envelope × exp(threshold)),    kept within [floor, 1].
 
     What passes has a density proportional to envelope × s. That is all the accept step needs, so
     it is exact however wrong the surrogate may be.
@@ -136,18 +135,20 @@ class Proposal:
         envelope: What is drawn from.
         surrogate: The approximate likelihood.
         threshold: The log(surrogate posterior / envelope) above which every draw passes.
+        floor: The least s, so that a wrong surrogate cannot shut the chain out of any region.
     """
 
     envelope: Envelope
     surrogate: Surrogate
     threshold: float
+    floor: float
 
     def candidates(self, reference: NDArray, prior: Prior) -> Candidates:
         """The candidates that rows of reference numbers stand for."""
         z, whitened, log_weight = self.envelope.points(reference, prior)
         log_likelihood, noise_centre = self.surrogate(z)
         log_pass = log_likelihood + log_weight - self.threshold
-        log_pass = np.clip(log_pass, math.log(_LEAST_PASS_RATE), 0.0)
+        log_pass = np.clip(log_pass, math.log(self.floor), 0.0)
         return Candidates(reference, whitened, log_weight, log_pass, noise_centre)
 
     def screened(self, count: int, prior: Prior, rng: np.random.Generator) -> Candidates:

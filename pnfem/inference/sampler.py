@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pnfem.inference.noise import Block
 from pnfem.inference.proposal import Candidates, NoiseProposal, Proposal
-from pnfem.inference.target import Target
+from pnfem.inference.target import NoStart, Target
 
 BATCH = 32
 """The number of proposals in a usual batch."""
@@ -134,8 +134,9 @@ class Chain:
     the surrogate expects. The *offset* u - m(x) thus stays the same. A translation keeps volumes,
     so this adds nothing to r.
 
-    **The noise moves alone** after each proposal, which needs no solve. It moves one block at a time,
-    so that many cells are no harder than one. If a block's `NoiseProposal` has the density g,
+    **The noise moves alone** after each proposal, once or more, which needs no solve. It moves one
+    block at a time, so that many cells are no harder than one. If a block's `NoiseProposal` has the
+    density g,
 
         r = [π(x, u′) g(u′ → u)] / [π(x, u) g(u → u′)].
 
@@ -169,11 +170,14 @@ class Chain:
         proposal: Proposal,
         noise: Sequence[NoiseProposal],
         rng: np.random.Generator,
+        noise_moves: int = 1,
     ) -> None:
         self._target = target
         self._proposal = proposal
         self._noise_proposals = noise
         self._blocks = target.noise.blocks
+        unknown = [number for number, block in enumerate(self._blocks) if block.noise.unknown]
+        self._noise_moves = noise_moves * unknown  # the number of the block for each
         self.rng = rng
         # Chains start twice as wide as the posterior, so that R-hat can tell whether they have met.
         starts = [
@@ -263,7 +267,9 @@ class Chain:
         local_weights = points.log_weight.tolist()
         screened_weights = (points.log_weight - points.log_pass).tolist()
         # A move is accepted if log U < log r. For a uniform U, -log U is exponential.
-        log_uniforms = (-self.rng.standard_exponential((count, 1 + len(self._blocks)))).tolist()
+        log_uniforms = (
+            -self.rng.standard_exponential((count, 1 + len(self._noise_moves)))
+        ).tolist()
 
         present = self._evaluate(
             noise_centres[count], count, self.state.residual, self.state.offset
@@ -285,16 +291,15 @@ class Chain:
     def _move_noise(
         self, centre: NDArray, present: _Position, log_uniforms: list[float]
     ) -> _Position:
-        """Where the chain is after one Metropolis-Hastings step of each block of the noise alone."""
+        """Where the chain is after the Metropolis-Hastings steps of each block of the noise alone."""
         offset, values = present.offset.copy(), list(present.blocks)
-        for number, block in enumerate(self._blocks):
-            if not block.noise.unknown:
-                continue
+        for number, log_uniform in zip(self._noise_moves, log_uniforms, strict=True):
+            block = self._blocks[number]
             own = block.coordinates
             moved, log_hastings = self._noise_proposals[number].move(offset[own], self.rng)
             trial = _evaluate_block(block, centre[own] + moved, present.residual)
             log_ratio = trial.log_density - values[number].log_density + log_hastings
-            if log_uniforms[number] < log_ratio:
+            if log_uniform < log_ratio:
                 offset[own], values[number] = moved, trial
         return _Position(present.row, present.residual, offset, values)
 
@@ -344,7 +349,3 @@ def _evaluate_block(block: Block, coordinates: NDArray, residual: NDArray) -> _B
     log_likelihood = noise.covariance(sizes).log_likelihood(residual[block.rows])
     inferred = [sizes[name] for name in noise.unknown]
     return _BlockValue(inferred, log_likelihood + noise.log_prior(sizes))
-
-
-class NoStart(ArithmeticError):
-    """No proposal in all of warm-up could be solved."""

@@ -46,3 +46,7 @@ class Target:
     prior: Prior
     noise: Noise
     kinked: tuple[int, ...] = ()
+
+
+class NoStart(ArithmeticError):
+    """No point near the mode could be solved, so a chain has nowhere to start."""

@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 from pnfem.inference.curvature import Bend, Features
 from pnfem.inference.mode import Mode
 from pnfem.inference.proposal import Envelope, NoiseProposal, Proposal
-from pnfem.inference.sampler import BATCH, Chain, NoStart
-from pnfem.inference.surrogate import QuadraticResidual, Surrogate
+from pnfem.inference.residual import QuadraticResidual, predictions_at
+from pnfem.inference.sampler import BATCH, Chain
+from pnfem.inference.surrogate import Surrogate
 from pnfem.inference.target import Model, Target
+from pnfem.runtime.sharing import Map
 
 _INFORMED = 0.02  # the least information of an axis that has heavy tails
 _CURVED = 6  # the number of curved directions that have them too
@@ -19,31 +21,40 @@ _GOOD_ENOUGH = 0.4  # the scatter of the surrogate's log-likelihood about the mo
 _MOST_REFITS = 2
 _ANCHORS = 32
 _WIDENING = 1.15
+_NARROWEST = 0.7  # of the Laplace approximation, since a sample shows little of a skewed tail
+_SAMPLE = 2048  # the draws from which the envelope and the screen are set
+_CUT_OFF = 0.01  # the share of the surrogate posterior that may lie above the screen's threshold
+_LEAST_PASS_RATE = 0.04  # which bounds the cost of screening
+_UNSCREENED = 0.03  # about the share of proposals that pass whatever the surrogate says
 
 
 @dataclass(frozen=True, eq=False)
 class Tuning:
-    """The proposals for the coefficients and for each block of the noise."""
+    """The proposals for the coefficients and for each block of the noise, which moves so often per draw."""
 
     proposal: Proposal
     noise: list[NoiseProposal]
+    noise_moves: int = 1
 
     def chain(self, target: Target, rng: np.random.Generator) -> Chain:
         """A new chain."""
-        return Chain(target, self.proposal, self.noise, rng)
+        return Chain(target, self.proposal, self.noise, rng, self.noise_moves)
 
 
-def tune(model: Model, target: Target, mode: Mode, rng: np.random.Generator) -> Tuning:
+def tune(
+    model: Model, target: Target, mode: Mode, rng: np.random.Generator, share: Map = map
+) -> Tuning:
     """Fit a surrogate to some solves, and the proposals to that.
 
     The first solves are at draws from the Laplace approximation. If the posterior is far from that, the
     surrogate is poor where it matters, and is fitted again to solves at its own proposals, while that helps.
+    The work that `share` is given may be done on other ranks.
     """
-    features = Features.probe(model, target, mode, rng)
+    features = Features.probe(model, target, mode, rng, share)
     count = BATCH * math.ceil(2.4 * len(features) / BATCH)
 
     def fitted(z: NDArray) -> QuadraticResidual:
-        return QuadraticResidual.fit(target, mode, features, z, _solve(model, target, mode, z))
+        return QuadraticResidual.fit(model, target, mode, features, z)
 
     def proposed(count: int) -> NDArray:
         reference = tuning.proposal.screened(count, target.prior, rng).reference
@@ -75,7 +86,7 @@ def _error(
 ) -> float:
     """The scatter of the surrogate's log-likelihood about the model's, over rows of z."""
     misfit = target.noise.covariance(mode.sizes).misfit
-    pairs = zip(residual(z), target.data - _solve(model, target, mode, z), strict=True)
+    pairs = zip(residual(z), target.data - predictions_at(model, target, mode, z), strict=True)
     errors = [(misfit(guessed) - misfit(true)) / 2 for guessed, true in pairs]
     # The middle four fifths of a Gaussian span 2.56 standard deviations.
     return float(np.ptp(np.nanquantile(errors, [0.1, 0.9]))) / 2.56
@@ -112,17 +123,6 @@ def _refit(old: NoiseProposal, offsets: NDArray) -> NoiseProposal:
     return NoiseProposal(offsets.mean(axis=0), np.linalg.cholesky(spread), independence=0.8)
 
 
-def _solve(model: Model, target: Target, mode: Mode, z: NDArray) -> NDArray:
-    """The predictions at rows of z, which make up whole batches."""
-    coefficients = target.prior.coefficients(mode.whitened + z @ mode.axes.T)
-    predictions = np.empty((len(z), len(target.data)))
-    for start in range(0, len(z), BATCH):
-        predictions[start : start + BATCH] = model.predict(coefficients[start : start + BATCH])
-    if np.isnan(predictions[:, 0]).all():
-        raise NoStart
-    return predictions
-
-
 def _screen(
     envelope: Envelope,
     residual: QuadraticResidual,
@@ -130,20 +130,44 @@ def _screen(
     anchors: NDArray,
     rng: np.random.Generator,
 ) -> Proposal:
-    """Move the envelope over the surrogate posterior, and let its heaviest hundredth all pass."""
-    reference = rng.standard_normal((2048, envelope.dimension))
+    """Move the envelope over the surrogate posterior, and set the screen."""
+    reference = rng.standard_normal((_SAMPLE, envelope.dimension))
     z, _, log_weights = envelope.points(reference, target.prior)
     surrogate = Surrogate.build(residual, target, anchors, z, log_weights)
-    log_weights += surrogate(z)[0]
-    weights = np.exp(np.minimum(log_weights - np.quantile(log_weights, 0.99), 0.0)) + 1e-12
-    informed = envelope.straight(reference)[0] @ envelope.informed
-    spread = np.atleast_2d(np.cov(informed.T, aweights=weights))
-    scale = _WIDENING * np.linalg.cholesky(0.8 * spread + 0.2 * np.eye(len(spread)))
-    envelope = replace(envelope, centre=weights @ informed / weights.sum(), scale=scale)
-
+    envelope = _moved(envelope, reference, log_weights + surrogate(z)[0])
     z, _, log_weights = envelope.points(reference, target.prior)
-    threshold = np.quantile(log_weights + surrogate(z)[0], 0.99)
-    return Proposal(envelope, surrogate, float(threshold))
+    log_weights += surrogate(z)[0]
+
+    # Try each draw's weight as the threshold, from the heaviest down.
+    ranked = np.sort(log_weights)[::-1].clip(min=log_weights.max() - 500)
+    weights = np.exp(ranked - ranked[0])
+    kept = np.arange(_SAMPLE) * weights + np.cumsum(weights[::-1])[::-1]
+    pass_rates = kept / weights / _SAMPLE
+    lowest = max(np.sum(kept > (1 - _CUT_OFF) * kept[0]) - 1, np.sum(pass_rates < _LEAST_PASS_RATE))
+    return Proposal(envelope, surrogate, float(ranked[lowest]), _UNSCREENED * pass_rates[lowest])
+
+
+def _moved(envelope: Envelope, reference: NDArray, log_weights: NDArray) -> Envelope:
+    """The envelope with the mean and the spread of a weighted sample, where those clearly differ.
+
+    In d dimensions, chance alone scatters the standard deviations of n draws along their principal
+    axes by up to √(d/n), by the law of Marchenko and Pastur. An envelope that followed such scatter
+    in fifty dimensions would miss the posterior altogether.
+    """
+    weights = np.exp(np.minimum(log_weights - np.quantile(log_weights, 0.99), 0.0)) + 1e-12
+    weights /= weights.sum()
+    along = envelope.straight(reference)[0] @ envelope.informed
+    standard = np.linalg.solve(envelope.scale, (along - envelope.centre).T)
+    chance = len(standard) * weights @ weights
+
+    mean = standard @ weights
+    mean *= max(1 - chance / (mean @ mean), 0.0)  # the estimate of James and Stein
+    variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(standard, aweights=weights)))
+    clear = np.abs(np.sqrt(variances.clip(min=0.0)) - 1) > 1.1 * np.sqrt(chance)
+    factors = np.where(clear, _WIDENING * np.sqrt(0.8 * variances + 0.2), 1.0)
+    axes, widths, _ = np.linalg.svd(envelope.scale @ (axes * factors))
+    scale = axes * widths.clip(min=_NARROWEST)
+    return replace(envelope, centre=envelope.centre + envelope.scale @ mean, scale=scale)
 
 
 def _rehearse(

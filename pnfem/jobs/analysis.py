@@ -58,5 +58,5 @@ def finish(
     if job.folder is not None:
         job.progress.update("Writing the report")
         with job.folder.staging(keep=[CHECKPOINT] if result.samples else []) as scratch:
-            write_all(result, scratch)
+            write_all(result, scratch, job.solver.crew.map)
     return result

@@ -7,14 +7,13 @@ from pnfem.jobs.analysis import begin, finish, result_files
 from pnfem.jobs.job import Job, run_job
 from pnfem.jobs.request import MethodChoice, Request
 from pnfem.results.result import Result
-from pnfem.runtime import parallel
 
 
 def run(request: Request, method: MethodChoice) -> Result | None:
     """Do what `pnfem.fit` promises."""
 
     def work(job: Job) -> Result | None:
-        return parallel.on_root(job.comm, functools.partial(_fit, job, method))
+        return job.solver.crew.lead(job.comm, functools.partial(_fit, job, method))
 
     return run_job(work, request, owned=result_files)
 

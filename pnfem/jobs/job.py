@@ -89,9 +89,8 @@ def run_job(
         members: MPI.Comm = MPI.COMM_SELF
         leaders = comm
         if size > 1:
-            members, leaders = comm.Split(comm.rank // size), comm.Split(comm.rank % size)
-            cleanup.callback(members.Free)
-            cleanup.callback(leaders.Free)
+            members = cleanup.enter_context(parallel.split(comm, comm.rank // size))
+            leaders = cleanup.enter_context(parallel.split(comm, comm.rank % size))
         solver = Solver(Backend(weak_form, options, members))
         if members.rank > 0:
             with handling_signals(signal.SIG_IGN):  # the leader decides when to stop

@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pnfem.errors import InputError
-from pnfem.estimation.description import describe
+from pnfem.estimation.description import describe, grids_of
 from pnfem.estimation.method import CHAINS, Method
 from pnfem.inference.chains import Plan, Sampled, Sampler, generator, run_chains
 from pnfem.inference.diagnostics import Diagnostics, diagnose
-from pnfem.inference.sampler import Draws, NoStart
+from pnfem.inference.sampler import Draws
+from pnfem.inference.target import NoStart
 from pnfem.jobs.analysis import begin, finish, result_files
 from pnfem.jobs.identity import identify
 from pnfem.jobs.job import Job, choose_seed, run_job
@@ -82,11 +83,10 @@ def _check_options(
 def _infer(
     job: Job, method: Method, checkpoint: Checkpoint, plan: Plan, seed: int, notes: list[str]
 ) -> Result | None:
-    comm, counts = job.comm, job.solver.counts
+    comm, counts, crew = job.comm, job.solver.counts, job.solver.crew
     preparation = method.prepare(checkpoint, seed)
     estimate = preparation.estimate
-    model = estimate.model(method.data, job.solver)
-    target = method.target_of(estimate)
+    model, target = method.for_the_chains(preparation)
 
     def create(number: int) -> Sampler:
         return method.chain(preparation, target, plan, generator(seed, CHAINS, number))
@@ -94,17 +94,26 @@ def _infer(
     c0 = [case.cell.initial_concentration for case in job.study.cases]
     assess = functools.partial(_assess, estimate.unknowns, c0)
     counts.clear()
-    with checkpoint.watching("chains") as pause:
+    # A rank that has no chain of its own helps with the batches of one.
+    with (
+        parallel.split(comm, comm.rank % plan.chains) as of_one_chain,
+        checkpoint.watching("chains") as pause,
+    ):
+        helped = functools.partial(crew.take_part, of_one_chain)
         earlier = checkpoint.recall("chains")
-        sampled = run_chains(comm, model, create, plan, assess, job.progress, earlier, pause)
+        sampled = run_chains(
+            comm, model, create, plan, assess, job.progress, earlier, pause, helped
+        )
     sampling_solves = comm.allreduce(counts["solves"])
 
     def conclude() -> Result:
         assert sampled is not None
         counts["solves"] = sampling_solves
         counts.update(preparation.counts)
-        result = describe(method, estimate, model, sampled.draws, seed)
+        accurate = estimate.model(method.data, job.solver)
+        result = describe(method, estimate, accurate, sampled.draws, seed)
         run = result.run
+        run["sampling_resolutions"] = grids_of(model)
         run["seed"] = seed
         run["converged"] = sampled.diagnostics.shortfall(plan.enough) == 1
         run["diagnostics"] = _for_the_record(sampled, plan)
@@ -116,7 +125,7 @@ def _infer(
         result = replace(result, sampled_sizes=sizes, refits=preparation.refits)
         return finish(job, method, result, estimate, notes)
 
-    return parallel.on_root(comm, conclude)
+    return crew.lead(comm, conclude)
 
 
 def _assess(unknowns: Unknowns, c0: list[float], draws: Draws, sparse: bool) -> Diagnostics:

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.inference.mode import Mode
-from pnfem.inference.sampler import Draws, NoStart
-from pnfem.inference.target import Target
+from pnfem.inference.sampler import Draws
+from pnfem.inference.target import NoStart, Target
 
 Move = Callable[[NDArray, NDArray, np.random.Generator], tuple[NDArray, float]]
 """From θ and a step size for each coefficient: a proposal, and log q(θ | proposal)/q(proposal | θ)."""

@@ -7,6 +7,7 @@ from pnfem.report.files import PAGE, REPORT_FILES
 from pnfem.results import store, summaries
 from pnfem.results.result import Result
 from pnfem.runtime.folder import CHECKPOINT, Folder
+from pnfem.runtime.sharing import Map
 
 RESULT_FILES = (
     store.POSTERIOR,
@@ -18,23 +19,23 @@ RESULT_FILES = (
 )
 
 
-def write_all(result: Result, folder: Path) -> None:
-    """Write every file of a result into an empty folder."""
+def write_all(result: Result, folder: Path, share: Map = map) -> None:
+    """Write every file of a result into an empty folder. The figures are drawn through `share`."""
     store.write_result(result, folder)
     summaries.write_properties(result, folder)
     summaries.write_summary(result, folder)
-    _write_page(result, folder)
+    _write_page(result, folder, share)
 
 
 def write_report(result: Result | str | os.PathLike[str], out: str | os.PathLike[str]) -> Path:
     """Write the page and figures of a result, or of a stored one, to `out`; return the page's path."""
     result = result if isinstance(result, Result) else store.read_result(result)
     with Folder(out, REPORT_FILES, force=True) as folder, folder.staging() as scratch:
-        _write_page(result, scratch)
+        _write_page(result, scratch, map)
     return folder.path / PAGE
 
 
-def _write_page(result: Result, folder: Path) -> None:
-    from pnfem.report.page import write_page  # Matplotlib is slow to load, and only rank 0 draws
+def _write_page(result: Result, folder: Path, share: Map) -> None:
+    from pnfem.report.page import write_page  # Matplotlib is slow to load
 
-    write_page(result, folder)
+    write_page(result, folder, share)

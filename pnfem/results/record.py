@@ -60,6 +60,7 @@ class Run(TypedDict):
         diagnostics: Those of the chains.
         ranks: The number of processes.
         sampling_seconds: The time that the chains took.
+        sampling_resolutions: The grid on which they solved each cell.
     """
 
     method: str
@@ -80,6 +81,7 @@ class Run(TypedDict):
     diagnostics: NotRequired[ChainDiagnostics]
     ranks: NotRequired[int]
     sampling_seconds: NotRequired[float]
+    sampling_resolutions: NotRequired[list[Grid]]
 
 
 def to_json(value: Any, indent: int | None = None) -> str:

@@ -19,7 +19,7 @@ from pnfem.runtime.signals import handling_signals
 
 T = TypeVar("T")
 
-_FORMAT = 4  # to be raised with any change to the classes that are kept, or to the sampler
+_FORMAT = 5  # to be raised with any change to the classes that are kept, or to the sampler
 
 
 class Checkpoint:
@@ -74,7 +74,7 @@ class Checkpoint:
         """Whether a stage is done."""
         return bool(self.comm.bcast(name in self._stages))
 
-    def stage(self, name: str, task: Callable[[], T]) -> T:
+    def stage(self, name: str, task: Callable[[], T], lead: parallel.Lead = parallel.on_root) -> T:
         """What `task` gives on rank 0, now or in an earlier run, on every rank."""
 
         def run() -> T:
@@ -83,7 +83,7 @@ class Checkpoint:
                 self._write(self._stages)
             return self._stages[name]
 
-        return parallel.from_root(self.comm, run)
+        return self.comm.bcast(lead(self.comm, run))
 
     @contextlib.contextmanager
     def watching(self, name: str) -> Iterator[Callable[[Callable[[], Any], bool], None]]:

@@ -1,16 +1,20 @@
 """Collective calls that fail on every rank when they fail on one, so that none is left waiting."""
 
 import collections
+import contextlib
 import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 from mpi4py import MPI
 
 import numpy as np
 
 T = TypeVar("T")
+
+Lead = Callable[[MPI.Comm, Callable[[], Any]], Any]
+"""`on_root`, or a function like it in which the other ranks help."""
 
 
 def on_all(comm: MPI.Comm, task: Callable[[], T]) -> T:
@@ -21,7 +25,7 @@ def on_all(comm: MPI.Comm, task: Callable[[], T]) -> T:
     except Exception as caught:
         error = caught
     first = np.array(comm.size if error is None else comm.rank)
-    _wait(comm.Iallreduce(MPI.IN_PLACE, first, op=MPI.MIN))
+    until(comm.Iallreduce(MPI.IN_PLACE, first, op=MPI.MIN).Test)
     if first == comm.size:
         return result
     shared = comm.bcast(error and portable(error, comm.rank), root=int(first))
@@ -62,9 +66,19 @@ def share(comm: MPI.Comm, items: Sequence[int], task: Callable[[int], T]) -> Ite
         yield {item: result for part in parts for item, result in part.items()}
 
 
+@contextlib.contextmanager
+def split(comm: MPI.Comm, group: int) -> Iterator[MPI.Comm]:
+    """For this block, the communicator of the ranks that give the same number for their group."""
+    part = comm.Split(group)
+    try:
+        yield part
+    finally:
+        part.Free()
+
+
 def meet(comm: MPI.Comm) -> None:
     """A barrier at which the early ranks sleep."""
-    _wait(comm.Ibarrier())
+    until(comm.Ibarrier().Test)
 
 
 def all_arrive(comm: MPI.Comm, timeout: float) -> bool:
@@ -76,23 +90,23 @@ def all_arrive(comm: MPI.Comm, timeout: float) -> bool:
     tag, nothing = 32001, bytearray()
     if comm.rank > 0:
         comm.Isend(nothing, 0, tag)
-        return _wait(comm.Irecv(nothing, 0, tag), timeout)
+        return until(comm.Irecv(nothing, 0, tag).Test, timeout)
     arrivals = [comm.Irecv(nothing, rank, tag) for rank in range(1, comm.size)]
-    if not all(_wait(arrival, timeout / 2) for arrival in arrivals):
+    if not all(until(arrival.Test, timeout / 2) for arrival in arrivals):
         return False
     for rank in range(1, comm.size):
         comm.Send(nothing, rank, tag)
     return True
 
 
-def _wait(request: MPI.Request, timeout: float = np.inf) -> bool:
-    """Wait up to `timeout` seconds without spinning: ranks may have to share a core."""
+def until(done: Callable[[], bool], timeout: float = np.inf) -> bool:
+    """Wait up to `timeout` seconds for something, without spinning: ranks may have to share a core."""
     start = time.monotonic()
-    while not request.Test():
+    while not done():
         waited = time.monotonic() - start
         if waited > timeout:
             return False
-        time.sleep(min(waited / 10, 0.01))
+        time.sleep(min(waited / 20, 0.005))
     return True
 
 

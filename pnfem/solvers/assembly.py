@@ -37,8 +37,8 @@ class Assembler:
     assembly. Here the packed array is kept, and only the entries that vary are written.
     """
 
-    def __init__(self, form: dolfinx.fem.Form, varying: Sequence[Values]) -> None:
-        self.form = form
+    def __init__(self, form: dolfinx.fem.Form, varying: Sequence[Values], dense: bool) -> None:
+        self.form, self._type = form, "dense" if dense else None
         self._serial = form.mesh.comm.size == 1
         self._packed = dolfinx.fem.pack_coefficients(form)
         self._copies = []
@@ -78,7 +78,7 @@ class Assembler:
     def storage(self) -> PETSc.Mat:
         """The matrix that `matrix` fills."""
         # `dolfinx.fem.petsc` is not imported for this one call: it loads Numba, where there is one.
-        return dolfinx.cpp.fem.petsc.create_matrix(self.form._cpp_object, None)
+        return dolfinx.cpp.fem.petsc.create_matrix(self.form._cpp_object, self._type)
 
     def matrix(self) -> PETSc.Mat:
         """A bilinear form, in a matrix that the next call overwrites."""
@@ -170,7 +170,7 @@ class BoundForms:
                 compiled, spaces, self.mesh, {}, self._functions, self._constants
             )
             varying = [self.concentration, self.rate, self.stage, self.increment, self.multiplier]
-            self._assemblers[name] = Assembler(form, varying)
+            self._assemblers[name] = Assembler(form, varying, dense=name == "parameter_tangent")
         elif name in self._stale:
             self._stale.remove(name)
             self._assemblers[name].repack()

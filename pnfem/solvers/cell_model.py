@@ -167,7 +167,7 @@ class CellModel:
         return np.where(later[..., None], last[:, None], states)
 
     def predict(self, coefficients: NDArray, floor: float = 0.0) -> NDArray:
-        """The predictions for each row of θ, solved as one system.
+        """The predictions for each row of θ, solved as one system; in 2D and 3D, for one row.
 
         A row whose solve fails, or whose concentration falls below `floor` c0 anywhere, is NaN.
         """
@@ -181,8 +181,6 @@ class CellModel:
 
     def _predict(self, coefficients: NDArray, floor: float) -> NDArray:
         several = len(coefficients) > 1
-        if several and self.problem.cell.geometry:  # each is large enough by itself
-            return self._predict_each(coefficients, floor)
         trial = self.trial(coefficients)
         system = trial.system
         try:

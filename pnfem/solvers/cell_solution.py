@@ -5,7 +5,7 @@ gives that derivative, by the tangent or the adjoint. It may also act directly o
 given states, and each observer gives that derivative.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -46,6 +46,8 @@ class CellSolution:
     """The solution in one cell for one θ, which keeps what its derivatives need.
 
     Attributes:
+        model: What was solved.
+        coefficients: θ.
         prediction: The predictions of all its observables, end to end.
         lowest: The lowest concentration [mol/m³] in the cell at each node of the time grid.
         highest: The highest, likewise.
@@ -57,7 +59,7 @@ class CellSolution:
     def __init__(self, model: CellModel, coefficients: NDArray) -> None:
         if not model.admissible(coefficients[None])[0]:
             raise SolveFailed("the diffusivity is not positive")
-        self._model, self._coefficients = model, coefficients.copy()
+        self.model, self.coefficients = model, coefficients.copy()
         self._steps: list[Step] = []
         trial = self._trial()
         system, self._constants = trial.system, trial.constants
@@ -70,35 +72,44 @@ class CellSolution:
         self.lowest = c0 * system.combine(seen.min(axis=1, initial=np.inf), MPI.MIN)
         self.highest = c0 * system.combine(seen.max(axis=1, initial=-np.inf), MPI.MAX)
 
-    def jacobian(self, columns: slice = slice(None)) -> NDArray:
-        """∂prediction/∂θ, or some columns of it, by the tangent: one sweep forward for all."""
+    def jacobians(self, blocks: Sequence[range]) -> list[NDArray]:
+        """Blocks of the columns of ∂prediction/∂θ, by the tangent: one sweep forward for all."""
         trial, views = self._trial(), list(self._views())
-        system = trial.system
-        directions = self._parameters_by_coefficient()[:, columns]
-        dofs, count = system.dofs[0], directions.shape[1]
-        changes = [np.zeros((len(view.times), len(dofs), count)) for view in views]
-        by_node = [view.interpolation.T.tocsr() for view in views]
-        for node, du in enumerate(
-            sweeps.tangent(system.forms, system.ksp, self._steps, directions), 1
+        by_coefficient = self._parameters_by_coefficient().toarray()
+        directions = [by_coefficient[:, block] for block in blocks]
+        parameters = [np.flatnonzero(each.any(axis=1)) for each in directions]
+        interpolation = scipy.sparse.vstack([view.interpolation for view in views])
+        snapshots = end_to_end(len(view.times) for view in views)
+        jacobians = []
+        for changes, own, used in zip(
+            self._sweep(parameters, interpolation), directions, parameters, strict=True
         ):
-            for change, weights in zip(changes, by_node, strict=True):
-                entries = slice(*weights.indptr[node : node + 2])
-                for snapshot, weight in zip(
-                    weights.indices[entries], weights.data[entries], strict=True
-                ):
-                    change[snapshot] += weight * du[dofs]
-
-        parts = [
-            view.observer.tangent(view.snapshots, trial, change)
-            for view, change in zip(views, changes, strict=True)
-        ]
-        jacobian = joined(parts)
-        wanted = range(len(self._coefficients))[columns]
+            parts = [
+                view.observer.tangent(view.snapshots, trial, changes[rows] @ own[used])
+                for view, rows in zip(views, snapshots, strict=True)
+            ]
+            jacobians.append(joined(parts))
         for view in views:
             for j, direct in self._direct_derivatives(view, trial):
-                if j in wanted:
-                    jacobian[view.rows, wanted.index(j)] += direct
-        return jacobian
+                for block, jacobian in zip(blocks, jacobians, strict=True):
+                    if j in block:
+                        jacobian[view.rows, block.index(j)] += direct
+        return jacobians
+
+    def _sweep(self, blocks: list[NDArray], interpolation: scipy.sparse.sparray) -> list[NDArray]:
+        """For each block of parameters, the derivatives of snapshots as (time, dof, parameter)."""
+        system = self.model.system()
+        dofs, by_node = system.dofs[0], interpolation.T.tocsr()
+        by_node.eliminate_zeros()
+        changes = [np.zeros((by_node.shape[1], len(dofs), len(block))) for block in blocks]
+        swept = [change for change in changes if change.shape[-1]]
+        sweep = sweeps.tangent(system.forms, system.ksp, self._steps, list(filter(len, blocks)))
+        for node, derivatives in enumerate(sweep if swept else (), 1):
+            entries = slice(*by_node.indptr[node : node + 2])
+            for time, weight in zip(by_node.indices[entries], by_node.data[entries], strict=True):
+                for change, du in zip(swept, derivatives, strict=True):
+                    change[time] += weight * du.T[dofs]
+        return changes
 
     def gradient(self, weights: NDArray) -> NDArray:
         """∂(weights · prediction)/∂θ, by the adjoint: one sweep back, for any number of terms."""
@@ -118,18 +129,16 @@ class CellSolution:
     def write_fields(self, path: Path) -> None:
         """Write the concentration at the first observable's times as a .pvd file."""
         view = next(self._views())
-        self._model.system().write_fields(path, view.times, view.snapshots)
+        self.model.system().write_fields(path, view.times, view.snapshots)
 
     def _parameters_by_coefficient(self) -> scipy.sparse.csc_array:
-        return self._model.mapping.derivative(
-            self._model.problem.structure.slots, self._coefficients
-        )
+        return self.model.mapping.derivative(self.model.problem.structure.slots, self.coefficients)
 
     def _trial(self) -> Trial:
-        return self._model.trial(self._coefficients[None])
+        return self.model.trial(self.coefficients[None])
 
     def _views(self) -> Iterator[_View]:
-        model = self._model
+        model = self.model
         all_rows = end_to_end(map(len, model.observers))
         for (observable, observer), rows in zip(model.observers.items(), all_rows, strict=True):
             (times,) = model.true_times(observable, self._constants)
@@ -140,9 +149,9 @@ class CellSolution:
     def _direct_derivatives(self, view: _View, trial: Trial) -> Iterator[tuple[int, NDArray]]:
         """Places in θ, each with the derivative of a view while the states stay fixed."""
         yield from view.observer.direct(view.snapshots, trial)
-        clock, inferred = view.observable.clock, self._model.mapping.inferred
+        clock, inferred = view.observable.clock, self.model.mapping.inferred
         if clock in inferred:
             j, constant = inferred[clock]
-            rates = self._model.grid.rates(view.times) @ self._states
+            rates = self.model.grid.rates(view.times) @ self._states
             change = view.observer.tangent(view.snapshots, trial, rates[..., None])
-            yield j, change[:, 0] * constant.slope(self._coefficients[j])
+            yield j, change[:, 0] * constant.slope(self.coefficients[j])

@@ -1,5 +1,6 @@
 """One model over all the cells and tables of a study: θ in, and their predictions out, end to end."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -12,9 +13,13 @@ from pnfem.arrays import end_to_end, joined
 from pnfem.problem.unknowns import Unknowns
 from pnfem.solvers.cell_model import CellModel, CellProblem
 from pnfem.solvers.cell_solution import CellSolution
+from pnfem.solvers.crew import Crew
 from pnfem.solvers.system import Backend
 from pnfem.solvers.tables import Tables
 from pnfem.solvers.team import Team
+
+_FEWEST_COPIES, _MOST_COPIES = 8, 32  # of a 1D mesh, in a batch that is divided
+_COLUMNS = 13  # of a 2D or 3D cell's Jacobian, which are found together
 
 
 class Solver:
@@ -23,11 +28,13 @@ class Solver:
     Attributes:
         team: The ranks that share a mesh; by default this one alone, with the default physics.
         counts: How many solves, tangents and adjoints the models have done.
+        crew: The ranks that help this one; by default none.
     """
 
     def __init__(self, backend: Backend | None = None) -> None:
         self.team = Team(backend or Backend())
         self.counts: Counter[str] = Counter()
+        self.crew = Crew(self.team, self.counts, owner=self)
 
     def model(self, problems: Iterable[CellProblem], tables: Tables | None = None) -> "Model":
         """The model of cells and tables that share their unknowns."""
@@ -86,9 +93,19 @@ class Model:
         A row is NaN if its solve fails, or its concentration falls below `floor` c0, in any cell.
         """
         self.solver.counts["solves"] += len(coefficients)
-        parts = [cell.predict(coefficients, floor) for cell in self.cells]
-        parts += [table.predict(coefficients) for table in self.table_models]
-        predictions = joined(parts, axis=1)
+        crew = self.solver.crew
+        ranks_per_cell = crew.size // max(len(self.cells), 1)
+        pieces = [
+            (number, rows)
+            for number, cell in enumerate(self.cells)
+            for rows in _divide_rows(cell, len(coefficients), ranks_per_cell)
+        ]
+        tasks = [(self.cells[number], coefficients[rows], floor) for number, rows in pieces]
+        predictions = np.empty((len(coefficients), [*self.rows, *self.table_rows][-1].stop))
+        for (number, rows), values in zip(pieces, crew.map(_predict, tasks), strict=True):
+            predictions[rows, self.rows[number]] = values
+        for table, points in zip(self.table_models, self.table_rows, strict=True):
+            predictions[:, points] = table.predict(coefficients)
         first_points = predictions[:, [rows.start for rows in self.rows]]
         predictions[np.isnan(first_points).any(axis=1)] = np.nan
         return predictions
@@ -115,7 +132,12 @@ class Solution:
     def jacobian(self, columns: slice = slice(None)) -> NDArray:
         """∂prediction/∂θ or some columns of it, with a row for each point."""
         self._counts["tangents"] += 1
-        parts = [cell.jacobian(columns) for cell in self.cells]
+        crew, wanted = self._model.solver.crew, range(len(self._coefficients))[columns]
+        ranks_per_cell = max(crew.size // max(len(self.cells), 1), 1)
+        shares = [_divide_columns(cell.model, wanted, ranks_per_cell) for cell in self.cells]
+        tasks = [(cell, own) for cell, each in zip(self.cells, shares, strict=True) for own in each]
+        found = iter(crew.map(_jacobian, tasks))
+        parts = [joined([next(found) for _ in each], axis=1) for each in shares]
         return joined(parts + [table[:, columns] for table in self._table_jacobians()])
 
     def gradient(self, weights: NDArray) -> NDArray:
@@ -128,3 +150,32 @@ class Solution:
 
     def _table_jacobians(self) -> list[NDArray]:
         return [table.jacobian(self._coefficients) for table in self._model.table_models]
+
+
+def _divide_rows(cell: CellModel, rows: int, ranks: int) -> list[slice]:
+    """The pieces in which a cell solves a batch. In 1D, a piece has a cost besides that of its rows."""
+    if cell.problem.cell.geometry is not None:
+        return _evenly(rows, rows)
+    return _evenly(rows, max(math.ceil(rows / _MOST_COPIES), min(ranks, rows // _FEWEST_COPIES)))
+
+
+def _divide_columns(cell: CellModel, columns: range, ranks: int) -> list[list[range]]:
+    """Each rank's blocks of columns. In 1D the assembly is most of the work, so there is one block."""
+    if cell.problem.cell.geometry is None:
+        return [[columns]]
+    blocks = [columns[start : start + _COLUMNS] for start in range(0, len(columns), _COLUMNS)]
+    return [blocks[share] for share in _evenly(len(blocks), min(ranks, len(blocks)))]
+
+
+def _evenly(count: int, parts: int) -> list[slice]:
+    return end_to_end(len(range(part, count, parts)) for part in range(parts))
+
+
+def _predict(task: tuple[CellModel, NDArray, float]) -> NDArray:
+    cell, coefficients, floor = task
+    return cell.predict(coefficients, floor)
+
+
+def _jacobian(task: tuple[CellSolution, list[range]]) -> NDArray:
+    solution, blocks = task
+    return joined(solution.jacobians(blocks), axis=1)

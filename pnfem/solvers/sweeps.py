@@ -12,7 +12,6 @@ from collections.abc import Callable, Iterator, Sequence
 from petsc4py import PETSc
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import NDArray
 
 from pnfem.solvers.assembly import BoundForms
@@ -40,41 +39,63 @@ STAGES = 4
 STATE = np.vstack([_ALPHA, _ALPHA[-1] + _GAMMA[-1]]) @ np.linalg.inv(_GAMMA)
 RATE = np.tril(np.linalg.inv(_GAMMA), -1)
 _INCREMENTS_FROM_STATES = np.linalg.inv(STATE[1:])
+# For each stage, the weights of (u, -Y_0, ..., -Y_3) in the columns (z, h ż, u).
+_STAGE_FROM_KNOWN = [
+    np.vstack([[1.0, 0.0, 1.0], -np.column_stack([STATE[k], RATE[k], np.zeros(STAGES)])])
+    for k in range(STAGES)
+]
 
 
 def tangent(
-    forms: BoundForms, ksp: PETSc.KSP, steps: Sequence[Step], directions: scipy.sparse.csc_array
-) -> Iterator[NDArray]:
-    """Yield the change of c at the end of each step, for each column of changes of the parameters.
+    forms: BoundForms, ksp: PETSc.KSP, steps: Sequence[Step], blocks: Sequence[NDArray]
+) -> Iterator[list[NDArray]]:
+    """Yield the derivatives of c at the end of each step, for each block of parameters' numbers.
 
-    It has a row for each owned degree of freedom.
+    They have a row for each parameter, and a column for each owned degree of freedom. Blocks share
+    the assembly and nothing else, so each comes out the same to the last bit in any company.
     """
     by_stage = forms.assembler("stage_tangent")
     by_parameter = forms.assembler("parameter_tangent")
-    rows, parameters = by_parameter.storage.getSizes()
-    columns = PETSc.DECIDE, directions.shape[1]
-    change = _dense(forms, by_stage.storage.getSizes()[1], columns)
-    direct, solved = _dense(forms, rows, parameters), _dense(forms, rows, columns)
-    source = None
-    transposed = directions.T.tocsr()
-    du = np.zeros((forms.owned, columns[1]))
-    dY = np.zeros((STAGES, *du.shape))
+    tangents = [_Tangent(forms, by_stage.storage, parameters) for parameters in blocks]
     for step in steps:
         go_to_stage = _linearise(forms, step)
         for k in range(STAGES):
             go_to_stage(k)
-            array = change.getDenseArray()
-            array[0::3] = du + np.tensordot(STATE[k, :k], dY[:k], 1)
-            array[1::3] = np.tensordot(RATE[k, :k] / step.size, dY[:k], 1)
-            array[2::3] = du
-            source = by_stage.matrix().matMult(change, source)
-            by_parameter.matrix().convert(direct.getType(), direct)
-            source.getDenseArray()[:] += (transposed @ direct.getDenseArray(readonly=True).T).T
-            ksp.matSolve(source, solved)
-            _check(ksp)
-            dY[k] = -solved.getDenseArray(readonly=True)
-        du = du + np.tensordot(STATE[-1], dY, 1)
-        yield du
+            matrix = by_stage.matrix()
+            direct = by_parameter.matrix().getDenseArray(readonly=True)
+            for each in tangents:
+                each.solve_stage(k, step.size, matrix, direct, ksp)
+        yield [each.end_step() for each in tangents]
+
+
+class _Tangent:
+    """The derivatives by some parameters. Its arrays are transposed, since PETSc stores by columns."""
+
+    def __init__(self, forms: BoundForms, by_stage: PETSc.Mat, parameters: NDArray) -> None:
+        rows, entries = by_stage.getSizes()
+        columns = PETSc.DECIDE, len(parameters)
+        self._parameters = parameters
+        self._change, self._solved = _dense(forms, entries, columns), _dense(forms, rows, columns)
+        self._source: PETSc.Mat | None = None
+        self._known = np.zeros((1 + STAGES, len(parameters) * forms.owned))  # du, and each -dY
+
+    def solve_stage(
+        self, k: int, size: float, by_stage: PETSc.Mat, direct: NDArray, ksp: PETSc.KSP
+    ) -> None:
+        """Find dY for stage k of a step, from the derivatives of G by the stage and by θ."""
+        weights = _STAGE_FROM_KNOWN[k][: 1 + k] / [1.0, size, 1.0]
+        interleaved = self._change.getDenseArray().T.reshape(-1, 3)
+        np.matmul(self._known[: 1 + k].T, weights, out=interleaved)
+        self._source = by_stage.matMult(self._change, self._source)
+        self._source.getDenseArray().T[:] += direct.T[self._parameters]
+        ksp.matSolve(self._source, self._solved)
+        _check(ksp)
+        self._known[1 + k] = self._solved.getDenseArray(readonly=True).T.ravel()
+
+    def end_step(self) -> NDArray:
+        """du at the end of the step."""
+        self._known[0] -= STATE[-1] @ self._known[1:]
+        return self._known[0].reshape(len(self._parameters), -1)
 
 
 def adjoint(forms: BoundForms, ksp: PETSc.KSP, steps: Sequence[Step], loads: NDArray) -> NDArray:

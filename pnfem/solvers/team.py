@@ -8,7 +8,7 @@ sends the others an `Order`, and they make the same call on their own parts. So 
 import contextlib
 import itertools
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -131,9 +131,9 @@ class _LeadingSolution(CellSolution):
         with self.team.together(CellSolution, model.key, coefficients, result=self.key):
             super().__init__(model, coefficients)
 
-    def jacobian(self, columns: slice = slice(None)) -> NDArray:
-        with self.team.together(CellSolution.jacobian, self.key, columns):
-            return super().jacobian(columns)
+    def jacobians(self, blocks: Sequence[range]) -> list[NDArray]:
+        with self.team.together(CellSolution.jacobians, self.key, blocks):
+            return super().jacobians(blocks)
 
     def gradient(self, weights: NDArray) -> NDArray:
         with self.team.together(CellSolution.gradient, self.key, weights):

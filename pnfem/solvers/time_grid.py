@@ -14,9 +14,10 @@ from pnfem.problem.current import Current
 from pnfem.solvers.interpolation import Cubics, interval_of
 from pnfem.solvers.jumps import jumps, log_noise, wait
 
-_STEPS_PER_CLOCK_UNIT = 7.7
+_STEPS_PER_CLOCK_UNIT = 5.8
+_EVEN_STEPS = 4.0  # in each stretch besides those, for the properties that change as time goes on
 _CHARGE_TOLERANCE = 2e-4
-_ONSET = 1 / _STEPS_PER_CLOCK_UNIT**2  # of a stretch's unit: about the first step of a coarse grid
+_ONSET = 1 / 60  # of a stretch's unit: about the first step of a coarse grid
 _LANDING_COST = 1.5  # the most by which landing on the observations may multiply the steps
 
 
@@ -37,19 +38,33 @@ class Stretch(NamedTuple):
     unit: float
 
     def nodes(self, stops: NDArray, fineness: float) -> NDArray:
-        """Nodes after the start that are even in the clock, and include the stops and the end [s]."""
+        """Nodes after the start [s], which include the stops and the end.
+
+        They are even in a sum of the clock and the time. The clock alone would suit constant
+        properties, but its late steps are too long for a profile that is still changing its shape.
+        """
         apart = 1e-9 * (self.end - self.start)
         stops = stops[(stops > self.start + apart) & (stops < self.end - apart)]
         stops = stops[np.diff(stops, prepend=-np.inf) > apart]
         if self.unit == 0:
             even = np.linspace(self.start, self.end, int(np.ceil(fineness)) + 2)[1:]
             return np.append(stops, self.end) if len(stops) else even
+        length = self.end - self.start
+
+        def steps_until(elapsed: NDArray) -> NDArray:
+            graded = _STEPS_PER_CLOCK_UNIT * _clock(elapsed, self.unit)
+            return graded + _EVEN_STEPS * elapsed / length
+
+        clock = np.linspace(0.0, _clock(np.array(length), self.unit), 200)
+        steps = steps_until(self.unit * np.sinh(clock) ** 2)
+        marks = np.array([self.start, *stops, self.end])
         nodes = []
-        for a, b in pairwise([self.start, *stops, self.end]):
-            first, last = _clock(np.array([a, b]) - self.start, self.unit)
-            count = np.ceil(fineness * max(_STEPS_PER_CLOCK_UNIT * (last - first), 0.55))
-            ticks = np.linspace(first, last, int(count) + 1)[1:-1]
-            nodes.append(np.append(self.start + self.unit * np.sinh(ticks) ** 2, b))
+        for mark, (first, last) in zip(
+            marks[1:], pairwise(steps_until(marks - self.start)), strict=True
+        ):
+            count = np.ceil(fineness * max(last - first, 0.55))
+            ticks = np.interp(np.linspace(first, last, int(count) + 1)[1:-1], steps, clock)
+            nodes.append(np.append(self.start + self.unit * np.sinh(ticks) ** 2, mark))
         return np.concatenate(nodes)
 
 
@@ -116,7 +131,7 @@ def time_grid(
 ) -> TimeGrid:
     """A grid from the start of the current to the last observation.
 
-    Its steps are even in each stretch's clock, and then halved wherever a parabola cannot follow
+    Its steps are graded in each stretch, and then halved wherever a parabola cannot follow
     the current. It lands on the observations, if their times are exact and that costs few steps.
 
     Args:

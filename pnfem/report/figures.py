@@ -1,0 +1,60 @@
+"""Which figures a result has, and each as the bytes of its files, so that any rank can draw it."""
+
+import gc
+import io
+from collections.abc import Callable
+from functools import partial
+
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from pnfem.report import bands, chains, constants, profiles, style
+from pnfem.report.geometry import draw_cell
+from pnfem.report.relaxations import relaxations
+from pnfem.report.tables import tables
+from pnfem.results.fits import CellResult
+from pnfem.results.result import Result
+
+
+def of(result: Result) -> dict[str, Callable[[], Figure]]:
+    """Those of the `FIGURES` that the result has, each with what makes it."""
+    found: dict[str, Callable[[], Figure]] = {"properties": partial(bands.properties, result)}
+    if result.has_limits:
+        found["prior"] = partial(bands.prior, result)
+    if result.unknowns.constants:
+        found["constants"] = partial(constants.priors_and_posteriors, result)
+    if len(result.cells) > 1:
+        found["cells"] = partial(bands.ranges, result)
+    for cell in result.cells:
+        if cell.cell.geometry is not None and cell.field is not None:
+            found[name_of(cell, "cell")] = partial(draw_cell, cell.cell.geometry, cell.field)
+        if cell.images is not None:
+            shown = result, cell.label, cell.images
+            found[name_of(cell, "fit")] = partial(profiles.fit, *shown)
+            found[name_of(cell, "residuals")] = partial(profiles.residuals, *shown)
+        if cell.voltage is not None:
+            found[name_of(cell, "voltage")] = partial(relaxations, result, cell.label, cell.voltage)
+    if result.tables:
+        found["tables"] = partial(tables, result)
+    if result.samples is not None:
+        found["joint"] = partial(chains.joint, result)
+        found["traces"] = partial(chains.traces, result)
+    return found
+
+
+def name_of(cell: CellResult, figure: str) -> str:
+    """The name of one of a cell's own figures."""
+    return f"cells/{cell.label}-{figure}" if cell.label else figure
+
+
+def draw(result: Result, name: str) -> tuple[bytes, bytes]:
+    """The figure of this name, as PNG and as PDF."""
+    png, pdf = io.BytesIO(), io.BytesIO()
+    with matplotlib.style.context(["default", style.STYLE]):
+        figure = of(result)[name]()
+        style.lay_out(figure)
+        figure.savefig(png, format="png", dpi=200, pil_kwargs={"compress_level": 3})
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    del figure
+    gc.collect(0)  # a figure's pixels hang in reference cycles
+    return png.getvalue(), pdf.getvalue()
