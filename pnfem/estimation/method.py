@@ -101,17 +101,21 @@ class Method:
 
     def _tune(
         self, estimate: Estimate, model: Model, rng: np.random.Generator
-    ) -> tuple[Shortcut, Tuning]:
+    ) -> tuple[Shortcut | None, Tuning]:
         target, mode = self.target_of(estimate), estimate.mode
         if target.prior is not estimate.prior:
             mode = find_mode(model, target, estimate.coefficients, mode.sizes)
         shortcut = find_shortcut(model, target, mode)
-        model = self.data.model(self.solver, estimate.unknowns, shortcut.resolutions)
-        target, start = shortcut.target(target), target.prior.coefficients(mode.whitened)
+        coarse = self.data.model(self.solver, estimate.unknowns, shortcut.resolutions)
+        corrected, start = shortcut.target(target), target.prior.coefficients(mode.whitened)
         # The mode is as good as known, but the surrogate needs the Jacobian of these very grids.
-        mode = find_mode(model, target, start, mode.sizes, tolerance=0.3)
-        tuning = tune(model, target, mode, rng, self.solver.crew.map)
-        return shortcut, replace(tuning, noise_moves=_noise_moves(model, target))
+        coarse_mode = find_mode(coarse, corrected, start, mode.sizes, tolerance=0.3)
+        features = Features.probe(coarse, corrected, coarse_mode, rng, self.solver.crew.map)
+        if not features.is_strong:
+            return shortcut, _tuned(coarse, corrected, coarse_mode, rng, features)
+        # This posterior may have a long tail, where the shortcut has not been tested.
+        features = Features.probe(model, target, mode, rng, self.solver.crew.map)
+        return None, _tuned(model, target, mode, rng, features)
 
     def target(self, unknowns: Unknowns, prior: Prior) -> Target:
         """The posterior under a prior."""
@@ -149,8 +153,10 @@ class Method:
         yield from warnings.about_the_widening(estimate.evidence)
 
 
-def _noise_moves(model: Model, target: Target) -> int:
-    """As many for each draw as take an eighth of its solve's time, from one to four.
+def _tuned(
+    model: Model, target: Target, mode: Mode, rng: np.random.Generator, features: Features
+) -> Tuning:
+    """The proposals, with as many moves of the noise, up to four, as take an eighth of a solve's time.
 
     The sizes mix more slowly than the coefficients, and R-hat waits for them. The times are reckoned
     from the sizes of the work, in that of a likelihood for one point, since no clock may sway a draw.
@@ -160,4 +166,5 @@ def _noise_moves(model: Model, target: Target) -> int:
         resolution = cell.problem.resolution
         solve += 70 * len(cell.grid.nodes) * resolution.cells * resolution.degree
     likelihood = sum(5000 + block.noise.points for block in target.noise.blocks)
-    return int(np.clip(round(solve / likelihood / 8), 1, 4))
+    moves = int(np.clip(round(solve / likelihood / 8), 1, 4))
+    return replace(tune(model, target, mode, rng, features), noise_moves=moves)

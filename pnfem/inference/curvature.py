@@ -99,6 +99,11 @@ class Features:
     def __len__(self) -> int:
         return len(self.monomials) + self.kinked.shape[1] * len(_CORNERS)
 
+    @property
+    def is_strong(self) -> bool:
+        """Whether the model is so curved that the posterior may reach far beyond Laplace's Gaussian."""
+        return bool((self.monomials.factors[:, 1] >= 0).any())
+
     def nonlinear(self, z: NDArray) -> NDArray:
         """The features of each row of z: the monomials, and then the ramps."""
         along = (z @ self.kinked)[..., None]

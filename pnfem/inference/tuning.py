@@ -13,7 +13,6 @@ from pnfem.inference.residual import QuadraticResidual, predictions_at
 from pnfem.inference.sampler import BATCH, Chain
 from pnfem.inference.surrogate import Surrogate
 from pnfem.inference.target import Model, Target
-from pnfem.runtime.sharing import Map
 
 _INFORMED = 0.02  # the least information of an axis that has heavy tails
 _CURVED = 6  # the number of curved directions that have them too
@@ -25,7 +24,9 @@ _NARROWEST = 0.7  # of the Laplace approximation, since a sample shows little of
 _SAMPLE = 2048  # the draws from which the envelope and the screen are set
 _CUT_OFF = 0.01  # the share of the surrogate posterior that may lie above the screen's threshold
 _LEAST_PASS_RATE = 0.04  # which bounds the cost of screening
-_UNSCREENED = 0.03  # about the share of proposals that pass whatever the surrogate says
+# About the share of proposals that pass whatever the surrogate says; and under a strong bend, where
+# it is less to be trusted.
+_UNSCREENED, _UNSCREENED_IF_BENT = 0.03, 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,15 +43,19 @@ class Tuning:
 
 
 def tune(
-    model: Model, target: Target, mode: Mode, rng: np.random.Generator, share: Map = map
+    model: Model,
+    target: Target,
+    mode: Mode,
+    rng: np.random.Generator,
+    probed: Features | None = None,
 ) -> Tuning:
     """Fit a surrogate to some solves, and the proposals to that.
 
     The first solves are at draws from the Laplace approximation. If the posterior is far from that, the
     surrogate is poor where it matters, and is fitted again to solves at its own proposals, while that helps.
-    The work that `share` is given may be done on other ranks.
+    The model is probed for the surrogate's features, unless that has been done.
     """
-    features = Features.probe(model, target, mode, rng, share)
+    features = probed or Features.probe(model, target, mode, rng, map)
     count = BATCH * math.ceil(2.4 * len(features) / BATCH)
 
     def fitted(z: NDArray) -> QuadraticResidual:
@@ -144,7 +149,8 @@ def _screen(
     kept = np.arange(_SAMPLE) * weights + np.cumsum(weights[::-1])[::-1]
     pass_rates = kept / weights / _SAMPLE
     lowest = max(np.sum(kept > (1 - _CUT_OFF) * kept[0]) - 1, np.sum(pass_rates < _LEAST_PASS_RATE))
-    return Proposal(envelope, surrogate, float(ranked[lowest]), _UNSCREENED * pass_rates[lowest])
+    unscreened = _UNSCREENED_IF_BENT if residual.features.is_strong else _UNSCREENED
+    return Proposal(envelope, surrogate, float(ranked[lowest]), unscreened * pass_rates[lowest])
 
 
 def _moved(envelope: Envelope, reference: NDArray, log_weights: NDArray) -> Envelope:

@@ -103,7 +103,9 @@ class CellSolution:
         by_node.eliminate_zeros()
         changes = [np.zeros((by_node.shape[1], len(dofs), len(block))) for block in blocks]
         swept = [change for change in changes if change.shape[-1]]
-        sweep = sweeps.tangent(system.forms, system.ksp, self._steps, list(filter(len, blocks)))
+        sweep = sweeps.tangent(
+            system.forms, system.stage_solver(), self._steps, list(filter(len, blocks))
+        )
         for node, derivatives in enumerate(sweep if swept else (), 1):
             entries = slice(*by_node.indptr[node : node + 2])
             for time, weight in zip(by_node.indices[entries], by_node.data[entries], strict=True):
@@ -119,7 +121,7 @@ class CellSolution:
         for view in views:
             on_snapshots = view.observer.adjoint(view.snapshots, trial, weights[view.rows])
             loads[:, system.dofs[0]] += view.interpolation.T @ on_snapshots
-        by_parameter = sweeps.adjoint(system.forms, system.ksp, self._steps, loads)
+        by_parameter = sweeps.adjoint(system.forms, system.stage_solver(), self._steps, loads)
         gradient = by_parameter @ self._parameters_by_coefficient()
         for view in views:
             for j, direct in self._direct_derivatives(view, trial):

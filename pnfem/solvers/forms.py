@@ -3,6 +3,7 @@
 import functools
 import itertools
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 
 from mpi4py import MPI
 
@@ -61,6 +62,10 @@ class Forms:
         self._dx = ufl.dx(mesh, degree=exactness)
         if axisymmetric:
             self._dx = WeightedMeasure(ufl.SpatialCoordinate(mesh)[1], self._dx)
+
+        # In 3D the series at the quadrature points are much of a solve. The elements keep their order
+        # under a rule that is one degree less exact, which for degree 2 has 6 points in place of 14.
+        self._cheap_dx = ufl.dx(mesh, degree=max(2 * degree - 1, 2), scheme="xiao_gimbutas")
 
         def lagrange(*shape: int) -> ufl.FunctionSpace:
             return ufl.FunctionSpace(mesh, basix.ufl.element("Lagrange", cell, degree, shape=shape))
@@ -125,7 +130,17 @@ class Forms:
         return in_separator(free, slots["porosity"][0], slots["tortuosity"][0])
 
     def _F(self, concentration: Expr, rate: Expr, current: Expr) -> ufl.Form:
-        form = self._weak_form(self._fields(concentration, rate, current))
+        fields = self._fields(concentration, rate, current)
+        if self._dimension < 3:
+            return self._checked(fields)
+        # The terms in the rate keep the full rule, without which the mass matrix would be singular.
+        any_rate = self._checked(self._fields(concentration, self.rate, current))
+        mass = ufl.algorithms.expand_derivatives(ufl.derivative(any_rate, self.rate, self.rate))
+        rest = self._checked(replace(fields, rate=ufl.zero(), dx=self._cheap_dx))
+        return ufl.replace(mass, {self.rate: rate}) + rest
+
+    def _checked(self, fields: Fields) -> ufl.Form:
+        form = self._weak_form(fields)
         if not isinstance(form, ufl.Form) or len(form.arguments()) != 1:
             raise InputError(
                 "weak_form must return a UFL form with fields.test in each term; correct it"

@@ -9,6 +9,8 @@ import scipy.sparse
 import ufl
 from numpy.typing import NDArray
 
+from pnfem.solvers.preconditioners import Preconditioner
+
 
 def graded_vertices(cells: int, layer: float) -> NDArray:
     """Vertices on [0, 1], with cell sizes in proportion to `layer` + distance to the nearer end."""
@@ -44,9 +46,9 @@ class Interval:
         all_but_last = np.concatenate([left, interior], axis=-1).reshape(len(by_cell), -1)
         return np.hstack([all_but_last, right[:, -1:]])
 
-    def solver_options(self, space: dolfinx.fem.FunctionSpace) -> dict[str, object]:
+    def preconditioner(self, space: dolfinx.fem.FunctionSpace) -> Preconditioner:
         """LU in the minimum-degree ordering, which takes cells' interiors first and leaves no fill."""
-        return {"pc_type": "lu", "pc_factor_mat_ordering_type": "qmd"}
+        return Preconditioner({"pc_type": "lu", "pc_factor_mat_ordering_type": "qmd"})
 
     def sections(
         self, space: dolfinx.fem.FunctionSpace, positions: NDArray

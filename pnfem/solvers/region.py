@@ -13,9 +13,8 @@ from numpy.typing import NDArray
 from pnfem.problem.geometry import Geometry, among
 from pnfem.solvers import sections
 from pnfem.solvers.assembly import BoundForms
+from pnfem.solvers.preconditioners import Preconditioner, for_region
 from pnfem.solvers.stepping import SolveFailed
-
-_LARGEST_SIMPLE, _LARGEST_MUMPS = 1_500, {2: 100_000, 3: 10_000}  # unknowns
 
 
 class Region:
@@ -52,20 +51,9 @@ class Region:
             return self.sections(space, positions)[0]
         return sections.at_points(space, positions)
 
-    def solver_options(self, space: dolfinx.fem.FunctionSpace) -> dict[str, object]:
-        """A direct solver where that is quicker, and otherwise multigrid, whose cost is linear."""
-        unknowns, serial = space.dofmap.index_map.size_global, self.mesh.comm.size == 1
-        if unknowns <= _LARGEST_SIMPLE:  # in parallel, each rank factorises the whole matrix
-            return (
-                {"pc_type": "lu", "pc_factor_mat_ordering_type": "qmd"}
-                if serial
-                else {"pc_type": "redundant"}
-            )
-        if unknowns <= _LARGEST_MUMPS[self._geometry.dimension] and PETSc.Sys.hasExternalPackage(
-            "mumps"
-        ):
-            return {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
-        return {"pc_type": "gamg"}
+    def preconditioner(self, space: dolfinx.fem.FunctionSpace) -> Preconditioner:
+        """That which suits its size."""
+        return for_region(space)
 
     def solve_potential(self, forms: BoundForms, ksp: PETSc.KSP) -> float:
         """Set the potential whose gradient is minus the current density, per unit at the anode.
@@ -87,6 +75,7 @@ class Region:
         rows = stiffness.getOwnershipRange()[0] + np.concatenate([anode, cathode])
         constrained.zeroRowsColumns(rows.astype(PETSc.IntType), 1.0, potential, load)
         ksp.setOperators(constrained)
+        ksp.setTolerances(rtol=1e-9)
         ksp.solve(load, potential)
         if ksp.getConvergedReason() < 0:
             raise SolveFailed("the solve for the potential failed")

@@ -10,6 +10,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from pnfem.errors import InputError
+from pnfem.solvers.preconditioners import Preconditioner
 
 _prefixes = (f"pnfem_{n}_" for n in itertools.count())
 
@@ -28,6 +29,9 @@ class Settings:
 
     They have to stay there, since a preconditioner reads some of them only when it is first used.
 
+    Attributes:
+        is_direct: Whether the solver is exact. Otherwise it may keep something of an earlier matrix.
+
     Args:
         comm: The ranks of the solvers.
         default: The preconditioner that suits the mesh, with its options.
@@ -35,11 +39,13 @@ class Settings:
     """
 
     def __init__(
-        self, comm: MPI.Comm, default: Mapping[str, object], given: Mapping[str, object]
+        self, comm: MPI.Comm, default: Preconditioner, given: Mapping[str, object]
     ) -> None:
         self._comm, self._prefix, self._unchecked = comm, next(_prefixes), list(given)
-        options = dict(given) if "pc_type" in given else {**default, **given}
-        if options["pc_type"] in _EXACT:
+        options = dict(given) if "pc_type" in given else {**default.options, **given}
+        self._interpolation = None if "pc_type" in given else default.interpolation
+        self.is_direct = options["pc_type"] in _EXACT
+        if self.is_direct:
             options.setdefault("ksp_type", "preonly")
         elif options.get("ksp_type") in ("preonly", "none"):
             raise InputError(
@@ -60,6 +66,9 @@ class Settings:
         solver.setOptionsPrefix(self._prefix)
         with self.blaming_options():
             solver.setFromOptions()
+            if self._interpolation is not None:
+                ksp = solver if isinstance(solver, PETSc.KSP) else solver.getSNES().getKSP()
+                ksp.getPC().setMGInterpolation(1, self._interpolation)
 
     def linear_solver(self) -> PETSc.KSP:
         """A new linear solver, set up like a time stepper's own."""

@@ -70,6 +70,9 @@ class Stepper:
         Raises:
             SolveFailed: If a step fails.
         """
+        if not self._settings.is_direct:  # so that no solve depends on those before it
+            self._ts.destroy()
+            self._ts = self._create_ts()
         ts, callbacks = self._ts, self._callbacks
         callbacks.begin(recording=record is not None)
         self._solution.set(1.0)

@@ -1,6 +1,5 @@
 """A cell's equations on a mesh and a time grid, in scaled units."""
 
-import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -118,8 +117,9 @@ class System:
         self.forms.scales[:] = cell.initial_concentration, cell.length, cell.time_scale
         self.dofs = self.domain.dofs(self.forms.space)
 
-        default = self.domain.solver_options(self.forms.space)
+        default = self.domain.preconditioner(self.forms.space)
         self._settings = Settings(self.domain.mesh.comm, default, backend.petsc_options)
+        self._ksp: PETSc.KSP | None = None
         self.anode_area = 1.0
         if isinstance(self.domain, Region):
             with self._settings.blaming_options():
@@ -130,12 +130,15 @@ class System:
             self.forms, nodes, grid.parabolas / cell.current_scale, self._settings
         )
 
-    @functools.cached_property
-    def ksp(self) -> PETSc.KSP:
-        """A solver for the stages' matrix."""
-        ksp = self._settings.linear_solver()
-        ksp.setOperators(self.forms.assembler("jacobian").storage)
-        return ksp
+    def stage_solver(self) -> PETSc.KSP:
+        """A solver for the stages' matrix. An iterative one is new, and knows of no earlier sweep."""
+        if self._ksp is not None and not self._settings.is_direct:
+            self._ksp.destroy()
+            self._ksp = None
+        if self._ksp is None:
+            self._ksp = self._settings.linear_solver()
+            self._ksp.setOperators(self.forms.assembler("jacobian").storage)
+        return self._ksp
 
     def set_parameters(self, parameters: NDArray) -> None:
         """Give each copy its row of the forms' parameters."""
