@@ -1,20 +1,18 @@
-"""What uncertain constants cost, and what a case without any costs beside the first release."""
+"""What uncertain constants cost."""
 
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
-from measure import command, ratio, show, source_at
+from measure import ROOT, command, ratio, show
 
 import pnfem
 from pnfem.results.summaries import write_profiles
 
-ROOT = Path(__file__).resolve().parents[1]
 sys.path.append(str(ROOT / "demos"))
-import lab  # noqa: E402
+import lab
 
-FIRST_RELEASE = "87b9b60"
 ROUNDS = 5
 
 # Each cell: its length and diameter, and its current.
@@ -47,19 +45,15 @@ def write_cases(folder: Path, name: str) -> tuple[Path, Path]:
 def constants() -> None:
     """Whole commands on one rank at the default effective sample size, in turn, with a warm cache."""
     for name in CELLS:
-        with tempfile.TemporaryDirectory() as folder, source_at(FIRST_RELEASE) as release:
-            exact, uncertain = write_cases(Path(folder), name)
-            ways = (exact, release), (exact, None), (uncertain, None)
-            for case, source in ways[:2]:
-                command("fit", case, source=source)
+        with tempfile.TemporaryDirectory() as folder:
+            cases = write_cases(Path(folder), name)
+            command("fit", cases[0])
             rounds = [
-                [command("infer", case, "--seed", seed, source=source) for case, source in ways]
-                for seed in range(ROUNDS)
+                [command("infer", case, "--seed", seed) for case in cases] for seed in range(ROUNDS)
             ]
         ess = np.array([[run["diagnostics"]["ess"] for run in runs] for runs in rounds]).T
         for key, words in (("wall", "whole command"), ("sampling_seconds", "sampling alone")):
             seconds = np.array([[run[key] for run in runs] for runs in rounds]).T
-            before, none, five = seconds / ess
+            none, five = seconds / ess
             title = f"{name}, {words}, {np.median(seconds[1]):.1f} s without constants"
             show(f"{title}: five constants, for each effective draw", f"{ratio(five, none)} ×")
-            show(f"{title}: against {FIRST_RELEASE}, likewise", f"{ratio(none, before)} ×")

@@ -1,19 +1,20 @@
 """Timings that can be compared on a machine whose speed drifts."""
 
-import contextlib
-import io
+import functools
 import json
 import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+ROOT = Path(__file__).resolve().parents[1]
+FIRST_RELEASE = "87b9b60"
 
 # Taken before MPI starts in this process, and adds variables that would confuse another mpirun.
 _ENVIRONMENT = dict(os.environ)
@@ -21,7 +22,6 @@ _ENVIRONMENT = dict(os.environ)
 _MAIN = f"""
 import atexit, os, sys
 sys.path.append({str(Path(__file__).parent)!r})
-sys.modules.update(numba=None, llvmlite=None)  # the first release cannot run beside them
 from memory import peak_megabytes
 from pnfem.cli import main
 
@@ -47,14 +47,15 @@ def in_turn(*tasks: Callable[[], object], rounds: int = 25) -> np.ndarray:
 
 
 def python(
-    *arguments: object, ranks: int = 1, cwd: Path | None = None
+    *arguments: object, ranks: int = 1, environment: Path | None = None
 ) -> subprocess.CompletedProcess[str]:
-    """Run Python in processes of its own."""
+    """Run Python in processes of its own: this one, or that of another environment."""
+    program = Path(sys.executable) if environment is None else environment / "bin" / "python"
     launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
     done = subprocess.run(
-        [*launcher, sys.executable, *map(str, arguments)],
+        [*launcher, str(program), *map(str, arguments)],
         env=_ENVIRONMENT,
-        cwd=cwd,
+        cwd=tempfile.gettempdir(),  # in the checkout, `import pnfem` would find that
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,
@@ -64,28 +65,38 @@ def python(
     return done
 
 
-def command(*arguments: object, ranks: int = 1, source: Path | None = None) -> dict[str, Any]:
-    """Run a pnfem command; its summary, with the "wall" seconds and the "megabytes" of any rank.
-
-    With a `source`, the pnfem in that folder is run, and not the one that is installed.
-    """
-    with tempfile.TemporaryDirectory() as out:
+def command(
+    *arguments: object, ranks: int = 1, environment: Path | None = None, out: Path | None = None
+) -> dict[str, Any]:
+    """Run a pnfem command; its summary, with the "wall" seconds and the "megabytes" of any rank."""
+    with tempfile.TemporaryDirectory() as scratch:
+        out = out or Path(scratch)
+        words = "-c", _MAIN, *arguments, "--out", out, "--quiet", "--force"
         start = time.perf_counter()
-        done = python("-c", _MAIN, *arguments, "--out", out, "--quiet", ranks=ranks, cwd=source)
+        done = python(*words, ranks=ranks, environment=environment)
         wall = time.perf_counter() - start
-        summary = json.loads(Path(out, "summary.json").read_text())
+        summary = json.loads((out / "summary.json").read_text())
     peaks = [float(line[5:]) for line in done.stderr.splitlines() if line.startswith("peak ")]
     return summary | {"wall": wall, "megabytes": max(peaks)}
 
 
-@contextlib.contextmanager
-def source_at(commit: str) -> Iterator[Path]:
-    """A folder that holds the package as it was at a commit of this repository."""
-    root = Path(__file__).resolve().parents[1]
-    archive = subprocess.check_output(["git", "archive", commit, "pnfem"], cwd=root)
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
-        tar.extractall(folder, filter="data")
-        yield Path(folder)
+@functools.cache
+def installed(commit: str | None) -> Path:
+    """An environment with nothing but pnfem and Gmsh, as at a commit or else as in the checkout.
+
+    Both sides of a comparison get one, since a library that is merely installed can cost time.
+    """
+    environment = ROOT / "build" / "benchmark" / (commit or "checkout")
+    source = ROOT if commit is None else environment / "source"
+    if not (environment / "ready").exists():
+        if commit is not None:
+            source.mkdir(parents=True, exist_ok=True)
+            archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+            subprocess.run(["tar", "-x", "-C", source], input=archive, check=True)
+        make = [source / "scripts" / "make-env", environment, "mesh"]
+        subprocess.run(make, env=_ENVIRONMENT, stdout=sys.stderr, check=True)
+        (environment / "ready").touch()
+    return environment
 
 
 def show(figure: str, value: str) -> None:

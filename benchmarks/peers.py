@@ -21,7 +21,7 @@ POSITIONS = LENGTH * (np.arange(100) + 0.5) / 100
 TOLERANCE = 5e-4 * C0
 
 
-def _vertices(count: int, grading: float) -> NDArray:
+def vertices(count: int, grading: float) -> NDArray:
     s = np.linspace(0.0, 1.0, count + 1)
     return LENGTH * (s - grading * np.sin(2 * np.pi * s) / (2 * np.pi))
 
@@ -32,7 +32,7 @@ def scipy_solver(series: CosineSeries, volumes: int, grading: float, rtol: float
     The flux is a difference of Φ(c) = ∫ D dc, plus the mean of (1 - t+) i/F. Both are looked up in
     one complex table, which makes the right-hand side one interpolation and one product.
     """
-    x = _vertices(volumes - 1, grading)
+    x = vertices(volumes - 1, grading)
     h = np.diff(x)
     difference = np.diff(np.eye(volumes), axis=0)
     divergence = -difference.T / (np.abs(difference.T) @ h / 2)[:, None]
@@ -87,7 +87,7 @@ def pybamm_solver(series: CosineSeries, volumes: int, grading: float, rtol: floa
         pybamm.exp(sum(pybamm.InputParameter(n) * b for n, b in zip(half, cosines, strict=True)))
         for half in (names[: series.terms + 1], names[series.terms + 1 :])
     )
-    edges = _vertices(volumes, grading)
+    edges = vertices(volumes, grading)
     face = pybamm.SpatialVariableEdge("x_face", domain="cell", coord_sys="cartesian")
     inside = (face > edges[1] / 2) * (face < LENGTH - edges[1] / 2)
     model.rhs = {c: pybamm.div(D * pybamm.grad(c) + salt * (inside * DENSITY / FARADAY / C0))}

@@ -1,7 +1,7 @@
-"""pnfem beside its peers, on the validation cell with P = 50: `make benchmark`.
+"""pnfem beside its peers and its first release: `make benchmark`.
 
-Name some of the parts (solves, commands, constants, pints, ranks, scaling, memory, solids, reading,
-studies, ladder) to run those alone.
+Name some of the parts (solves, commands, sizes, ranks, constants, pints, scaling, memory, solids,
+reading, studies, ladder) to run those alone.
 """
 
 import functools
@@ -10,32 +10,34 @@ import os
 import sys
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
+from mpi4py import MPI
+
 import numpy as np
 import peers
+from compiled import numba_solver
 from constants import constants
-from measure import command, in_turn, python, ratio, seconds, show
+from measure import FIRST_RELEASE, ROOT, command, in_turn, installed, python, ratio, seconds, show
 from reading import reading
+from sizes import ranks, sizes
 from studies import ladder, studies
 
 import pnfem
 from pnfem.estimation.method import Method
-from pnfem.inference.chains import generator
+from pnfem.inference.chains import Plan, generator
 from pnfem.inference.diagnostics import diagnose
 from pnfem.inference.sampler import BATCH
-from pnfem.inference.tuning import tune
 from pnfem.problem.series import CosineSeries
 from pnfem.problem.study import Study
 from pnfem.problem.unknowns import Unknowns
 from pnfem.results.result import reporting_grid
+from pnfem.runtime.checkpoint import Checkpoint
 from pnfem.runtime.progress import Progress
 from pnfem.solvers.model import Solver
 from pnfem.solvers.system import Resolution
 
-ROOT = Path(__file__).resolve().parents[1]
 EXAMPLE = ROOT / "pnfem" / "example" / "case.toml"
 REAL_DATA = Path(os.environ.get("PNFEM_REAL_DATA", ROOT.parent / "shared" / "data"))
 
@@ -55,10 +57,11 @@ class Sampling:
 
     def __init__(self, case: pnfem.Case) -> None:
         method = Method(Study((case,)), Solver(), Progress(show=False))
-        self.estimate, self.model = method.fit()
-        self.target = method.target(self.estimate.unknowns, self.estimate.prior)
-        tuning = tune(self.model, self.target, self.estimate.mode, generator(0))
-        self._chain = tuning.chain(self.target, generator(1))
+        preparation = method.prepare(Checkpoint(MPI.COMM_SELF, None, 0.0), seed=0)
+        self.estimate = preparation.estimate
+        self.model, self.target = method.for_the_chains(preparation)
+        plan = Plan(chains=1, ess=1000, draws=None)
+        self._chain = method.chain(preparation, self.target, plan, generator(1))
 
     def __call__(self) -> None:
         self._chain.judge(self.model.predict(self._chain.propose()))
@@ -91,9 +94,17 @@ def solves() -> None:
         functools.partial(peers.pybamm_solver, SERIES), choices, TRUTH, EXACT
     )
     show("PyBaMM's quickest settings", f"{settings}, error {error / peers.C0:.1e} c0")
+    choices = {"volumes": (24, 32, 40, 48), "grading": (0.2, 0.5), "steps": (3, 4, 6, 8)}
+    numba, settings, error = peers.fastest(
+        functools.partial(numba_solver, SERIES), choices, TRUTH, EXACT
+    )
+    show("Numba's quickest settings", f"{settings}, error {error / peers.C0:.1e} c0")
     fine = sampling.model.replace(unknowns=UNKNOWNS)
-    coarse = fine.replace(resolution=Resolution(cells=2, fineness=1.1))
-    for name, model in (("grid in sampling", fine), ("grid for the peers' tolerance", coarse)):
+    coarse = fine.replace(resolution=Resolution(cells=2, fineness=1.2))
+    for name, model in (
+        ("grid in sampling, before its correction", fine),
+        ("grid for the peers' tolerance", coarse),
+    ):
         error = np.abs(model.solve(TRUTH).prediction - EXACT).max()
         (cell,) = model.cells
         grid = f"{cell.problem.resolution.cells} cells, {len(cell.grid.parabolas)} steps"
@@ -102,6 +113,7 @@ def solves() -> None:
     tasks: dict[str, tuple[Callable[[], object], int]] = {
         "SciPy": (scipy_solve, 1),
         "PyBaMM": (lambda: pybamm(TRUTH), 1),
+        "a loop in Numba": (lambda: numba(TRUTH), 1),
         "pnfem, one at a time": (lambda: fine.predict(TRUTH[None]), 1),
         "pnfem, batched, on the grid for the peers' tolerance": (
             lambda: coarse.predict(batch),
@@ -112,7 +124,7 @@ def solves() -> None:
     }
     times = in_turn(*(task for task, _ in tasks.values())) / [[n] for _, n in tasks.values()]
     for name, row in zip(tasks, times, strict=True):
-        show(name, f"{1e3 * np.median(row):.2f} ms; {ratio(times[0], row)} × SciPy's rate")
+        show(name, f"{1e3 * np.median(row):.3f} ms; {ratio(times[0], row)} × SciPy's rate")
     gradient, forward = in_turn(
         lambda: fine.solve(TRUTH).gradient(EXACT), lambda: fine.predict(TRUTH[None])
     )
@@ -185,20 +197,6 @@ def pints(iterations: int = 60_000) -> None:
     )
 
 
-def ranks() -> None:
-    """The same two chains on one rank and on two; and two separate jobs at once, which is the limit."""
-
-    def sample(chains: int, ranks: int = 1) -> float:
-        arguments = "infer", EXAMPLE, "--seed", 1, "--chains", chains, "--draws", 8000
-        return command(*arguments, ranks=ranks)["sampling_seconds"]
-
-    with ThreadPoolExecutor(2) as pool:
-        rounds = [[sample(2), sample(2, 2), max(pool.map(sample, (1, 1)))] for _ in range(4)]
-    one, two, separate = np.transpose(rounds)
-    show("sampling on two ranks", f"{ratio(one, two)} × one rank")
-    show("two separate jobs at once", f"{ratio(one, separate)} × one rank")
-
-
 def scaling() -> None:
     """The time of a draw against the number of points, and against the number of rows of a log."""
 
@@ -249,23 +247,36 @@ def memory() -> None:
 
 
 def solids() -> None:
-    """A 3D solve on one core, at two sizes."""
-    for size in (0.13, 0.056):
-        found = json.loads(python(Path(__file__).with_name("solid.py"), size).stdout)
-        (first, again), (idle, peak) = found["seconds"], found["megabytes"]
+    """A 3D solve on one core at two sizes, in turn with the first release."""
+    old = installed(FIRST_RELEASE)
+    scripts = {installed(None): ROOT, old: old / "source"}
+    found = [
+        [
+            json.loads(python(root / "benchmarks" / "solid.py", size, environment=where).stdout)
+            for where, root in scripts.items()
+        ]
+        for size in (0.13, 0.056)
+    ]
+    for ours, theirs in found:
+        (first, again), (idle, peak) = ours["seconds"], ours["megabytes"]
         show(
-            f"3D, {found['unknowns']} unknowns and {found['steps']} steps",
-            f"{again:.1f} s ({first:.1f} s with the set-up); {idle:.0f} + {peak - idle:.0f} MB",
+            f"3D, {ours['unknowns']} unknowns and {ours['steps']} steps",
+            f"{again:.1f} s ({first:.1f} s with the set-up); {idle:.0f} + {peak - idle:.0f} MB; "
+            f"{theirs['seconds'][1] / again:.2f} × as fast as {FIRST_RELEASE}, with its "
+            f"{theirs['steps']} steps",
         )
+    small, large = np.log([[ours["seconds"][1], ours["unknowns"]] for ours, _ in found])
+    show("3D, the growth of the time", f"n^{np.divide(*(large - small)):.2f}")
 
 
 if __name__ == "__main__":
     parts: list[Callable[[], None]] = [
         solves,
         commands,
+        sizes,
+        ranks,
         constants,
         pints,
-        ranks,
         scaling,
         memory,
         solids,

@@ -13,7 +13,7 @@ from test_inference import Toy, dense_covariance, noise_on
 
 import pnfem
 from pnfem.estimation.method import Method
-from pnfem.inference.evidence import Quadratic
+from pnfem.inference.evidence import Linearised, Quadratic
 from pnfem.inference.mode import find_mode
 from pnfem.inference.noise import Size
 from pnfem.inference.prior import Prior
@@ -46,6 +46,31 @@ def test_for_a_linear_model_it_is_exact_under_any_prior():
     for scales in np.array([[1, 3, 10, 1], [1, 0, 0, 1]]):
         gain = quadratic.gain(scales)
         assert gain == pytest.approx(exact(scales, white_sd=0.3) - exact(white_sd=0.3), abs=1e-6)
+
+
+def test_a_descent_that_ends_early_is_not_credited_with_what_its_model_promises():
+    """From this start, the linearised model promises a negative θ₁², and so a perfect fit."""
+    profiles = pnfem.Profiles(np.zeros(2), np.arange(2.0), np.zeros(2))
+    noise = noise_on(profiles, {"white_sd": Size(1, 0)})
+    target = Target(np.array([-300.0, 0.0]), Prior(np.zeros(2), np.diag([0.01, 1.0])), noise)
+    model = Toy(np.diag([10.0, 0.1]), bend=1.0)
+    best = find_mode(model, target, np.array([0.0, 0.0]), {})
+    stopped = find_mode(model, target, np.array([0.0, 4.0]), {}, iterations=0)
+    assert not stopped.converged
+    assert stopped.log_evidence < best.log_evidence
+
+
+def test_the_linearised_model_gives_a_linear_ones_evidence_under_another_prior():
+    rng = np.random.default_rng(0)
+    profiles = pnfem.Profiles(np.zeros(20), np.arange(20.0), np.zeros(20))
+    model, prior = Toy(rng.standard_normal((20, 3))), Prior(np.ones(3), np.diag([2.0, 1.0, 0.5]))
+    target = Target(rng.standard_normal(20), prior, noise_on(profiles, {"white_sd": Size(1, 1)}))
+    mode = find_mode(model, target, prior.mean, {})
+    narrow = replace(target, prior=prior.scaled(np.array([1.0, 1e-6, 1.0])))
+    linear = find_mode(Linearised(mode, prior), narrow, prior.mean, mode.sizes, tolerance=np.inf)
+    expected = find_mode(model, narrow, prior.mean, {}).log_evidence
+    assert linear.log_evidence == pytest.approx(expected, abs=0.05)
+    assert abs(expected - mode.log_evidence) > 1
 
 
 @pytest.mark.parametrize("drift_sd", [0.0, 0.5])

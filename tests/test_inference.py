@@ -14,6 +14,7 @@ from pnfem.inference.diagnostics import diagnose
 from pnfem.inference.mode import find_mode
 from pnfem.inference.noise import Size
 from pnfem.inference.prior import Prior
+from pnfem.inference.products import Products
 from pnfem.inference.profile_noise import ProfileNoise
 from pnfem.inference.target import Target
 from pnfem.inference.tuning import tune
@@ -215,6 +216,32 @@ def test_the_envelope_is_bent_along_the_ridge():
     weights = np.exp(-0.5 * ((0.01 - 0.6 * theta**2) ** 2 + theta**2 + (0.1 * theta - 0.3) ** 2))
     variance = np.cov(theta, aweights=weights)
     assert draws.coefficients[..., 1].var() == pytest.approx(variance, rel=0.08)
+
+
+def test_a_gaussian_posterior_in_sixty_informed_directions_is_sampled_almost_independently():
+    rng = np.random.default_rng(0)
+    profiles = pnfem.Profiles.from_matrix(range(5), np.linspace(0, 1, 40), np.zeros((5, 40)))
+    matrix = rng.standard_normal((200, 60)) * np.geomspace(10, 0.01, 60)
+    data = matrix @ rng.standard_normal(60) + 0.3 * rng.standard_normal(200)
+    target = Target(data, Prior(np.zeros(60), np.eye(60)), noise_on(profiles, UNKNOWN))
+    draws, _ = sample(Toy(matrix), target, 500)
+    assert draws.accepted.mean() > 0.75
+
+
+@pytest.mark.parametrize("pattern", [{}, {"pattern_sd": 0.7}])
+def test_the_products_of_smooth_profiles_are_those_of_the_dense_covariance(pattern):
+    rng, x = np.random.default_rng(0), np.sort(np.random.default_rng(1).uniform(0, 1, 30))
+    profiles = pnfem.Profiles.from_matrix(range(6), x, np.zeros((6, 30)))
+    sizes = {"white_sd": 0.5, "drift_sd": 2.0, "drift_length": 0.3, **pattern}
+    noise = noise_on(profiles, {name: Size(value, 0) for name, value in sizes.items()})
+    rows = (rng.standard_normal((7, 6, 4)) @ np.cos(np.outer(range(4), np.pi * x))).reshape(7, -1)
+    residual, directions = rng.standard_normal(180), rng.standard_normal((7, 3))
+    products = Products.of(rows, residual, noise.profiles)
+    assert products.shapes.shape == (4, 30)
+    for found, own in ((products, rows), (products.combined(directions), directions.T @ rows)):
+        both = np.vstack([own, residual])
+        expected = both @ np.linalg.solve(dense_covariance(profiles, **sizes), both.T)
+        np.testing.assert_allclose(found(noise.covariance(sizes)), expected, rtol=1e-8)
 
 
 def test_a_chain_that_is_trapped_changes_to_local_steps():

@@ -27,6 +27,8 @@ from exact import (
 import pnfem
 from pnfem.problem.geometry import simplex_sizes
 from pnfem.readers.description import describe_case
+from pnfem.runtime import progress
+from pnfem.solvers import preconditioners
 
 sys.path.append(str(ROOT / "demos"))
 gmsh, meshes = needs("gmsh"), needs("meshes")
@@ -177,6 +179,36 @@ def test_salt_is_conserved_and_the_adjoint_is_exact(tmp_path, dimension):
     np.testing.assert_allclose(
         (solution.prediction - C0) @ solution.jacobian(), gradient, rtol=1e-8
     )
+
+
+def test_the_solver_of_large_meshes_is_accurate_and_keeps_nothing_of_earlier_solves(
+    tmp_path, monkeypatch
+):
+    path, where = small_electrode(tmp_path, 3), ([7200.0] * 3, [0, 1e-3, 2e-3])
+    direct = model_of(path, *where, fineness=0.5).solve(THETA)
+    monkeypatch.setattr(preconditioners, "_LARGEST_SIMPLE", 0)
+    monkeypatch.setattr(preconditioners, "_LARGEST_MUMPS", {3: 0})
+    model = model_of(path, *where, fineness=0.5)
+    first = model.solve(THETA)
+    jacobian = first.jacobian()
+    assert 0 < np.abs(first.prediction - direct.prediction).max() < 1e-5 * C0
+    np.testing.assert_allclose(jacobian, direct.jacobian(), atol=1e-4 * np.abs(jacobian).max())
+    model.solve(THETA + 0.1).jacobian()
+    again = model.solve(THETA)
+    np.testing.assert_array_equal(again.prediction, first.prediction)
+    np.testing.assert_array_equal(again.jacobian(), jacobian)
+
+
+def test_a_long_solve_tells_how_far_it_has_come(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", 0.0)
+    model = model_of(small_electrode(tmp_path, 2), [7200.0], [1e-3], fineness=0.5)
+    shown = progress.Progress(show=True)
+    model.solver.team.backend.report = shown.detail
+    shown.update("Checking the resolution")
+    model.solve(THETA)
+    steps, last = len(model.cells[0].grid.parabolas), capsys.readouterr().err.splitlines()[-1]
+    assert last.startswith("Checking the resolution: solving for ")
+    assert last.endswith(f"time step {steps} of {steps}")
 
 
 def test_multigrid_agrees_with_the_direct_solver_and_bad_options_are_named(tmp_path):

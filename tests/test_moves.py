@@ -5,6 +5,8 @@ well hides a wrong weight. So these chains make one kind of move, from proposals
 purpose: the envelope is off centre, and the screen favours the wrong side.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -64,10 +66,11 @@ def make_chain(priors, batch, noise_proposal=None):
     informed = np.array([[0.96], [0.28]])
     bend = Bend.nearest(Monomials.of(np.array([[0.6], [0.8]])), wanted=np.tile([0.2, -0.1], (3, 1)))
     envelope = Envelope(np.zeros(2), np.eye(2), informed, np.array([-0.2]), np.array([[1.3]]), bend)
+    envelope = replace(envelope, long=(1,))
     proposal = Proposal(envelope, wrong_surrogate, threshold=1.0, floor=0.05)
     if noise_proposal is None:
         noise_proposal = NoiseProposal(np.zeros(0), np.eye(0), independence=0.0)
-    chain = Chain(target, proposal, [noise_proposal], np.random.default_rng(SEED))
+    chain = Chain(target, proposal, [noise_proposal], np.random.default_rng(SEED), 2)
     chain.usual_batch = chain.local_batch = batch
     chain.state.warming = False
     chain.state.step = 0.9

@@ -98,8 +98,8 @@ def find_mode(
             jacobian[j] = min([jacobian[j], *secants], key=covariance.misfit)
         information, axes = _spectrum(covariance.gram(jacobian))
     response = jacobian
-    for start in range(0, len(residual), 4096):  # in place, for the sake of the memory
-        response[:, start : start + 4096] = axes.T @ jacobian[:, start : start + 4096]
+    for columns in np.array_split(response, len(residual) // 4096 + 1, axis=1):
+        columns[:] = axes.T @ columns  # in place, for the sake of the memory
     log_likelihood = covariance.log_likelihood(residual) - len(residual) * np.log(2 * np.pi) / 2
     gain = min(float(distance), tolerance) ** 2  # a longer step has failed, and promises nothing
     log_share += (gain - whitened @ whitened - np.log1p(information).sum()) / 2

@@ -25,6 +25,7 @@ FREEDOM = 8
 
 _NOISE_FREEDOM = 4  # a drift too short to tell from white noise gives the sizes a long tail
 _SCREENED_AT_ONCE = 128
+_STRETCH_FROM = 2.0  # standard deviations
 
 
 class Candidates(NamedTuple):
@@ -73,6 +74,8 @@ class Envelope:
         centre: The mean of z along them, before it is bent.
         scale: The Student-t's scale matrix there, as a square root.
         bend: What makes it follow the posterior's ridges.
+        long: The numbers of the axes that have longer tails still. A drift that can mimic one pattern
+            of the data gives that axis such a tail, since the drift grows to cover it.
     """
 
     origin: NDArray
@@ -81,6 +84,7 @@ class Envelope:
     centre: NDArray
     scale: NDArray
     bend: Bend
+    long: tuple[int, ...] = ()
 
     @property
     def dimension(self) -> int:
@@ -112,9 +116,14 @@ class Envelope:
     def points(self, reference: NDArray, prior: Prior) -> tuple[NDArray, NDArray, NDArray]:
         """For each row of reference numbers: z, ξ, and log(prior density / this density).
 
-        The bend keeps volumes, and the other maps are affine, so their Jacobians are constants.
+        A long axis is stretched by a sinh, whose Jacobian is the cosh. The bend keeps volumes, and the
+        other maps are affine, so their Jacobians are constants.
         """
         straight, log_density = self.straight(reference)
+        for axis in self.long:
+            angle = straight[:, axis] / _STRETCH_FROM
+            straight[:, axis] = _STRETCH_FROM * np.sinh(angle)
+            log_density -= np.log(np.cosh(angle))
         z = self.bend(straight)
         whitened = self.origin + z @ self.axes.T
         return z, whitened, prior.log_density(whitened) - log_density

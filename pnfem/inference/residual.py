@@ -18,8 +18,8 @@ from pnfem.inference.mode import Mode
 from pnfem.inference.products import Products
 from pnfem.inference.target import Model, NoStart, Target
 
-_MOST_PATTERNS = 44
-_NEGLIGIBLE_MISFIT = 5e-4
+# A pattern is kept if its misfit is large; or if that is not negligible, and there is room.
+_LARGE_MISFIT, _NEGLIGIBLE_MISFIT, _ROOM = 0.03, 5e-4, 40
 _SHOWING_PATTERNS = 64  # the number of solves in which the patterns are sought
 _VALUES_AT_ONCE = 2_000_000  # of the predictions, which bounds the memory
 _PENALTIES = np.logspace(-8, 1, 19)
@@ -147,7 +147,9 @@ class _Patterns:
 def _principal_components(rows: NDArray, covariance: Covariance) -> NDArray:
     """The combinations of the rows that are largest beside the noise, each with a misfit of 1."""
     misfits, vectors = np.linalg.eigh(covariance.gram(rows))  # in ascending order
-    count = np.clip(np.sum(misfits > _NEGLIGIBLE_MISFIT), 1, _MOST_PATTERNS)
+    count = max(
+        np.sum(misfits > _LARGE_MISFIT), np.sum(misfits > _NEGLIGIBLE_MISFIT).clip(1, _ROOM)
+    )
     return (vectors[:, -count:] / np.sqrt(misfits[-count:] + 1e-300)).T @ rows
 
 

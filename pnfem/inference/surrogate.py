@@ -86,6 +86,14 @@ class Surrogate:
             mixtures[number] = replace(mixtures[number], offsets=offsets)
         return cls(residual.features, mixtures)
 
+    def loosening(self, axes: NDArray) -> NDArray:
+        """For each of the mode's axes, the most by which some anchors multiply its variance."""
+        precision = np.sum(axes**2, axis=0)  # that of the prior
+        for mixture in self.mixtures:
+            linear = mixture.amplitudes[1 : 1 + len(axes)]
+            precision += np.einsum("kij,ij->ki", linear @ mixture.grams, linear).min(axis=0)
+        return 1 / precision
+
     def __call__(self, z: NDArray) -> tuple[NDArray, NDArray]:
         """For each row of z, the log-likelihood and the expected coordinates of the noise."""
         features = self.features(z)

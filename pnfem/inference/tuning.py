@@ -21,6 +21,7 @@ _MOST_REFITS = 2
 _ANCHORS = 32
 _WIDENING = 1.15
 _NARROWEST = 0.7  # of the Laplace approximation, since a sample shows little of a skewed tail
+_LONG = 1.4  # the factor by which the noise must loosen an axis, for that to be given a long tail
 _SAMPLE = 2048  # the draws from which the envelope and the screen are set
 _CUT_OFF = 0.01  # the share of the surrogate posterior that may lie above the screen's threshold
 _LEAST_PASS_RATE = 0.04  # which bounds the cost of screening
@@ -113,6 +114,9 @@ def _adapt(
     for batches in (8, 12, 16) if noise.unknown else ():
         z, coordinates = _rehearse(tuning, residual, target, batches, rng)
         anchors = coordinates[:: len(coordinates) // _ANCHORS][-_ANCHORS:]
+        if tuning.proposal.envelope.long:  # some further out, for the noise that goes with the tail
+            anchors = anchors.copy()
+            anchors[::4] += anchors[::4] - anchors.mean(axis=0)
         proposal = _screen(tuning.proposal.envelope, residual, target, anchors, rng)
         offsets = coordinates - proposal.surrogate(z)[1]
         pairs = zip(tuning.noise, noise.blocks, strict=True)
@@ -140,6 +144,9 @@ def _screen(
     z, _, log_weights = envelope.points(reference, target.prior)
     surrogate = Surrogate.build(residual, target, anchors, z, log_weights)
     envelope = _moved(envelope, reference, log_weights + surrogate(z)[0])
+    loosening = surrogate.loosening(envelope.axes)
+    if not envelope.long and loosening.max() > _LONG:
+        envelope = replace(envelope, long=(int(np.argmax(loosening)),))
     z, _, log_weights = envelope.points(reference, target.prior)
     log_weights += surrogate(z)[0]
 

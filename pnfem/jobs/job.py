@@ -99,6 +99,7 @@ def run_job(
                 raise outcome
             return outcome
         shown = cleanup.enter_context(Progress(show=progress and comm.rank == 0))
+        solver.team.backend.report = shown.detail
         try:
             result = work(Job(leaders, given, study, solver, folder, shown))
         except Exception as error:

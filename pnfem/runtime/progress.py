@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator
 from types import TracebackType
 from typing import Self
 
+_SECONDS_BETWEEN_LINES = 5.0
+
 
 class Progress:
     """One bar on a terminal, plain lines in a log, or nothing."""
@@ -14,6 +16,7 @@ class Progress:
     def __init__(self, *, show: bool) -> None:
         self._show, self._bar = show, None
         self._stage, self._printed = "", 0.0
+        self._counted = 0, 0
         if show and sys.stderr.isatty():
             from rich import console, progress
 
@@ -39,19 +42,28 @@ class Progress:
 
     def update(self, stage: str, done: int = 0, total: int = 0, note: str = "") -> None:
         """Say what is going on and, where it can be counted, how much of it is done."""
+        is_new, self._stage, self._counted = stage != self._stage, stage, (done, total)
+        if is_new or total:
+            self._display(note, at_once=is_new)
+
+    def detail(self, note: str) -> None:
+        """Say how far one long piece of the present stage has come."""
+        self._display(note, at_once=False)
+
+    def _display(self, note: str, *, at_once: bool) -> None:
+        done, total = self._counted
         if total:
             note = f"{done}/{total}  {note}".strip()
         if self._bar:
             self._bar.update(
-                self._task, description=stage, completed=done, total=total + 1e-9, note=note
+                self._task, description=self._stage, completed=done, total=total + 1e-9, note=note
             )
-        elif self._show and (
-            stage != self._stage or (total and time.monotonic() > self._printed + 5)
-        ):
-            filled = 20 * done // max(total, 1)
-            bar = f" [{'#' * filled:-<20}] {note}" if total else ""
-            print(stage + bar, file=sys.stderr, flush=True)
-            self._stage, self._printed = stage, time.monotonic()
+        elif self._show and (at_once or time.monotonic() > self._printed + _SECONDS_BETWEEN_LINES):
+            if total:
+                note = f"[{'#' * (20 * done // total):-<20}] {note}"
+            separator = " " if total else ": "
+            print(self._stage + (separator + note if note else ""), file=sys.stderr, flush=True)
+            self._printed = time.monotonic()
 
 
 def warning_lines(warnings: Iterable[str]) -> Iterator[str]:

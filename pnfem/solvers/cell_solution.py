@@ -107,6 +107,7 @@ class CellSolution:
             system.forms, system.stage_solver(), self._steps, list(filter(len, blocks))
         )
         for node, derivatives in enumerate(sweep if swept else (), 1):
+            system.report("differentiating", node)
             entries = slice(*by_node.indptr[node : node + 2])
             for time, weight in zip(by_node.indices[entries], by_node.data[entries], strict=True):
                 for change, du in zip(swept, derivatives, strict=True):

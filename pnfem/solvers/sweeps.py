@@ -18,7 +18,7 @@ from pnfem.solvers.assembly import BoundForms
 from pnfem.solvers.stepping import SolveFailed, Step
 
 # The tableau of ra34pw2 (Rang and Angermann, BIT 45, 2005), which petsc4py does not give out.
-_DIAGONAL = 0.435866521508459
+DIAGONAL = 0.435866521508459
 _ALPHA = np.array(
     [
         [0.0, 0.0, 0.0, 0.0],
@@ -29,10 +29,10 @@ _ALPHA = np.array(
 )
 _GAMMA = np.array(
     [
-        [_DIAGONAL, 0.0, 0.0, 0.0],
-        [-0.87173304301691801, _DIAGONAL, 0.0, 0.0],
-        [-0.90338057013044082, 0.054180672388095326, _DIAGONAL, 0.0],
-        [0.24212380706095346, -1.2232505839045147, 0.54526025533510214, _DIAGONAL],
+        [DIAGONAL, 0.0, 0.0, 0.0],
+        [-0.87173304301691801, DIAGONAL, 0.0, 0.0],
+        [-0.90338057013044082, 0.054180672388095326, DIAGONAL, 0.0],
+        [0.24212380706095346, -1.2232505839045147, 0.54526025533510214, DIAGONAL],
     ]
 )
 STAGES = 4
@@ -136,7 +136,7 @@ def _linearise(forms: BoundForms, step: Step) -> Callable[[int], None]:
     forms.concentration.assign(u)
     forms.rate.array.fill(0.0)
     forms.current[()] = forms.start_current[()] = step.currents[0]
-    forms.shift[()] = 1 / (_DIAGONAL * step.size)
+    forms.shift[()] = 1 / (DIAGONAL * step.size)
     forms.assembler("jacobian").matrix()
 
     def go_to_stage(k: int) -> None:

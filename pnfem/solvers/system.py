@@ -1,6 +1,6 @@
 """A cell's equations on a mesh and a time grid, in scaled units."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -43,7 +43,11 @@ class Resolution:
 
 
 class Backend:
-    """What all of a job's systems share: the physics, PETSc's options, and the ranks of a mesh."""
+    """What all of a job's systems share: the physics, PETSc's options, and the ranks of a mesh.
+
+    Attributes:
+        report: If it is set, it is told of each time step on a 2D or 3D mesh, where those are slow.
+    """
 
     def __init__(
         self,
@@ -54,6 +58,7 @@ class Backend:
         self.weak_form = weak_form
         self.petsc_options = dict(petsc_options or {})
         self.comm = comm
+        self.report: Callable[[str], None] | None = None
         self._forms: dict[Structure, Forms] = {}
 
     def forms(self, structure: Structure) -> Forms:
@@ -107,6 +112,7 @@ class System:
         copies: int,
     ) -> None:
         self.cell, self.structure, self.grid = cell, structure, grid
+        self._report = backend.report if cell.geometry is not None else None
         self.domain: Interval | Region
         if cell.geometry is None:
             self.domain = Interval(graded_vertices(resolution.cells, resolution.layer), copies)
@@ -146,8 +152,16 @@ class System:
 
     def run(self, record: list[Step] | None = None) -> Iterator[NDArray]:
         """Yield the state at each node, as (copy, degree of freedom); see `Stepper.run`."""
-        for state in self._stepper.run(record):
+        for node, state in enumerate(self._stepper.run(record)):
+            self.report("solving", node)
             yield state[self.dofs]
+
+    def report(self, work: str, node: int) -> None:
+        """Tell the user that some work has reached this node of the time grid."""
+        if self._report is not None:
+            unknowns = self.forms.space.dofmap.index_map.size_global
+            steps = len(self.grid.parabolas)
+            self._report(f"{work} for {unknowns:,} unknowns, time step {node} of {steps}")
 
     def combine(self, values: NDArray, operation: MPI.Op = MPI.SUM) -> NDArray:
         """The sum, or another reduction, of the values of all ranks that share the mesh."""

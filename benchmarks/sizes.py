@@ -1,0 +1,200 @@
+"""Experiments as large as real ones: beside the first release, and on two ranks beside one."""
+
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from measure import FIRST_RELEASE, ROOT, command, installed, show
+from numpy.typing import NDArray
+from studies import EXAMPLE, write_study
+
+import pnfem
+from pnfem.results.summaries import write_profiles
+
+sys.path.append(str(ROOT / "demos"))
+import meshes
+
+SEEDS = range(3)
+
+
+class Experiment(NamedTuple):
+    """A cell's length [mm], its steps of current [s, A/m²], where it is seen [s, mm], and the noise."""
+
+    length: float
+    steps: list[tuple[float, float]]
+    time: NDArray
+    position: NDArray
+    noise: float
+
+
+def _images(times: NDArray, positions: NDArray) -> tuple[NDArray, NDArray]:
+    return np.repeat(times, len(positions)), np.tile(positions, len(times))
+
+
+_DAY = [(0.0, 8.0), (57600.0, 0.0)]
+_SCAN = np.add.outer(14400.0 * np.arange(1, 10), 25.0 * np.arange(60)).ravel()
+EXPERIMENTS = {
+    "mri-48": Experiment(
+        8, _DAY, *_images(1800.0 * np.arange(1, 49), np.linspace(0.22, 7.78, 190)), 10
+    ),
+    "raman": Experiment(
+        15, [(0.0, 5.0), (86400.0, 0.0)], _SCAN, np.tile(np.linspace(0.25, 14.75, 60), 9), 10
+    ),
+    "pulses": Experiment(
+        2,
+        [(3600.0 * k, [25.0, 0.0, -25.0, 0.0][k % 4]) for k in range(40)],
+        *_images(1800.0 * np.arange(1, 81) - 300, (np.arange(64) + 0.5) / 32),
+        10,
+    ),
+    "mri-300": Experiment(
+        8, _DAY, *_images(300.0 * np.arange(1, 301), np.linspace(0.2, 7.8, 256)), 25
+    ),
+}
+
+
+def _truth(name: str) -> dict[str, NDArray]:
+    """That of the validation cell; or LiPF6 in EC:EMC, after Nyman, Behm and Lindbergh (2008)."""
+    molar = np.linspace(0.0, 4.0, 401)
+    D = 1e-10 * np.polyval([0.8794, -3.972, 4.862], molar)
+    t = np.polyval([-0.1287, 0.4106, -0.4717, 0.4492], molar)
+    if name == "pulses":
+        D, t = 1e-10 * np.exp(-0.5 * (molar - 1)), 0.4 - 0.1 * np.tanh(1.5 * (molar - 1))
+    return {"concentration": 1e3 * molar, "diffusivity": D, "transference_number": t}
+
+
+def write_case(folder: Path, name: str) -> Path:
+    """Simulate one of the `EXPERIMENTS`, and write its case file."""
+    length, steps, time, position, noise = EXPERIMENTS[name]
+    times, which_time = np.unique(time, return_inverse=True)
+    positions, which_position = np.unique(position, return_inverse=True)
+    simulation = pnfem.Simulation(
+        times=times, positions=1e-3 * positions, noise=noise, **_truth(name)
+    )  # type: ignore[arg-type]
+    case = pnfem.Case(
+        cell=pnfem.Cell(length=1e-3 * length, initial_concentration=1000.0),
+        current=pnfem.Current.steps(*np.transpose(steps)),
+        simulation=simulation,
+    )
+    everywhere: Any = pnfem.simulate(case, seed=1)
+    folder = folder / name
+    folder.mkdir()
+    write_profiles(everywhere.select(which_time * len(positions) + which_position), folder)
+    rows = [[f"{start:g} s", f"{density:g} A/m2"] for start, density in steps]
+    (folder / "case.toml").write_text(
+        f'[cell]\nlength = "{length} mm"\ninitial_concentration = "1000 mol/m3"\n'
+        f'[current]\nsteps = {rows}\n[profiles]\nfile = "profiles.csv"\n'
+    )
+    return folder / "case.toml"
+
+
+def _under_the_prior_of(result: Path, case: Path) -> Path:
+    """A case file that gives the prior and the interval which a result came to, and holds them."""
+    found = pnfem.read_result(result)
+    widening = found.evidence.widening if found.evidence else {}
+    prior = "".join(
+        f"{name}_variation = {getattr(pnfem.PriorSettings(), f'{name}_variation') * factor}\n"
+        for name, factor in widening.items()
+    )
+    interval = [f"{c} mol/m3" for c in found.series.interval]
+    held = case.with_name("held.toml")
+    held.write_text(f"{case.read_text()}[model]\ninterval = {interval}\n[prior]\n{prior}")
+    return held
+
+
+def _largest_difference(ours: Path, theirs: Path) -> float:
+    """Of any limit or median of D or t+ within the observed range, over the width of the band."""
+    one, other = pnfem.read_result(ours), pnfem.read_result(theirs)
+    c = np.linspace(*one.observed_range, 25)
+    pairs = (
+        (one.diffusivity(c), other.diffusivity(c)),
+        (one.transference_number(c), other.transference_number(c)),
+    )
+    return max(np.max(np.abs(np.subtract(a, b)) / (b.upper - b.lower)) for a, b in pairs)
+
+
+def sizes() -> None:
+    """The whole of `infer` on one rank, in turn with the first release; and the bands of both."""
+    new, old = installed(None), installed(FIRST_RELEASE)
+    for environment in (new, old):  # which fills the compile cache
+        command("infer", EXAMPLE, "--draws", 8, environment=environment)
+    runs = [
+        [command("infer", EXAMPLE, "--ess", 4000, "--seed", n, environment=e) for e in (new, old)]
+        for n in SEEDS
+    ]
+    _show_pairs("the validation cell, `--ess 4000`", runs)
+    with tempfile.TemporaryDirectory() as scratch:
+        ours, theirs = Path(scratch, "ours"), Path(scratch, "theirs")
+        for name in EXPERIMENTS:
+            case = write_case(Path(scratch), name)
+            runs = [
+                [
+                    command("infer", case, "--seed", seed, environment=environment, out=out)
+                    for environment, out in ((new, ours), (old, theirs))
+                ]
+                for seed in SEEDS[: 1 if name == "mri-300" else None]
+            ]
+            _show_pairs(name, runs)
+            if runs[-1][0]["evidence"]["widening"]:
+                held = _under_the_prior_of(ours, case)
+                command("infer", held, "--seed", 0, environment=old, out=theirs)
+            difference = _largest_difference(ours, theirs)
+            show(f"{name}: the bands, under one prior", f"within {difference:.2f} of their width")
+
+
+def _show_pairs(name: str, runs: list[list[dict[str, Any]]]) -> None:
+    ours, theirs = np.array([[run["wall"] for run in pair] for pair in runs]).T
+    memory = np.max([[run["megabytes"] for run in pair] for pair in runs], axis=0)
+    show(
+        f"{name}, against {FIRST_RELEASE}",
+        f"{np.median(theirs / ours):.2f} × as fast, of {np.round(theirs / ours, 2)}; "
+        f"{np.median(ours):.1f} s and {memory[0]:.0f} MB, against {np.median(theirs):.1f} s and "
+        f"{memory[1]:.0f} MB",
+    )
+
+
+def write_axisymmetric_case(folder: Path) -> Path:
+    """A tube with one small electrode, and five images."""
+    folder.mkdir()
+    meshes.tube_with_small_electrode(folder / "cell.msh", 1.5)
+    (folder / "case.toml").write_text(
+        '[cell]\nmesh = "cell.msh"\nmesh_unit = "mm"\naxisymmetric = true\n'
+        'initial_concentration = "1 M"\n[current]\nvalue = "4 uA"\n[profiles]\nfile = "profiles.csv"\n'
+        '[simulate]\ndiffusivity = "1e-10 m2/s"\ntransference_number = 0.4\nnoise = "20 mM"\n'
+        'times = ["2 h", "4 h", "6 h", "8 h", "10 h"]\n'
+    )
+    pnfem.simulate(folder / "case.toml", out=folder, seed=1)
+    return folder / "case.toml"
+
+
+def ranks() -> None:
+    """The whole of `infer`, on two ranks in turn with one."""
+    new = installed(None)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        jobs = {
+            "pulses": [write_case(folder, "pulses")],
+            "three tubes": [write_study(folder / "tubes", [500.0, 1200.0, 2000.0])],
+            "an axisymmetric cell, `--chains 1`": [
+                *(write_axisymmetric_case(folder / "round"), "--chains", 1)
+            ],
+        }
+        for name, words in jobs.items():
+            command("fit", words[0], environment=new)  # which fills the compile cache
+            walls, same = [], True
+            for seed in SEEDS:
+                outs = {count: folder / f"on-{count}" for count in (1, 2)}
+                runs = [
+                    command("infer", *words, "--seed", seed, ranks=count, environment=new, out=out)
+                    for count, out in outs.items()
+                ]
+                walls.append([run["wall"] for run in runs])
+                draws: list[Any] = [pnfem.read_result(out).samples for out in outs.values()]
+                same &= np.array_equal(draws[0].coefficients, draws[1].coefficients)
+            one, two = np.transpose(walls)
+            show(
+                f"{name}, two ranks against one",
+                f"{np.median(one / two):.2f} × of {np.round(one / two, 2)}; {np.median(two):.0f} s "
+                f"against {np.median(one):.0f} s; {'the same' if same else 'OTHER'} draws",
+            )
