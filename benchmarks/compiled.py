@@ -17,11 +17,14 @@ _ROWS = 256
 
 
 def numba_solver(series: CosineSeries, volumes: int, grading: float, steps: int) -> Solver:
-    """With `steps` graded steps before the first image, two before the second, and then one for each."""
+    """With `steps` graded steps before the first image, and fewer before each later one."""
     x = vertices(volumes - 1, grading)
     widths = np.convolve(np.diff(x), [0.5, 0.5])
     first = TIMES[1] * np.linspace(0, 1, steps + 1) ** 2
-    nodes = np.union1d(np.append(first, 1.5 * TIMES[1]), TIMES)
+    later = [
+        np.linspace(TIMES[k], TIMES[k + 1], max(steps // (k + 1), 1) + 1) for k in range(1, 10)
+    ]
+    nodes = np.unique(np.concatenate([first, *later]))
     seen = np.searchsorted(nodes, TIMES[1:])
     observe = CubicSpline(x, np.eye(volumes))(POSITIONS).T
     c = np.linspace(*series.interval, _ROWS)

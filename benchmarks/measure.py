@@ -94,7 +94,12 @@ def installed(commit: str | None) -> Path:
             archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
             subprocess.run(["tar", "-x", "-C", source], input=archive, check=True)
         make = [source / "scripts" / "make-env", environment, "mesh"]
-        subprocess.run(make, env=_ENVIRONMENT, stdout=sys.stderr, check=True)
+        # If this environment were on the path, the new one would stand on it, and see all its packages.
+        path = _ENVIRONMENT["PATH"].split(os.pathsep)
+        if Path(sys.prefix, "uses-wheel").exists():
+            path = [folder for folder in path if Path(folder) != Path(sys.prefix, "bin")]
+        variables = _ENVIRONMENT | {"PATH": os.pathsep.join(path)}
+        subprocess.run(make, env=variables, stdout=sys.stderr, check=True)
         (environment / "ready").touch()
     return environment
 

@@ -102,7 +102,7 @@ def solves() -> None:
     fine = sampling.model.replace(unknowns=UNKNOWNS)
     coarse = fine.replace(resolution=Resolution(cells=2, fineness=1.2))
     for name, model in (
-        ("grid in sampling, before its correction", fine),
+        ("uncorrected grid in sampling", fine),
         ("grid for the peers' tolerance", coarse),
     ):
         error = np.abs(model.solve(TRUTH).prediction - EXACT).max()

@@ -20,41 +20,39 @@ SEEDS = range(3)
 
 
 class Experiment(NamedTuple):
-    """A cell's length [mm], its steps of current [s, A/m²], where it is seen [s, mm], and the noise."""
+    """One cell and its images.
+
+    Attributes:
+        length: That of the cell [mm].
+        steps: Each time [s] at which the current changes, with its new density [A/m²].
+        times: Those of the images [s].
+        pixels: Their number between the electrodes.
+        noise: Its standard deviation [mol/m³].
+        hidden: The pixels that are lost at each electrode.
+        scanned: Whether each time has only the next pixel.
+    """
 
     length: float
     steps: list[tuple[float, float]]
-    time: NDArray
-    position: NDArray
+    times: NDArray
+    pixels: int
     noise: float
-
-
-def _images(times: NDArray, positions: NDArray) -> tuple[NDArray, NDArray]:
-    return np.repeat(times, len(positions)), np.tile(positions, len(times))
+    hidden: int = 0
+    scanned: bool = False
 
 
 _DAY = [(0.0, 8.0), (57600.0, 0.0)]
-_SCAN = np.add.outer(14400.0 * np.arange(1, 10), 25.0 * np.arange(60)).ravel()
+_SCANS = np.add.outer(14400.0 * np.arange(1, 10), 25.0 * np.arange(60)).ravel()
+_PULSES = [(3600.0 * k, [25.0, 0.0, -25.0, 0.0][k % 4]) for k in range(40)]
 EXPERIMENTS = {
-    "mri-48": Experiment(
-        8, _DAY, *_images(1800.0 * np.arange(1, 49), np.linspace(0.22, 7.78, 190)), 10
-    ),
-    "raman": Experiment(
-        15, [(0.0, 5.0), (86400.0, 0.0)], _SCAN, np.tile(np.linspace(0.25, 14.75, 60), 9), 10
-    ),
-    "pulses": Experiment(
-        2,
-        [(3600.0 * k, [25.0, 0.0, -25.0, 0.0][k % 4]) for k in range(40)],
-        *_images(1800.0 * np.arange(1, 81) - 300, (np.arange(64) + 0.5) / 32),
-        10,
-    ),
-    "mri-300": Experiment(
-        8, _DAY, *_images(300.0 * np.arange(1, 301), np.linspace(0.2, 7.8, 256)), 25
-    ),
+    "mri-48": Experiment(8, _DAY, 1800.0 * np.arange(1, 49), 200, 10, hidden=5),
+    "raman": Experiment(15, [(0.0, 5.0), (86400.0, 0.0)], _SCANS, 60, 12, scanned=True),
+    "pulses": Experiment(2, _PULSES, 1800.0 * np.arange(1, 81) - 300, 64, 15),
+    "mri-300": Experiment(8, _DAY, 300.0 * np.arange(1, 301), 256, 20),
 }
 
 
-def _truth(name: str) -> dict[str, NDArray]:
+def _truth(name: str) -> dict[str, Any]:
     """That of the validation cell; or LiPF6 in EC:EMC, after Nyman, Behm and Lindbergh (2008)."""
     molar = np.linspace(0.0, 4.0, 401)
     D = 1e-10 * np.polyval([0.8794, -3.972, 4.862], molar)
@@ -66,12 +64,8 @@ def _truth(name: str) -> dict[str, NDArray]:
 
 def write_case(folder: Path, name: str) -> Path:
     """Simulate one of the `EXPERIMENTS`, and write its case file."""
-    length, steps, time, position, noise = EXPERIMENTS[name]
-    times, which_time = np.unique(time, return_inverse=True)
-    positions, which_position = np.unique(position, return_inverse=True)
-    simulation = pnfem.Simulation(
-        times=times, positions=1e-3 * positions, noise=noise, **_truth(name)
-    )  # type: ignore[arg-type]
+    length, steps, times, pixels, noise, hidden, scanned = EXPERIMENTS[name]
+    simulation = pnfem.Simulation(times=times, points=pixels, noise=noise, **_truth(name))
     case = pnfem.Case(
         cell=pnfem.Cell(length=1e-3 * length, initial_concentration=1000.0),
         current=pnfem.Current.steps(*np.transpose(steps)),
@@ -80,7 +74,9 @@ def write_case(folder: Path, name: str) -> Path:
     everywhere: Any = pnfem.simulate(case, seed=1)
     folder = folder / name
     folder.mkdir()
-    write_profiles(everywhere.select(which_time * len(positions) + which_position), folder)
+    image, pixel = np.divmod(np.arange(len(everywhere)), pixels)
+    seen = pixel == image % pixels if scanned else (hidden <= pixel) & (pixel < pixels - hidden)
+    write_profiles(everywhere.select(seen), folder)
     rows = [[f"{start:g} s", f"{density:g} A/m2"] for start, density in steps]
     (folder / "case.toml").write_text(
         f'[cell]\nlength = "{length} mm"\ninitial_concentration = "1000 mol/m3"\n'
@@ -173,7 +169,7 @@ def ranks() -> None:
     new = installed(None)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        jobs = {
+        jobs: dict[str, list[object]] = {
             "pulses": [write_case(folder, "pulses")],
             "three tubes": [write_study(folder / "tubes", [500.0, 1200.0, 2000.0])],
             "an axisymmetric cell, `--chains 1`": [

@@ -147,9 +147,8 @@ class _Patterns:
 def _principal_components(rows: NDArray, covariance: Covariance) -> NDArray:
     """The combinations of the rows that are largest beside the noise, each with a misfit of 1."""
     misfits, vectors = np.linalg.eigh(covariance.gram(rows))  # in ascending order
-    count = max(
-        np.sum(misfits > _LARGE_MISFIT), np.sum(misfits > _NEGLIGIBLE_MISFIT).clip(1, _ROOM)
-    )
+    worth_keeping = int(np.sum(misfits > _NEGLIGIBLE_MISFIT))
+    count = max(int(np.sum(misfits > _LARGE_MISFIT)), min(worth_keeping, _ROOM), 1)
     return (vectors[:, -count:] / np.sqrt(misfits[-count:] + 1e-300)).T @ rows
 
 
