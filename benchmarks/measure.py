@@ -93,7 +93,7 @@ def installed(commit: str | None) -> Path:
             source.mkdir(parents=True, exist_ok=True)
             archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
             subprocess.run(["tar", "-x", "-C", source], input=archive, check=True)
-        make = [source / "scripts" / "make-env", environment, "mesh"]
+        make = [str(source / "scripts" / "make-env"), str(environment), "mesh"]
         # If this environment were on the path, the new one would stand on it, and see all its packages.
         path = _ENVIRONMENT["PATH"].split(os.pathsep)
         if Path(sys.prefix, "uses-wheel").exists():

@@ -237,7 +237,10 @@ def infer(
     out: Out,
     seed: Seed = None,
     chains: Annotated[
-        int | None, typer.Option(metavar="N", help="By default one for each rank, and at least 2.")
+        int | None,
+        typer.Option(
+            metavar="N", help="By default one for each rank, and at least 2. Spare ranks help."
+        ),
     ] = None,
     ess: Annotated[
         int | None,

@@ -253,7 +253,9 @@ def test_a_chain_that_is_trapped_changes_to_local_steps():
     assert len(chain.propose()) == 32
     for _ in range(2):  # in which every proposal fails
         chain.judge(np.nan * model.predict(chain.propose()))
-    assert len(chain.propose()) == 8
+    proposals = chain.propose()
+    assert len(proposals) == 8
+    assert len(chain.judge(model.predict(proposals)).accepted) == 2
 
 
 def test_a_wrong_surrogate_costs_efficiency_and_not_correctness():

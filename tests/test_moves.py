@@ -72,6 +72,7 @@ def make_chain(priors, batch, noise_proposal=None):
         noise_proposal = NoiseProposal(np.zeros(0), np.eye(0), independence=0.0)
     chain = Chain(target, proposal, [noise_proposal], np.random.default_rng(SEED), 2)
     chain.usual_batch = chain.local_batch = batch
+    chain.local_thinning = 1
     chain.state.warming = False
     chain.state.step = 0.9
     return chain

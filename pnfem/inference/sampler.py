@@ -143,6 +143,7 @@ class Chain:
     Attributes:
         usual_batch: The numbers of local and of independent proposals in a batch.
         local_batch: The same, for a chain that has fallen back on local steps.
+        local_thinning: Such a chain's draws are much alike, so it keeps only one in so many.
         state: All that a checkpoint must keep between batches, with the state of `rng`.
         rng: The chain's own random generator.
 
@@ -159,6 +160,7 @@ class Chain:
 
     usual_batch = (2, BATCH - 2)
     local_batch = (4, 4)
+    local_thinning = 4
 
     # What `propose` leaves for `judge`: the candidates, and how many of the first are local.
     _batch: Candidates
@@ -216,7 +218,7 @@ class Chain:
             predictions: A row for each proposal. One that is not finite is rejected.
 
         Returns:
-            A draw for each proposal, or None in warm-up.
+            A draw for each proposal, unless they are thinned; or None in warm-up.
 
         Raises:
             NoStart: If warm-up ends and no proposal has been solved.
@@ -244,17 +246,19 @@ class Chain:
         if state.warming:
             self._adapt(accepted)
             return None
+        every = self.local_thinning if state.local else 1
         self._notice_a_trap(accepted)
         prior = self._target.prior
         whitened = points.whitened[rows]
         log_density = np.array([position.log_density for position in path])
-        return Draws(
+        draws = Draws(
             coefficients=prior.coefficients(whitened),
             sizes=np.array([position.sizes for position in path]),
             log_density=log_density + prior.log_density(whitened),
             accepted=accepted,
             failed=failed,
         )
+        return Draws(*(column[every - 1 :: every] for column in draws))
 
     def _sweep(self, points: Candidates, residuals: NDArray, failed: NDArray) -> list[_Position]:
         """Where the chain is after each proposal and the move of the noise that follows it.

@@ -196,7 +196,8 @@ def _rehearse(
     inverse = np.linalg.inv(prior.factor @ envelope.axes)
     chain = tuning.chain(target, rng)
     chain.state.warming = False
-    chain.local_batch = chain.usual_batch  # so that a trap does not shorten the rehearsal
+    # A trap is not to shorten the rehearsal.
+    chain.local_batch, chain.local_thinning = chain.usual_batch, 1
     z, coordinates = [], []
     for _ in range(batches):
         draws = chain.judge(target.data - residual((chain.propose() - origin) @ inverse.T))

@@ -117,7 +117,7 @@ def infer(
         out: A folder to write the result and its report to.
         seed: The seed; without it, one is drawn and recorded.
         chains: How many; by default one for each rank, and at least 2. A chain's draws depend on
-            the seed and on its number, not on the ranks.
+            the seed and on its number, not on the ranks. Ranks without a chain share the chains' solves.
         ess: Sample until every property and constant has this effective sample size (by default 1000) and
             R-hat < 1.01, or until a cap.
         draws: Instead, keep exactly this many draws in each chain.
