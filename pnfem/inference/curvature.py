@@ -19,6 +19,7 @@ _PROBES = 4
 _MOST_CURVED = 26
 _MOST_LEADING = 2
 _STRONG = 2.0  # the misfit from which a direction needs more than squares and products
+_TIGHT = 10.0  # the information from which an axis counts as well informed
 _STRAIGHT = 0.02  # the misfit that the directions which are left out may cause, together
 _FARTHEST = 5.0  # in standard deviations: a bend does not follow its polynomial further
 _ROUNDS = 3
@@ -54,6 +55,11 @@ class Monomials:
     def __len__(self) -> int:
         return len(self.factors)
 
+    @property
+    def is_quartic(self) -> bool:
+        """Whether any is of a degree above 2."""
+        return bool((self.factors[:, 1] >= 0).any())
+
     def __call__(self, parts: NDArray) -> NDArray:
         """Their values, for rows of z @ curved."""
         padded = np.vstack([parts.T, np.ones(len(parts))])
@@ -72,10 +78,13 @@ class Features:
         monomials: Most of them.
         kinked: In unit columns, directions of z along which the model may have a corner. Each adds
             ramps that start at several points, and so make up any broken line.
+        bending: The monomials for a `Bend`. A strong one moves z by tens of standard deviations along
+            the well-informed axes, and cannot follow a cause that it moves. So they leave those out.
     """
 
     monomials: Monomials
     kinked: NDArray
+    bending: Monomials
 
     @classmethod
     def probe(
@@ -87,14 +96,15 @@ class Features:
         not be the ones that the data inform: a voltage is even in the slope of D(c), say.
         """
         points = rng.standard_normal((_PROBES, len(mode.whitened)))
-        misfits = np.mean(list(share(functools.partial(_bending, model, target, mode), points)), 0)
-        sizes, directions = np.linalg.eigh(misfits)  # in ascending order
-        leading = min(int(np.sum(sizes > _STRONG)), _MOST_LEADING)
-        straight = _STRAIGHT / 10 if leading else _STRAIGHT  # a strong bend magnifies the others
-        count = np.clip(np.sum(np.cumsum(sizes) > straight), 1, _MOST_CURVED)
-        monomials = Monomials.of(directions[:, ::-1][:, :count], leading)
+        misfits = np.mean(
+            list(share(functools.partial(_change_of_response, model, target, mode), points)), 0
+        )
+        monomials = bending = _most_curved(misfits)
+        loose = mode.information < _TIGHT
+        if monomials.is_quartic and loose.any() and not target.kinked:
+            bending = _most_curved(misfits * np.outer(loose, loose))
         kinked = mode.axes[list(target.kinked)]
-        return cls(monomials, kinked.T / np.linalg.norm(kinked, axis=1))
+        return cls(monomials, kinked.T / np.linalg.norm(kinked, axis=1), bending)
 
     def __len__(self) -> int:
         return len(self.monomials) + self.kinked.shape[1] * len(_CORNERS)
@@ -102,7 +112,7 @@ class Features:
     @property
     def is_strong(self) -> bool:
         """Whether the model is so curved that the posterior may reach far beyond Laplace's Gaussian."""
-        return bool((self.monomials.factors[:, 1] >= 0).any())
+        return self.monomials.is_quartic
 
     def nonlinear(self, z: NDArray) -> NDArray:
         """The features of each row of z: the monomials, and then the ramps."""
@@ -115,7 +125,16 @@ class Features:
         return np.hstack([np.ones((len(z), 1)), z, self.nonlinear(z)])
 
 
-def _bending(model: Model, target: Target, mode: Mode, z: NDArray) -> NDArray:
+def _most_curved(misfits: NDArray) -> Monomials:
+    """The monomials for a sum of the matrices that `_change_of_response` gives."""
+    sizes, directions = np.linalg.eigh(misfits)  # in ascending order
+    leading = min(int(np.sum(sizes > _STRONG)), _MOST_LEADING)
+    straight = _STRAIGHT / 10 if leading else _STRAIGHT  # a strong bend magnifies the others
+    count = np.clip(np.sum(np.cumsum(sizes) > straight), 1, _MOST_CURVED)
+    return Monomials.of(directions[:, ::-1][:, :count], leading)
+
+
+def _change_of_response(model: Model, target: Target, mode: Mode, z: NDArray) -> NDArray:
     """C Σ⁻¹ Cᵀ for the change C of the response from the mode to z; or 0, if that cannot be solved."""
     prior, covariance = target.prior, target.noise.covariance(mode.sizes)
     whitened = mode.whitened + mode.axes @ z

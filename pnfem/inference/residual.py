@@ -66,8 +66,9 @@ class QuadraticResidual:
         weights = _robust_weights(misfits)[:, None]
         design, remainders = features.nonlinear(z) * weights, remainders * weights
         multiples = smooth = _regression(design, remainders)
-        if len(features) > len(features.monomials):  # the bend has no ramps to set against them
-            smooth = _regression(design[:, : len(features.monomials)], remainders)
+        bending = features.bending
+        if bending is not features.monomials or len(bending) < len(features):
+            smooth = _regression(bending(z @ bending.curved) * weights, remainders)
         linear = patterns.amplitudes(mode.response)
         shifts = -smooth @ linear.T
 
@@ -79,7 +80,7 @@ class QuadraticResidual:
             Products.of(rows[:-1], rows[-1], block.noise.profiles)
             for rows, block in zip(patterns.rows, target.noise.blocks, strict=True)
         ]
-        bend = Bend.nearest(features.monomials, shifts)
+        bend = Bend.nearest(bending, shifts)
         return cls(features, amplitudes, patterns.rows, products, bend)
 
     def __call__(self, z: NDArray) -> NDArray:
