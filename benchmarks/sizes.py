@@ -132,7 +132,8 @@ def sizes() -> None:
                 for seed in SEEDS[: 1 if name == "mri-300" else None]
             ]
             _show_pairs(name, runs)
-            if runs[-1][0]["evidence"]["widening"]:
+            evidence = pnfem.read_result(ours).evidence
+            if evidence and evidence.widening:
                 held = _under_the_prior_of(ours, case)
                 command("infer", held, "--seed", 0, environment=old, out=theirs)
             difference = _largest_difference(ours, theirs)

@@ -185,3 +185,25 @@ def test_the_sentence_says_no_more_than_the_evidence(alone_D, alone_t, both, wor
     dependence = {"diffusivity": alone_D, "transference_number": alone_t, "both": both}
     sentence = dependence_sentence(Evidence(dependence, {}, 0.0), (400, 1600))
     assert re.search(f"^Between 400 and 1600 mol/m3, .*{words}", sentence)
+
+
+@pytest.mark.long
+def test_steep_properties_are_simulated_and_both_are_found_to_vary():
+    """LiPF6 in EC:EMC after Nyman, Behm and Lindbergh (2008), which no constant D comes near."""
+    molar = np.linspace(0.0, 4.0, 401)
+    simulation = pnfem.Simulation(
+        concentration=1e3 * molar,
+        diffusivity=1e-10 * np.polyval([0.8794, -3.972, 4.862], molar),
+        transference_number=np.polyval([-0.1287, 0.4106, -0.4717, 0.4492], molar),
+        times=300.0 * np.arange(1, 301),
+        points=32,
+        noise=10.0,
+    )
+    cell = pnfem.Cell(length=8e-3, initial_concentration=1000.0)
+    case = pnfem.Case(
+        cell=cell, current=pnfem.Current.steps([0, 57600], [8, 0]), simulation=simulation
+    )
+    result = pnfem.fit(replace(case, profiles=pnfem.simulate(case, seed=1)))
+    assert result.diffusivity(1000.0).value == pytest.approx(1.7694e-10, rel=0.02)
+    for name in ("diffusivity", "transference_number"):
+        assert result.evidence.for_variation_of(name) > 100
