@@ -1,6 +1,5 @@
 """An accurate solution for properties that are given as values or as a table."""
 
-import contextlib
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +16,6 @@ from pnfem.solvers.imaging import Image
 from pnfem.solvers.jumps import jumps
 from pnfem.solvers.model import Model, Solver
 from pnfem.solvers.resolution import first_guess, refine
-from pnfem.solvers.stepping import SolveFailed
 
 _TOLERANCE, _MESH_TOLERANCE = 1e-5, 5e-4  # of the initial concentration, in 1D and on a given mesh
 
@@ -61,8 +59,7 @@ def accurate_model(
     notes: list[str] = []
     if any(np.ptp(getattr(simulation, name)) for name in unknowns.properties):
         model, coefficients, notes = _follow_table(simulation, model, coefficients, c0)
-    model, solution = _solved(model, coefficients)
-    if solution.lowest.min() < -0.1 * c0:
+    if model.solve(coefficients).lowest < -0.1 * c0:
         return model, coefficients, notes
 
     tolerance = c0 * (_TOLERANCE if cell.geometry is None else _MESH_TOLERANCE)
@@ -79,20 +76,6 @@ def accurate_model(
     return model, coefficients, notes
 
 
-def _solved(model: Model, coefficients: NDArray) -> tuple[Model, CellSolution]:
-    """The solution, and its model; which is a finer one if steep properties make this one diverge."""
-    for _ in range(2):
-        with contextlib.suppress(SolveFailed):
-            return model, model.solve(coefficients).cells[0]
-        problem = model.cells[0].problem
-        present = problem.resolution
-        cells = present.cells if problem.cell.geometry else 2 * present.cells
-        model = model.replace(
-            resolution=replace(present, cells=cells, fineness=2 * present.fineness)
-        )
-    return model, model.solve(coefficients).cells[0]
-
-
 def _tabulated(simulation: Simulation, unknowns: Unknowns, c: NDArray) -> dict[str, NDArray]:
     return {name: simulation.table(name, c) for name in unknowns.properties}
 
@@ -106,8 +89,7 @@ def _follow_table(
     """
     span, misfit = (c0, c0), 0.0
     for _ in range(20):
-        model, solution = _solved(model, coefficients)
-        low, high = _reach(solution)
+        low, high = _reach(model.solve(coefficients).cells[0])
         margin = 0.03 * max(high - low, 1e-3 * c0)
         if span[0] < low and high < span[1] and high - low + 3 * margin > 0.7 * np.ptp(span):
             break
@@ -117,7 +99,9 @@ def _follow_table(
         for terms in (50, 200):  # a table with corners needs more
             interval = (low - 5 * margin, high + 5 * margin)
             unknowns = model.unknowns.with_series(terms=terms, interval=interval)
-            coefficients = unknowns.project(c, **table)
+            # A few points in the margins, where the series would otherwise be free to run wild.
+            held = np.concatenate([c, np.linspace(*interval, 2 * terms)[1:-1]])
+            coefficients = unknowns.project(held, **_tabulated(simulation, unknowns, held))
             misfit = _misfit(unknowns.at(coefficients, c), table)
             if misfit < 5e-4:
                 break
