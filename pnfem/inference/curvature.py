@@ -20,6 +20,7 @@ _MOST_CURVED = 26
 _MOST_LEADING = 2
 _STRONG = 2.0  # the misfit from which a direction needs more than squares and products
 _TIGHT = 10.0  # the information from which an axis counts as well informed
+_SLIGHT = 0.01  # a direction's part along those axes
 _STRAIGHT = 0.02  # the misfit that the directions which are left out may cause, together
 _FARTHEST = 5.0  # in standard deviations: a bend does not follow its polynomial further
 _ROUNDS = 3
@@ -79,7 +80,8 @@ class Features:
         kinked: In unit columns, directions of z along which the model may have a corner. Each adds
             ramps that start at several points, and so make up any broken line.
         bending: The monomials for a `Bend`. A strong one moves z by tens of standard deviations along
-            the well-informed axes, and cannot follow a cause that it moves. So they leave those out.
+            the well-informed axes, and cannot follow a cause that it moves. So they leave those out,
+            unless the worst direction has hardly any part along them.
     """
 
     monomials: Monomials
@@ -96,12 +98,12 @@ class Features:
         not be the ones that the data inform: a voltage is even in the slope of D(c), say.
         """
         points = rng.standard_normal((_PROBES, len(mode.whitened)))
-        misfits = np.mean(
-            list(share(functools.partial(_change_of_response, model, target, mode), points)), 0
-        )
+        changes = share(functools.partial(_change_of_response, model, target, mode), points)
+        misfits = np.mean(list(changes), axis=0)
         monomials = bending = _most_curved(misfits)
         loose = mode.information < _TIGHT
-        if monomials.is_quartic and loose.any() and not target.kinked:
+        feeds_back = np.linalg.norm(monomials.curved[~loose, 0]) > _SLIGHT
+        if monomials.is_quartic and feeds_back and loose.any() and not target.kinked:
             bending = _most_curved(misfits * np.outer(loose, loose))
         kinked = mode.axes[list(target.kinked)]
         return cls(monomials, kinked.T / np.linalg.norm(kinked, axis=1), bending)
