@@ -59,12 +59,13 @@ class Sampling:
         method = Method(Study((case,)), Solver(), Progress(show=False))
         preparation = method.prepare(Checkpoint(MPI.COMM_SELF, None, 0.0), seed=0)
         self.estimate = preparation.estimate
-        self.model, self.target = method.for_the_chains(preparation)
+        self._corrected, self.target = method.for_the_chains(preparation)
+        self.model = method.on_the_chains_grids(preparation)
         plan = Plan(chains=1, ess=1000, draws=None)
         self._chain = method.chain(preparation, self.target, plan, generator(1))
 
     def __call__(self) -> None:
-        self._chain.judge(self.model.predict(self._chain.propose()))
+        self._chain.judge(self._corrected.predict(self._chain.propose()))
 
 
 @functools.cache

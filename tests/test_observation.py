@@ -196,7 +196,8 @@ def test_observation_between_steps_is_within_the_solvers_tolerance_also_just_aft
     model = models.model_of_case(case_with("time_offset", times=times, x=x), CONSTANT)
     theta = models.with_values(model, models.constants(CONSTANT), time_offset=delay - 600)
     tolerance = 5e-4 * C0
-    model, _ = refine(model, theta[None], lambda errors: np.abs(errors).max() / tolerance)
+    grid, _ = refine(model, theta[None], lambda errors: np.abs(errors).max() / tolerance)
+    model = model.on(grid)
     assert not np.isin(times + delay, model.cells[0].grid.nodes).any()
     expected = [closed_form(time + delay, x, steps=PULSE, modes=20_000) for time in times]
     error = np.abs(model.solve(theta).prediction - np.ravel(expected)).max()

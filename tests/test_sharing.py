@@ -13,8 +13,11 @@ from conftest import COINS, ENVIRONMENT, EXAMPLE, run
 from test_meshes import small_electrode
 
 import pnfem
-from pnfem.estimation.accuracy import find_shortcut
+from pnfem.estimation import method as default_method
+from pnfem.estimation.fit import Fit
 from pnfem.estimation.method import Method
+from pnfem.estimation.shortcut import find_shortcut
+from pnfem.inference.correction import Correction
 from pnfem.runtime.progress import Progress
 from pnfem.solvers.model import Solver
 
@@ -112,22 +115,53 @@ def test_the_chains_grids_are_cheaper_and_once_corrected_agree_with_much_finer_o
     method = Method(study, Solver(), Progress(show=False))
     estimate, model = method.fit()
     target, mode = method.target_of(estimate), estimate.mode
-    shortcut = find_shortcut(model, target, mode)
+    shortcut = find_shortcut(method.data, Fit(model, target, mode))
     coarse = method.data.model(method.solver, estimate.unknowns, shortcut.resolutions)
     finer = [replace(r, cells=3 * r.cells, fineness=4 * r.fineness) for r in estimate.resolutions]
     fine = method.data.model(method.solver, estimate.unknowns, finer)
     z = np.random.default_rng(5).standard_normal((32, len(mode.axes)))
     draws = target.prior.coefficients(mode.whitened + z @ mode.axes.T)
-    errors = coarse.predict(draws) - fine.predict(draws)
+    exact, covariance = fine.predict(draws), target.noise.covariance(mode.sizes)
 
-    def shifts(errors):
-        return target.noise.covariance(mode.sizes).solve(errors) @ mode.response.T
+    def shifts(model):
+        return covariance.solve(model.predict(draws) - exact) @ mode.response.T
 
-    corrected = shifts(errors + shortcut.correction)
+    corrected = shifts(shortcut.corrected(coarse))
     rms, bias = np.sqrt(np.mean(corrected**2) * len(mode.axes)), np.linalg.norm(corrected.mean(0))
     print(f"the fit moves by {rms:.2f} standard deviations, and on average by {bias:.2f}")
-    assert sum(len(c.grid.nodes) for c in coarse.cells) < 0.7 * sum(
+    assert sum(len(c.grid.nodes) for c in coarse.cells) < 0.5 * sum(
         len(c.grid.nodes) for c in model.cells
     )
-    assert rms < 0.2 * np.sqrt(len(model.cells))
-    assert bias < 0.1 < np.linalg.norm(shifts(errors).mean(axis=0))
+    assert rms < 0.2
+    assert bias < 0.1 < np.linalg.norm(shifts(coarse).mean(axis=0))
+
+    best, step = target.prior.coefficients(mode.whitened), 1e-3 * (draws[0] - draws[1])
+    above, below = shortcut.corrected(coarse).predict(np.array([best + step, best - step]))
+    slope = shortcut.corrected(coarse).solve(best).jacobian() @ step
+    assert covariance.misfit((above - below) / 2 - slope) < 1e-6 * covariance.misfit(slope)
+
+
+def test_chains_whose_grids_fail_in_the_tails_are_run_again_on_the_fits(example, monkeypatch):
+    """The correction is given an error that is flat at the mode, so only the tails can show it."""
+    example.write_text(example.read_text().replace("terms = 50", "terms = 8"))
+    sound = pnfem.infer(example, seed=1, draws=200)
+    assert sound.run["sampling_resolutions"][0]["steps"] < sound.run["resolution"]["steps"]
+
+    right = Correction.__call__
+
+    def wrong_far_out(self, coefficients):
+        distance = (coefficients - self.centre)[..., :1] / sound.best.covariance[0, 0] ** 0.5
+        return right(self, coefficients) + 5.0 * np.maximum(distance - 1.5, 0) * np.sin(points)
+
+    def find_then_spoil(data, fit):
+        shortcut = find_shortcut(data, fit)
+        monkeypatch.setattr(Correction, "__call__", wrong_far_out)
+        return shortcut
+
+    points = np.arange(len(sound.profiles))
+    monkeypatch.setattr(default_method, "find_shortcut", find_then_spoil)
+    again = pnfem.infer(example, out=example.parent / "out", seed=1, draws=200)
+    assert again.run["sampling_resolutions"] == [again.run["resolution"]]
+    assert again.run["counts"]["solves"] > sound.run["counts"]["solves"] + 400
+    resumed = pnfem.infer(example, out=example.parent / "out", draws=300, resume=True)
+    np.testing.assert_array_equal(resumed.samples.coefficients[:, :200], again.samples.coefficients)

@@ -127,7 +127,7 @@ class _Search:
         self._progress.update("Checking the resolution")
         for _ in range(4):
             old = self.fit
-            finer, self.errors = resolve(self._data, old.model, old.target, old.mode)
+            finer, self.errors = resolve(self._data, old)
             if finer is old.model and self._tolerance == TOLERANCE:
                 break
             self.fit = self._descend(finer, old.coefficients, old.mode.sizes, TOLERANCE)

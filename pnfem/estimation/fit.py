@@ -26,3 +26,12 @@ class Fit(NamedTuple):
     def coefficients(self) -> NDArray:
         """θ at the mode."""
         return self.prior.coefficients(self.mode.whitened)
+
+    @property
+    def axes(self) -> NDArray:
+        """In columns, the axes of the Laplace approximation in θ."""
+        return self.prior.derivative(self.mode.whitened) @ self.mode.axes
+
+    def at(self, z: NDArray) -> NDArray:
+        """θ for each row of distances from the mode along its axes."""
+        return self.prior.coefficients(self.mode.whitened + z @ self.mode.axes.T)

@@ -1,5 +1,6 @@
 """The default method. Another one, such as the paper's, overrides some of its steps."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
@@ -8,19 +9,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.estimation import warnings
-from pnfem.estimation.accuracy import Shortcut, find_shortcut
 from pnfem.estimation.constant_warnings import about_the_constants
 from pnfem.estimation.estimate import Estimate, find_estimate
+from pnfem.estimation.fit import Fit
 from pnfem.estimation.observations import Dataset
 from pnfem.estimation.residuals import about_the_residuals
+from pnfem.estimation.shortcut import Shortcut, find_shortcut, holds_in_the_tails
 from pnfem.estimation.split import about_a_weak_split, prior_split
 from pnfem.inference.chains import Bookmark, Plan, Sampler, generator
+from pnfem.inference.correction import Correction
 from pnfem.inference.curvature import Bend, Features, Monomials
 from pnfem.inference.mode import Mode, find_mode
 from pnfem.inference.prior import Prior
 from pnfem.inference.proposal import Candidates, Envelope, NoiseProposal, Proposal
 from pnfem.inference.sampler import ChainState, Draws
 from pnfem.inference.surrogate import Mixture, Surrogate
+from pnfem.inference.target import Model as AnyModel
 from pnfem.inference.target import Target
 from pnfem.inference.tuning import Tuning, tune
 from pnfem.problem.constants import Constant
@@ -38,6 +42,8 @@ from pnfem.solvers.system import Resolution
 
 TUNING, CHAINS, PRIOR, SPLIT = range(4)
 """The random streams that the seed is split into."""
+
+_MANY_POINTS = 20_000  # beyond which a batch's predictions take much memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +76,7 @@ class Method:
 
     name: ClassVar[str] = "default"
     checkpoint_classes: ClassVar[tuple[type, ...]] = (
-        *(Preparation, Shortcut, Estimate, Evidence, Agreement, Prior, Mode),
+        *(Preparation, Shortcut, Correction, Estimate, Evidence, Agreement, Prior, Mode),
         *(Unknowns, Constant, CosineSeries, Resolution),
         *(Tuning, Proposal, Envelope, Bend, Monomials, Surrogate, Mixture, Features, NoiseProposal),
         *(Bookmark, ChainState, Candidates, Draws),
@@ -94,28 +100,49 @@ class Method:
         def work() -> Preparation:
             estimate, model = self.fit()
             self.progress.update("Tuning the proposal")
-            shortcut, tuning = self._tune(estimate, model, generator(seed, TUNING))
+            fit, rng = self._sampled_fit(estimate, model), generator(seed, TUNING)
+            shortcut = find_shortcut(self.data, fit)
+            tuning = self._tune_for_shortcut(fit, shortcut, rng)
+            if tuning is None:
+                return Preparation(estimate, self._tune(fit, rng), dict(self.solver.counts))
             return Preparation(estimate, tuning, dict(self.solver.counts), shortcut=shortcut)
 
         return checkpoint.stage("preparation", work, self.solver.crew.lead)
 
-    def _tune(
-        self, estimate: Estimate, model: Model, rng: np.random.Generator
-    ) -> tuple[Shortcut | None, Tuning]:
+    def prepare_again(self, checkpoint: Checkpoint, seed: int, first: Preparation) -> Preparation:
+        """The same without a shortcut, in place of the first. All ranks call this."""
+
+        def work() -> Preparation:
+            self.progress.update("Tuning the proposal for finer grids")
+            estimate = first.estimate
+            fit = self._sampled_fit(estimate, estimate.model(self.data, self.solver))
+            tuning = self._tune(fit, generator(seed, TUNING))
+            return Preparation(estimate, tuning, dict(Counter(first.counts) + self.solver.counts))
+
+        checkpoint.recall("preparation")
+        return checkpoint.stage("preparation", work, self.solver.crew.lead)
+
+    def _sampled_fit(self, estimate: Estimate, model: Model) -> Fit:
         target, mode = self.target_of(estimate), estimate.mode
         if target.prior is not estimate.prior:
             mode = find_mode(model, target, estimate.coefficients, mode.sizes)
-        shortcut = find_shortcut(model, target, mode)
-        coarse = self.data.model(self.solver, estimate.unknowns, shortcut.resolutions)
-        corrected, start = shortcut.target(target), target.prior.coefficients(mode.whitened)
-        # The mode is as good as known, but the surrogate needs the Jacobian of these very grids.
-        coarse_mode = find_mode(coarse, corrected, start, mode.sizes, tolerance=0.3)
-        features = Features.probe(coarse, corrected, coarse_mode, rng, self.solver.crew.map)
-        if not features.is_strong:
-            return shortcut, _tuned(coarse, corrected, coarse_mode, rng, features)
-        # This posterior may have a long tail, where the shortcut has not been tested.
+        return Fit(model, target, mode)
+
+    def _tune(self, fit: Fit, rng: np.random.Generator) -> Tuning:
+        features = Features.probe(*fit, rng, self.solver.crew.map)
+        return _paced(tune(*fit, rng, features), fit.model, fit.target)
+
+    def _tune_for_shortcut(
+        self, fit: Fit, shortcut: Shortcut, rng: np.random.Generator
+    ) -> Tuning | None:
+        """None for a strongly curved model, whose long tail would most likely fail the shortcut."""
+        coarse = self.data.model(self.solver, fit.model.unknowns, shortcut.resolutions)
+        model, target = shortcut.corrected(coarse), fit.target
+        mode = replace(fit.mode, prediction=model.predict(fit.coefficients[None])[0])
         features = Features.probe(model, target, mode, rng, self.solver.crew.map)
-        return None, _tuned(model, target, mode, rng, features)
+        if features.is_strong:
+            return None
+        return _paced(tune(model, target, mode, rng, features), coarse, target)
 
     def target(self, unknowns: Unknowns, prior: Prior) -> Target:
         """The posterior under a prior."""
@@ -126,13 +153,24 @@ class Method:
         split = prior_split(self.data, estimate)
         return self.target(estimate.unknowns, estimate.prior if split is None else split.held())
 
-    def for_the_chains(self, preparation: Preparation) -> tuple[Model, Target]:
+    def for_the_chains(self, preparation: Preparation) -> tuple[AnyModel, Target]:
         """The model that the chains solve, and their posterior."""
-        estimate, shortcut = preparation.estimate, preparation.shortcut
-        if shortcut is None:
-            return estimate.model(self.data, self.solver), self.target_of(estimate)
-        model = self.data.model(self.solver, estimate.unknowns, shortcut.resolutions)
-        return model, shortcut.target(self.target_of(estimate))
+        model, shortcut = self.on_the_chains_grids(preparation), preparation.shortcut
+        target = self.target_of(preparation.estimate)
+        return model if shortcut is None else shortcut.corrected(model), target
+
+    def on_the_chains_grids(self, preparation: Preparation) -> Model:
+        """That model, before any correction."""
+        estimate, grids = preparation.estimate, preparation.shortcut or preparation.estimate
+        return self.data.model(self.solver, estimate.unknowns, grids.resolutions)
+
+    def was_accurate(self, preparation: Preparation, draws: Draws) -> bool:
+        """Whether the chains' model was accurate enough wherever they went."""
+        if preparation.shortcut is None:
+            return True
+        model, target = self.for_the_chains(preparation)
+        accurate = preparation.estimate.model(self.data, self.solver)
+        return holds_in_the_tails(model, accurate, target, draws)
 
     def chain(
         self, preparation: Preparation, target: Target, plan: Plan, rng: np.random.Generator
@@ -153,18 +191,20 @@ class Method:
         yield from warnings.about_the_widening(estimate.evidence)
 
 
-def _tuned(
-    model: Model, target: Target, mode: Mode, rng: np.random.Generator, features: Features
-) -> Tuning:
-    """The proposals, with as many moves of the noise, up to four, as take an eighth of a solve's time.
+def _paced(tuning: Tuning, model: Model, target: Target) -> Tuning:
+    """The same, with the size of batch and the number of moves of the noise that suit a solve's cost.
 
-    The sizes mix more slowly than the coefficients, and R-hat waits for them. The times are reckoned
-    from the sizes of the work, in that of a likelihood for one point, since no clock may sway a draw.
+    The noise sizes mix more slowly than the coefficients, and R-hat waits for them. So they get as many
+    moves, up to four, as take an eighth of a solve's time. The times are reckoned from the sizes of the
+    work, in that of a likelihood for one point, since no clock may sway a draw.
+
+    On a small 1D mesh, PETSc's calls cost nearly as much as the arithmetic, and a batch is doubled.
     """
-    solve = 0
+    solve, small = 0, len(target.data) <= _MANY_POINTS
     for cell in model.cells:
         resolution = cell.problem.resolution
         solve += 70 * len(cell.grid.nodes) * resolution.cells * resolution.degree
+        small &= cell.problem.cell.geometry is None
     likelihood = sum(5000 + block.noise.points for block in target.noise.blocks)
     moves = int(np.clip(round(solve / likelihood / 8), 1, 4))
-    return replace(tune(model, target, mode, rng, features), noise_moves=moves)
+    return replace(tuning, noise_moves=moves, batches=2 if small else 1)

@@ -184,6 +184,11 @@ class Dataset:
         kinked = [j for name, j in places.items() if unqualified(name) in clocks]
         return Target(self.values, prior, self.noise, tuple(kinked))
 
+    def cell_noise(self, number: int) -> Noise:
+        """The noise of the cell with this number."""
+        parts = self.cell_parts[number].values()
+        return Independent([(part.noise, part.size_names) for part in parts])
+
     def problem(self, number: int, unknowns: Unknowns, resolution: Resolution) -> CellProblem:
         """What predicts the observations of the cell with this number."""
         case = self.study.cases[number]

@@ -140,9 +140,9 @@ def score_test(target: Target, mode: Mode, derivatives: NDArray) -> float:
     residual = target.data - mode.prediction
 
     def score(sizes: dict[str, float]) -> float:
-        weighted = target.noise.covariance(sizes).solve(jacobian)
-        covariance = np.linalg.inv(weighted @ jacobian.T + np.eye(len(jacobian)))
-        mean = covariance[:count] @ (weighted @ residual - whitened)
+        noise = target.noise.covariance(sizes)
+        covariance = np.linalg.inv(noise.gram(jacobian) + np.eye(len(jacobian)))
+        mean = covariance[:count] @ (jacobian @ noise.solve(residual) - whitened)
         return float(mean @ np.linalg.solve(covariance[:count, :count], mean))
 
     first = score(mode.sizes)

@@ -50,8 +50,7 @@ class Products:
 
     def __call__(self, covariance: Covariance) -> NDArray:
         if self.shapes is None:
-            rows = np.vstack([self.rows, self.residual])
-            return rows @ covariance.solve(rows).T
+            return covariance.gram(np.vstack([self.rows, self.residual]))
         assert isinstance(covariance, OnOneGrid)
         residual = self.residual.reshape(self.rows.shape[1], -1)
         return covariance.products(self.rows, self.shapes, residual)

@@ -133,11 +133,13 @@ class _Patterns:
             covariance = noise.covariance(noise.sizes(at_mode[coordinates]))
             changes = np.vstack([mode.response[informed, points], weights * remainders[:, points]])
             smooth = _principal_components(changes, covariance)
+            del changes
             rest = (target.data - mode.prediction)[points]
             rest -= smooth @ covariance.solve(rest) @ smooth
             rest /= np.sqrt(covariance.misfit(rest) + 1e-6)
             self.rows.append(np.vstack([smooth, rest]))
-            self._duals.append((points, covariance.solve(self.rows[-1])))
+            del smooth
+            self._duals.append((points, np.array([covariance.solve(r) for r in self.rows[-1]])))
         self.columns = end_to_end(map(len, self.rows))
 
     def amplitudes(self, changes: NDArray) -> NDArray:

@@ -15,11 +15,15 @@ from pnfem.inference.target import NoStart, Target
 BATCH = 32
 """The number of proposals in a usual batch."""
 
-# Both are numbers of draws, and must fall at the end of a batch of either kind.
+# These are numbers of draws, and must fall at the end of a batch of any kind.
+_SHORT_WARM_UP = 2 * BATCH
 _WARM_UP = 4 * BATCH
 _LONG_WARM_UP = 32 * BATCH
 
-_LOW_ACCEPTANCE = 0.15  # of independent proposals; below it, a chain falls back on local steps
+_HIGH_ACCEPTANCE = (
+    0.5  # of independent proposals; a chain then forgets its start within a few draws
+)
+_LOW_ACCEPTANCE = 0.15  # below it, a chain falls back on local steps
 _LONGEST_WAIT = 2 * BATCH  # for one of them to be accepted; beyond it, a chain does the same
 _LOCAL_ACCEPTANCE = 0.3  # what the size of the local steps is tuned for
 _LARGEST_STEP = 0.9
@@ -326,20 +330,23 @@ class Chain:
     def _adapt(self, accepted: NDArray) -> None:
         """Count a batch of warm-up, and fall back on local steps if independent ones do badly.
 
-        Warm-up ends at `_WARM_UP` draws, unless the chain falls back then. If it does, it tunes
-        its steps until `_LONG_WARM_UP`, where it chooses its kind of batch once more, for good.
+        Warm-up ends at `_SHORT_WARM_UP` draws if they do well, and otherwise at `_WARM_UP`, unless
+        the chain falls back then. If it does, it tunes its steps until `_LONG_WARM_UP`, where it
+        chooses its kind of batch once more, for good.
         """
         state = self.state
         state.warm_up += len(accepted)
         local = accepted[: self._local_count]
         independent = accepted[self._local_count :]
 
-        gain = max(len(independent) / 60, 0.03)  # a running mean over about the last 60 proposals
+        gain = max(len(independent) / 80, 0.03)  # a running mean over about the last 80 proposals
         state.acceptance += (independent.mean() - state.acceptance) * gain
         if state.local:
             factor = math.exp(0.3 * (local.mean() - _LOCAL_ACCEPTANCE))
             state.step = min(state.step * factor, _LARGEST_STEP)
 
+        if state.warm_up == _SHORT_WARM_UP and state.acceptance > _HIGH_ACCEPTANCE:
+            state.warming = False
         if state.warm_up in (_WARM_UP, _LONG_WARM_UP):
             state.local = bool(state.acceptance < _LOW_ACCEPTANCE)
             state.warming = state.local and state.warm_up == _WARM_UP

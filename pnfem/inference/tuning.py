@@ -32,15 +32,26 @@ _UNSCREENED, _UNSCREENED_IF_BENT = 0.03, 0.25
 
 @dataclass(frozen=True, eq=False)
 class Tuning:
-    """The proposals for the coefficients and for each block of the noise, which moves so often per draw."""
+    """What all chains share.
+
+    Attributes:
+        proposal: That for the coefficients.
+        noise: That for each block of the noise.
+        noise_moves: How often each block moves for each draw.
+        batches: How many usual batches are proposed as one.
+    """
 
     proposal: Proposal
     noise: list[NoiseProposal]
     noise_moves: int = 1
+    batches: int = 1
 
     def chain(self, target: Target, rng: np.random.Generator) -> Chain:
         """A new chain."""
-        return Chain(target, self.proposal, self.noise, rng, self.noise_moves)
+        chain = Chain(target, self.proposal, self.noise, rng, self.noise_moves)
+        local, independent = chain.usual_batch
+        chain.usual_batch = self.batches * local, self.batches * independent
+        return chain
 
 
 def tune(

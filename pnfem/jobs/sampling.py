@@ -9,7 +9,7 @@ import numpy as np
 
 from pnfem.errors import InputError
 from pnfem.estimation.description import describe, grids_of
-from pnfem.estimation.method import CHAINS, Method
+from pnfem.estimation.method import CHAINS, Method, Preparation
 from pnfem.inference.chains import Plan, Sampled, Sampler, generator, run_chains
 from pnfem.inference.diagnostics import Diagnostics, diagnose
 from pnfem.inference.sampler import Draws
@@ -85,35 +85,24 @@ def _infer(
 ) -> Result | None:
     comm, counts, crew = job.comm, job.solver.counts, job.solver.crew
     preparation = method.prepare(checkpoint, seed)
-    estimate = preparation.estimate
-    model, target = method.for_the_chains(preparation)
+    sampled, sampling_solves = _sample(job, method, preparation, checkpoint, plan, seed)
 
-    def create(number: int) -> Sampler:
-        return method.chain(preparation, target, plan, generator(seed, CHAINS, number))
+    def was_accurate() -> bool:
+        assert sampled is not None
+        return method.was_accurate(preparation, sampled.draws)
 
-    c0 = [case.cell.initial_concentration for case in job.study.cases]
-    assess = functools.partial(_assess, estimate.unknowns, c0)
-    counts.clear()
-    # A rank that has no chain of its own helps with the batches of one.
-    with (
-        parallel.split(comm, comm.rank % plan.chains) as of_one_chain,
-        checkpoint.watching("chains") as pause,
-    ):
-        helped = functools.partial(crew.take_part, of_one_chain)
-        earlier = checkpoint.recall("chains")
-        sampled = run_chains(
-            comm, model, create, plan, assess, job.progress, earlier, pause, helped
-        )
-    sampling_solves = comm.allreduce(counts["solves"])
+    if not comm.bcast(crew.lead(comm, was_accurate)):
+        preparation = method.prepare_again(checkpoint, seed, preparation)
+        sampled, sampling_solves = _sample(job, method, preparation, checkpoint, plan, seed)
 
     def conclude() -> Result:
         assert sampled is not None
-        counts["solves"] = sampling_solves
         counts.update(preparation.counts)
+        estimate = preparation.estimate
         accurate = estimate.model(method.data, job.solver)
         result = describe(method, estimate, accurate, sampled.draws, seed)
         run = result.run
-        run["sampling_resolutions"] = grids_of(model)
+        run["sampling_resolutions"] = grids_of(method.on_the_chains_grids(preparation))
         run["seed"] = seed
         run["converged"] = sampled.diagnostics.shortfall(plan.enough) == 1
         run["diagnostics"] = _for_the_record(sampled, plan)
@@ -121,11 +110,43 @@ def _infer(
         run["counts"]["failed"] = int(sampled.draws.failed.sum())
         run["ranks"] = comm.size * job.solver.team.backend.comm.size
         run["sampling_seconds"] = round(sampled.seconds, 3)
-        sizes = tuple(target.noise.unknown)
+        sizes = tuple(method.target_of(estimate).noise.unknown)
         result = replace(result, sampled_sizes=sizes, refits=preparation.refits)
         return finish(job, method, result, estimate, notes)
 
     return crew.lead(comm, conclude)
+
+
+def _sample(
+    job: Job,
+    method: Method,
+    preparation: Preparation,
+    checkpoint: Checkpoint,
+    plan: Plan,
+    seed: int,
+) -> tuple[Sampled | None, int]:
+    """On rank 0, the chains' draws; and the solves on all ranks, from which the counts go on."""
+    comm, counts = job.comm, job.solver.counts
+    model, target = method.for_the_chains(preparation)
+
+    def create(number: int) -> Sampler:
+        return method.chain(preparation, target, plan, generator(seed, CHAINS, number))
+
+    c0 = [case.cell.initial_concentration for case in job.study.cases]
+    assess = functools.partial(_assess, preparation.estimate.unknowns, c0)
+    counts.clear()
+    # A rank that has no chain of its own helps with the batches of one.
+    with (
+        parallel.split(comm, comm.rank % plan.chains) as of_one_chain,
+        checkpoint.watching("chains") as pause,
+    ):
+        helped = functools.partial(job.solver.crew.take_part, of_one_chain)
+        earlier = checkpoint.recall("chains")
+        sampled = run_chains(
+            comm, model, create, plan, assess, job.progress, earlier, pause, helped
+        )
+    counts["solves"] = comm.allreduce(counts["solves"])
+    return sampled, counts["solves"]
 
 
 def _assess(unknowns: Unknowns, c0: list[float], draws: Draws, sparse: bool) -> Diagnostics:

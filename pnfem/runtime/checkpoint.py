@@ -19,7 +19,7 @@ from pnfem.runtime.signals import handling_signals
 
 T = TypeVar("T")
 
-_FORMAT = 5  # to be raised with any change to the classes that are kept, or to the sampler
+_FORMAT = 6  # to be raised with any change to the classes that are kept, or to the sampler
 
 
 class Checkpoint:
@@ -67,7 +67,7 @@ class Checkpoint:
         return parallel.from_root(self.comm, settle)
 
     def recall(self, name: str) -> Any:
-        """On rank 0, hand over what an earlier run kept of a long stage, if anything."""
+        """On rank 0, hand over what was kept of a stage, if anything, and forget it."""
         return self._stages.pop(name, None)
 
     def has(self, name: str) -> bool:

@@ -28,6 +28,10 @@ from pnfem.problem.properties import PROPERTIES
 from pnfem.solvers import jit
 from pnfem.solvers.parameters import STRETCH, Slots, Structure, size_of
 
+# The forms that repay a long compilation.
+_FAST = ("residual", "jacobian", "voltage")
+_FAST_IN_1D = ("stage_tangent", "stage_adjoint", "parameter_adjoint")
+
 
 class Forms:
     """The weak form F(c, ∂c/∂t; θ, i) and its derivatives, tied to no mesh and to no data.
@@ -239,9 +243,7 @@ class Forms:
     def compiled(self, comm: MPI.Comm, name: str) -> dolfinx.fem.forms.CompiledForm:
         """The form of this name, compiled when it is first asked for."""
         if name not in self._compiled:
-            fast = name in ("residual", "jacobian", "voltage") or (
-                name.endswith("adjoint") and self._dimension == 1
-            )
+            fast = name in _FAST or (name in _FAST_IN_1D and self._dimension == 1)
             self._compiled[name] = jit.compile_form(comm, getattr(self, name), fast=fast)
         return self._compiled[name]
 

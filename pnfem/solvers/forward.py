@@ -67,13 +67,13 @@ def accurate_model(
     def size(errors: NDArray) -> float:
         return np.abs(errors).max() / tolerance
 
-    model, error = refine(model, coefficients[None], size, degree=case.degree)
+    resolution, error = refine(model, coefficients[None], size, degree=case.degree)
     if error * tolerance > _MESH_TOLERANCE * c0:
         mend = " Refine the mesh, above all at the electrodes' edges." if cell.geometry else ""
         notes.append(
             f"The finest grid leaves an error of about {error * tolerance:.2g} mol/m3.{mend}"
         )
-    return model, coefficients, notes
+    return model.on(resolution), coefficients, notes
 
 
 def _tabulated(simulation: Simulation, unknowns: Unknowns, c: NDArray) -> dict[str, NDArray]:

@@ -31,7 +31,7 @@ if sys.platform == "linux" and re.search(r"(^|[/-])g?cc\b", _COMPILER):
     _FAST += ["-fno-tree-pre", "-fno-tree-sink", "-fno-thread-jumps"]
 if platform.machine() == "x86_64":
     _FAST += ["-march=native", "-mprefer-vector-width=512"]
-# The tangent's kernels are long and seldom run, so their compile time matters more.
+# For kernels that are long and seldom run, the compile time matters more.
 _PLAIN = ["-O1", "-g0"]
 
 

@@ -14,11 +14,11 @@ from pnfem.problem.unknowns import Unknowns
 from pnfem.solvers.cell_model import CellModel, CellProblem
 from pnfem.solvers.cell_solution import CellSolution
 from pnfem.solvers.crew import Crew
-from pnfem.solvers.system import Backend
+from pnfem.solvers.system import Backend, Resolution
 from pnfem.solvers.tables import Tables
 from pnfem.solvers.team import Team
 
-_FEWEST_COPIES, _MOST_COPIES = 8, 32  # of a 1D mesh, in a batch that is divided
+_FEWEST_COPIES, _MOST_COPIES = 8, 64  # of a 1D mesh, in a batch that is divided
 _COLUMNS = 13  # of a 2D or 3D cell's Jacobian, which are found together
 
 
@@ -67,6 +67,12 @@ class Model:
         """A model with these fields of every `CellProblem` changed."""
         problems = (replace(cell.problem, **changes) for cell in self.cells)
         return self.solver.model(problems, self.tables)
+
+    def on(self, resolution: Resolution) -> "Model":
+        """The model on this grid: itself, if that is its own."""
+        if all(cell.problem.resolution == resolution for cell in self.cells):
+            return self
+        return self.replace(resolution=resolution)
 
     def split(self) -> list["Model"]:
         """A model for each cell alone, without the tables."""

@@ -18,7 +18,7 @@ _STEPS_PER_CLOCK_UNIT = 5.8
 _EVEN_STEPS = 4.0  # in each stretch besides those, for the properties that change as time goes on
 _CHARGE_TOLERANCE = 2e-4
 _ONSET = 1 / 60  # of a stretch's unit: about the first step of a coarse grid
-_LANDING_COST = 1.5  # the most by which landing on the observations may multiply the steps
+_LANDING_COST = 1.25  # the most by which landing on the observations may multiply the steps
 
 
 class Stretch(NamedTuple):
