@@ -15,19 +15,30 @@ _SMOOTHER = {
     "mg_levels_ksp_max_it": 1,
     "mg_levels_pc_type": "sor",
 }
-# A stage finds only a small change of c, so this leaves an error of about 1e-6 c0. SNES counts the
-# stages, and so keeps the preconditioner for three steps.
-_ITERATION = {
-    "ksp_rtol": 1e-5,
+# A stage finds only a small change of c, so this leaves an error of about 1e-6 c0.
+_TOLERANCE = {"ksp_rtol": 1e-5}
+_FOR_STEPS = {
+    # SNES counts the stages, and so keeps the preconditioner for three steps.
     "snes_lag_preconditioner": 12,
     "snes_lag_preconditioner_persists": 1,
+    # Each stage starts from a combination of the last few. That would tie a tangent's columns together.
+    "ksp_guess_type": "pod",
+    # One sweep smooths nearly as well as two, but has no transpose for the adjoint.
+    "mg_levels_pc_sor_forward": 1,
 }
 
 
 class Preconditioner(NamedTuple):
-    """PETSc's options for one; and for two-level multigrid, the matrix from the coarse level to the fine."""
+    """How to solve the linear systems.
+
+    Attributes:
+        options: PETSc's options.
+        for_steps: Further ones, for the time stepper alone.
+        interpolation: For two-level multigrid, the matrix from the coarse level to the fine.
+    """
 
     options: Mapping[str, object]
+    for_steps: Mapping[str, object] = {}
     interpolation: PETSc.Mat | None = None
 
 
@@ -46,10 +57,10 @@ def for_region(space: dolfinx.fem.FunctionSpace) -> Preconditioner:
         return Preconditioner({"pc_type": "lu", "pc_factor_mat_solver_type": "mumps"})
     algebraic = {"pc_type": "gamg", **_SMOOTHER}
     if space.ufl_element().degree == 1:
-        return Preconditioner(algebraic | _ITERATION)
+        return Preconditioner(algebraic | _TOLERANCE, _FOR_STEPS)
     options = {"pc_type": "mg", "pc_mg_levels": 2, "pc_mg_galerkin": "both", **_SMOOTHER}
     options |= {f"mg_coarse_{key}": value for key, value in algebraic.items()}
-    return Preconditioner(options | _ITERATION, _from_degree_one(space))
+    return Preconditioner(options | _TOLERANCE, _FOR_STEPS, _from_degree_one(space))
 
 
 def _from_degree_one(space: dolfinx.fem.FunctionSpace) -> PETSc.Mat:

@@ -75,7 +75,7 @@ class Region:
         rows = stiffness.getOwnershipRange()[0] + np.concatenate([anode, cathode])
         constrained.zeroRowsColumns(rows.astype(PETSc.IntType), 1.0, potential, load)
         ksp.setOperators(constrained)
-        ksp.setTolerances(rtol=1e-9)
+        ksp.setTolerances(rtol=min(ksp.rtol, 1e-9))
         ksp.solve(load, potential)
         if ksp.getConvergedReason() < 0:
             raise SolveFailed("the solve for the potential failed")

@@ -25,7 +25,7 @@ _EXACT = ("lu", "redundant", "svd")
 
 
 class Settings:
-    """Options under a prefix of their own, in the global database for as long as this lives.
+    """Options under prefixes of their own, in the global database for as long as this lives.
 
     They have to stay there, since a preconditioner reads some of them only when it is first used.
 
@@ -35,13 +35,14 @@ class Settings:
     Args:
         comm: The ranks of the solvers.
         default: The preconditioner that suits the mesh, with its options.
-        given: The user's options. Where they name a preconditioner, the default's are dropped.
+        given: The user's options. Where they name a preconditioner, the default's are dropped; and
+            where they name a Krylov method, those that suit only GMRES.
     """
 
     def __init__(
         self, comm: MPI.Comm, default: Preconditioner, given: Mapping[str, object]
     ) -> None:
-        self._comm, self._prefix, self._unchecked = comm, next(_prefixes), list(given)
+        self._comm, self._unchecked = comm, list(given)
         options = dict(given) if "pc_type" in given else {**default.options, **given}
         self._interpolation = None if "pc_type" in given else default.interpolation
         self.is_direct = options["pc_type"] in _EXACT
@@ -54,20 +55,30 @@ class Settings:
             )
         if options.setdefault("ksp_type", "gmres") != "preonly":
             options.setdefault("ksp_rtol", 1e-9)
-        database, self._removals = PETSc.Options(self._prefix), []
-        for key, value in (options | _SCHEME).items():
+        for_steps = {} if given.keys() & {"pc_type", "ksp_type"} else default.for_steps
+        self._removals: list[weakref.finalize] = []
+        self._solvers_prefix = self._enter(options)
+        self._steppers_prefix = self._enter({**for_steps, **options, **_SCHEME})
+        self._users = bool(given)
+
+    def _enter(self, options: Mapping[str, object]) -> str:
+        """Put options into the database, under the new prefix that is returned."""
+        prefix = next(_prefixes)
+        database = PETSc.Options(prefix)
+        for key, value in options.items():
             database[key] = value
             self._removals.append(weakref.finalize(self, database.delValue, key))
             self._removals[-1].atexit = False
-        self._users = bool(given)
+        return prefix
 
     def apply(self, solver: PETSc.TS | PETSc.KSP) -> None:
         """Set the options on a solver."""
-        solver.setOptionsPrefix(self._prefix)
+        is_linear = isinstance(solver, PETSc.KSP)
+        solver.setOptionsPrefix(self._solvers_prefix if is_linear else self._steppers_prefix)
         with self.blaming_options():
             solver.setFromOptions()
             if self._interpolation is not None:
-                ksp = solver if isinstance(solver, PETSc.KSP) else solver.getSNES().getKSP()
+                ksp = solver if is_linear else solver.getSNES().getKSP()
                 ksp.getPC().setMGInterpolation(1, self._interpolation)
 
     def linear_solver(self) -> PETSc.KSP:
@@ -95,5 +106,5 @@ class Settings:
         """After a solve, say once which of the user's options had no effect."""
         while self._unchecked:
             key = self._unchecked.pop()
-            if key in _SCHEME or not PETSc.Options().used(self._prefix + key):
+            if key in _SCHEME or not PETSc.Options().used(self._steppers_prefix + key):
                 warnings.warn(f"The PETSc option -{key} has no effect; check it.", stacklevel=1)
