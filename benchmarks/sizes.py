@@ -133,7 +133,7 @@ def sizes() -> None:
             ]
             _show_pairs(name, runs)
             evidence = pnfem.read_result(ours).evidence
-            if evidence and evidence.widening:
+            if evidence and evidence.widening:  # which the first release cannot do by itself
                 held = _under_the_prior_of(ours, case)
                 command("infer", held, "--seed", 0, environment=old, out=theirs)
             difference = _largest_difference(ours, theirs)
@@ -147,7 +147,7 @@ def _show_pairs(name: str, runs: list[list[dict[str, Any]]]) -> None:
         f"{name}, against {FIRST_RELEASE}",
         f"{np.median(theirs / ours):.2f} × as fast, of {np.round(theirs / ours, 2)}; "
         f"{np.median(ours):.1f} s and {memory[0]:.0f} MB, against {np.median(theirs):.1f} s and "
-        f"{memory[1]:.0f} MB",
+        f"{memory[1]:.0f} MB; {runs[0][0]['sampling_resolutions'][0]['steps']} steps in the chains",
     )
 
 

@@ -60,7 +60,7 @@ def dense_covariance(profiles, white_sd, drift_sd=0.0, drift_length=1.0, pattern
     return white + drift_sd**2 * kernel + pattern_sd**2 * (x[:, None] == x)
 
 
-def sample(model, target, draws, adjust=lambda tuning: tuning, **state):
+def sample(model, target, draws, adjust=lambda tuning: tuning, ess=1000, **state):
     mode = find_mode(model, target, target.prior.mean, {})
     tuning = adjust(tune(model, target, mode, generator(0)))
 
@@ -72,7 +72,7 @@ def sample(model, target, draws, adjust=lambda tuning: tuning, **state):
     def assess(draws, _):
         return diagnose(draws.coefficients.T[:3].swapaxes(1, 2))
 
-    plan = Plan(chains=2, ess=1000, draws=draws)
+    plan = Plan(chains=2, ess=ess, draws=draws)
     return run_chains(MPI.COMM_SELF, model, create, plan, assess, Progress(show=False))[:2]
 
 
@@ -294,9 +294,9 @@ def test_sampling_stops_at_the_effective_sample_size_or_else_at_the_cap():
         envelope = replace(tuning.proposal.envelope, scale=1e-3 * np.eye(2))
         return replace(tuning, proposal=replace(tuning.proposal, envelope=envelope))
 
-    draws, diagnostics = sample(model, target, None, narrow)
-    assert draws.accepted.shape == (2, 50000)
-    assert diagnostics.shortfall(1000) > 1
+    draws, diagnostics = sample(model, target, None, narrow, ess=100)
+    assert draws.accepted.shape == (2, 5000)
+    assert diagnostics.shortfall(100) > 1
 
 
 def test_diagnostics_see_correlation_disagreement_and_a_stuck_chain():

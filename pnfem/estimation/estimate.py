@@ -128,7 +128,7 @@ class _Search:
         for _ in range(4):
             old = self.fit
             finer, self.errors = resolve(self._data, old)
-            if finer is old.model and self._tolerance == TOLERANCE:
+            if finer is old.model and old.mode.distance < TOLERANCE:
                 break
             self.fit = self._descend(finer, old.coefficients, old.mode.sizes, TOLERANCE)
             if not _noise_has_shrunk(old.mode.sizes, self.fit.mode.sizes):
@@ -171,7 +171,6 @@ class _Search:
     def _descend(
         self, model: Model, start: NDArray, sizes: dict[str, float], tolerance: float
     ) -> Fit:
-        self._tolerance = tolerance
         unknowns = model.unknowns
         prior = Prior.independent(*unknowns.prior(self._data.study.shared.prior, **self._rough))
         prior = prior.scaled(unknowns.variation_scales(self._widening))

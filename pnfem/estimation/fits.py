@@ -21,7 +21,7 @@ from pnfem.solvers.model import Model
 from pnfem.solvers.voltmeter import Readings
 
 _POSITIONS = 81  # of a fitted profile, and of a table's curve
-_CURVE_DRAWS = 32  # batches
+_CURVE_DRAWS = 1024
 
 
 class Fits:
@@ -78,7 +78,8 @@ class Fits:
             sd = np.linalg.norm(model.jacobian(self._best) @ estimate.axes, axis=1)
             curve = _with_limits(table.property, model.predict(self._best), sd)
         else:
-            batches = _some_batches(self._samples.coefficients, _CURVE_DRAWS)
+            draws = _some_draws(self._samples.coefficients, _CURVE_DRAWS)
+            batches = np.split(draws, _CURVE_DRAWS // BATCH)
             curves = np.vstack([model.predict(batch) for batch in batches])
             curve = np.quantile(curves, [0.025, 0.5, 0.975], axis=0)
         covariance = part.noise.covariance(part.sizes(estimate.mode.sizes))
@@ -131,9 +132,8 @@ class Fits:
             solution = model.solve(self._best)
             spread = solution.jacobian() @ self._estimate.axes
             return solution.prediction, np.linalg.norm(spread, axis=1)
-        count = 1 if model.cells[0].problem.cell.geometry else 2
-        batches = _some_batches(self._samples.coefficients, count)
-        predictions = model.predict(np.vstack(batches))
+        count = BATCH if model.cells[0].problem.cell.geometry else 2 * BATCH
+        predictions = model.predict(_some_draws(self._samples.coefficients, count))
         return np.nanmean(predictions, axis=0), np.nanstd(predictions, axis=0)
 
 
@@ -161,8 +161,8 @@ def _observed_range(
     return float(values.min()), float(values.max())
 
 
-def _some_batches(draws: NDArray, count: int) -> list[NDArray]:
-    """Batches of draws from all along all the chains."""
+def _some_draws(draws: NDArray, count: int) -> NDArray:
+    """In rows, draws from all along all the chains."""
     chains, length = draws.shape[:2]
-    picks = np.linspace(0, length - 1, count * BATCH).astype(int)
-    return np.split(draws[np.arange(len(picks)) % chains, picks], count)
+    picks = np.linspace(0, length - 1, count).astype(int)
+    return draws[np.arange(count) % chains, picks]

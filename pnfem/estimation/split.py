@@ -86,7 +86,7 @@ def about_a_weak_split(data: Dataset, estimate: Estimate) -> Iterator[str]:
     if not alone or study.is_unseparated or unknowns.series.link != "log":
         return
     split, sd = PriorSplit(estimate), estimate.prior.sd
-    by_coefficient = (mode.axes * (1 + mode.information) @ mode.response).T / sd
+    by_coefficient = mode.jacobian().T / sd
     jacobian = np.hstack([by_coefficient * sd, np.zeros((len(data.values), unknowns.series.size))])
     for rows in (data.cell_parts[k][VOLTAGE].rows for k in alone):
         jacobian[rows] = by_coefficient[rows] @ np.hstack([split.projection * sd, split.axes])

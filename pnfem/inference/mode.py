@@ -30,6 +30,7 @@ class Mode:
         response: In rows, the change of the prediction along each axis.
         iterations: The number of Gauss-Newton steps taken.
         converged: Whether the last step was a small part of a standard deviation.
+        distance: The length of the step that would come next, in standard deviations.
         log_evidence: The logarithm of the data's probability density, in their SI units, with the
             coefficients and the noise sizes integrated out under the Laplace approximation.
     """
@@ -42,6 +43,7 @@ class Mode:
     response: NDArray
     iterations: int
     converged: bool
+    distance: float = np.nan
     log_evidence: float = np.nan
 
     def jacobian(self) -> NDArray:
@@ -112,6 +114,7 @@ def find_mode(
         response=response,
         iterations=iteration,
         converged=bool(converged),
+        distance=float(distance),
         log_evidence=float(log_likelihood + log_share),
     )
 

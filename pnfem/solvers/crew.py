@@ -82,10 +82,7 @@ class Crew:
         ranks = min(comm.size, len(items))
         if ranks < 2:
             return [function(item) for item in items]
-        messages = [self._pack(function, items[rank::ranks]) for rank in range(1, ranks)]
-        for rank, message in enumerate(messages, 1):
-            _send(comm, rank, message)
-        del messages
+        self._deal(function, [items[rank::ranks] for rank in range(1, ranks)])
         self._comm = MPI.COMM_SELF  # a map within this one finds nobody free
         outcomes = [self._work(function, items[::ranks])]
         outcomes += [_receive(comm, rank) for rank in range(1, ranks)]
@@ -101,12 +98,21 @@ class Crew:
             results.append(outcome.results[turn])
         return results
 
+    def _deal(self, function: Callable[[Any], Any], shares: Sequence[Sequence[Any]]) -> None:
+        """Send each helper its share. All is packed first, so that an error leaves none at work."""
+        packed_function, *packed_shares = map(self._pack, [function, *shares])
+        alive = {(MPI.COMM_WORLD.rank, key) for key in self._keys.values()}
+        for rank, share in enumerate(packed_shares, 1):
+            _send(self._comm, rank, (alive, packed_function, share))
+
     def _help(self, comm: MPI.Comm) -> None:
         counted = self._counts.copy()
         while (message := _receive(comm, 0)) is not None:
             self._counts.clear()
+            alive, function, items = message
+            self._copies = {key: model for key, model in self._copies.items() if key in alive}
             try:
-                outcome = self._work(*self._unpack(message))
+                outcome = self._work(self._unpack(function), self._unpack(items))
             except Exception as error:  # in rebuilding a model, say
                 outcome = _Outcome([], error, self._counts)
             error_to_send = outcome.error and parallel.portable(outcome.error, comm.rank)
@@ -123,7 +129,7 @@ class Crew:
                 return _Outcome(results, error, self._counts)
         return _Outcome(results, None, self._counts)
 
-    def _pack(self, function: Callable[[Any], Any], items: Sequence[Any]) -> bytes:
+    def _pack(self, value: object) -> bytes:
         """A model is sent as its problem, under a key; and a solution as its model and its θ."""
         leader = MPI.COMM_WORLD.rank
 
@@ -141,11 +147,10 @@ class Crew:
             persistent_id = staticmethod(describe)
 
         file = io.BytesIO()
-        pickle.dump({(leader, key) for key in self._keys.values()}, file)
-        Pickler(file, pickle.HIGHEST_PROTOCOL).dump((function, items))
+        Pickler(file, pickle.HIGHEST_PROTOCOL).dump(value)
         return file.getvalue()
 
-    def _unpack(self, message: bytes) -> tuple[Callable[[Any], Any], Sequence[Any]]:
+    def _unpack(self, packed: bytes) -> Any:
         """Models are dear to set up, so each is kept for as long as the leader keeps its own."""
 
         def rebuild(description: tuple) -> object:
@@ -162,10 +167,7 @@ class Crew:
         class Unpickler(pickle.Unpickler):
             persistent_load = staticmethod(rebuild)
 
-        file = io.BytesIO(message)
-        alive = pickle.load(file)
-        self._copies = {key: model for key, model in self._copies.items() if key in alive}
-        return Unpickler(file).load()
+        return Unpickler(io.BytesIO(packed)).load()
 
 
 def _send(comm: MPI.Comm, rank: int, message: object) -> None:
