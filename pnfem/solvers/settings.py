@@ -57,8 +57,8 @@ class Settings:
             options.setdefault("ksp_rtol", 1e-9)
         for_steps = {} if given.keys() & {"pc_type", "ksp_type"} else default.for_steps
         self._removals: list[weakref.finalize] = []
-        self._solvers_prefix = self._enter(options)
         self._steppers_prefix = self._enter({**for_steps, **options, **_SCHEME})
+        self._solvers_prefix = self._enter(options) if for_steps else self._steppers_prefix
         self._users = bool(given)
 
     def _enter(self, options: Mapping[str, object]) -> str:
