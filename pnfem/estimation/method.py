@@ -14,7 +14,7 @@ from pnfem.estimation.estimate import Estimate, find_estimate
 from pnfem.estimation.fit import Fit
 from pnfem.estimation.observations import Dataset
 from pnfem.estimation.residuals import about_the_residuals
-from pnfem.estimation.shortcut import Shortcut, find_shortcut, holds_in_the_tails
+from pnfem.estimation.shortcut import Shortcut, TooCoarse, find_shortcut, holds_in_the_tails
 from pnfem.estimation.split import about_a_weak_split, prior_split
 from pnfem.inference.chains import Bookmark, Plan, Sampler, generator
 from pnfem.inference.correction import Correction
@@ -164,13 +164,14 @@ class Method:
         estimate, grids = preparation.estimate, preparation.shortcut or preparation.estimate
         return self.data.model(self.solver, estimate.unknowns, grids.resolutions)
 
-    def was_accurate(self, preparation: Preparation, draws: Draws) -> bool:
-        """Whether the chains' model was accurate enough wherever they went."""
+    def check_the_grids(self, preparation: Preparation, draws: Draws) -> None:
+        """Raise `TooCoarse` unless the chains' model was accurate wherever they went."""
         if preparation.shortcut is None:
-            return True
+            return
         model, target = self.for_the_chains(preparation)
         accurate = preparation.estimate.model(self.data, self.solver)
-        return holds_in_the_tails(model, accurate, target, draws)
+        if not holds_in_the_tails(model, accurate, target, draws):
+            raise TooCoarse
 
     def chain(
         self, preparation: Preparation, target: Target, plan: Plan, rng: np.random.Generator

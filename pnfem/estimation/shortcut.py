@@ -32,6 +32,10 @@ _TAIL = np.array([0.005, 0.01, 0.02])  # the quantiles that stand for a tail of 
 _TAIL_TOLERANCE = 0.6  # in the log-likelihood there
 
 
+class TooCoarse(Exception):
+    """The chains have gone where their shortcut does not hold."""
+
+
 @dataclass(frozen=True, eq=False)
 class Shortcut:
     """For each cell, a grid and the correction of its predictions."""

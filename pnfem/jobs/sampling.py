@@ -10,6 +10,7 @@ import numpy as np
 from pnfem.errors import InputError
 from pnfem.estimation.description import describe, grids_of
 from pnfem.estimation.method import CHAINS, Method, Preparation
+from pnfem.estimation.shortcut import TooCoarse
 from pnfem.inference.chains import Plan, Sampled, Sampler, generator, run_chains
 from pnfem.inference.diagnostics import Diagnostics, diagnose
 from pnfem.inference.sampler import Draws
@@ -27,6 +28,7 @@ from pnfem.runtime import parallel
 from pnfem.runtime.checkpoint import Checkpoint
 
 _CLASSES = Paper.checkpoint_classes  # of either method, so that a change of method can be named
+_SLOW = 4  # times the draws that would do if they were independent
 
 
 class Options(NamedTuple):
@@ -85,15 +87,13 @@ def _infer(
 ) -> Result | None:
     comm, counts, crew = job.comm, job.solver.counts, job.solver.crew
     preparation = method.prepare(checkpoint, seed)
-    sampled, sampling_solves = _sample(job, method, preparation, checkpoint, plan, seed)
-
-    def was_accurate() -> bool:
-        assert sampled is not None
-        return method.was_accurate(preparation, sampled.draws)
-
-    if not comm.bcast(crew.lead(comm, was_accurate)):
+    try:
+        sampled = _sample(job, method, preparation, checkpoint, plan, seed)
+    except TooCoarse:
+        counts["solves"] = comm.allreduce(counts["solves"])
         preparation = method.prepare_again(checkpoint, seed, preparation)
-        sampled, sampling_solves = _sample(job, method, preparation, checkpoint, plan, seed)
+        sampled = _sample(job, method, preparation, checkpoint, plan, seed)
+    sampling_solves = counts["solves"] = comm.allreduce(counts["solves"])
 
     def conclude() -> Result:
         assert sampled is not None
@@ -124,29 +124,41 @@ def _sample(
     checkpoint: Checkpoint,
     plan: Plan,
     seed: int,
-) -> tuple[Sampled | None, int]:
-    """On rank 0, the chains' draws; and the solves on all ranks, from which the counts go on."""
-    comm, counts = job.comm, job.solver.counts
+) -> Sampled | None:
+    """On rank 0, the chains' draws. Each rank's count of solves starts anew.
+
+    Raises:
+        TooCoarse: On all ranks.
+    """
+    comm, crew = job.comm, job.solver.crew
     model, target = method.for_the_chains(preparation)
 
     def create(number: int) -> Sampler:
         return method.chain(preparation, target, plan, generator(seed, CHAINS, number))
 
-    c0 = [case.cell.initial_concentration for case in job.study.cases]
-    assess = functools.partial(_assess, preparation.estimate.unknowns, c0)
-    counts.clear()
+    def assess(draws: Draws, sparse: bool) -> Diagnostics:
+        if sparse and draws.accepted.shape[1] > _SLOW * plan.first_goal():
+            method.check_the_grids(preparation, draws)  # early, since they may be what is at fault
+        c0 = [case.cell.initial_concentration for case in job.study.cases]
+        return _assess(preparation.estimate.unknowns, c0, draws, sparse)
+
+    def check() -> None:
+        assert sampled is not None
+        method.check_the_grids(preparation, sampled.draws)
+
+    job.solver.counts.clear()
     # A rank that has no chain of its own helps with the batches of one.
     with (
         parallel.split(comm, comm.rank % plan.chains) as of_one_chain,
         checkpoint.watching("chains") as pause,
     ):
-        helped = functools.partial(job.solver.crew.take_part, of_one_chain)
+        helped = functools.partial(crew.take_part, of_one_chain)
         earlier = checkpoint.recall("chains")
         sampled = run_chains(
             comm, model, create, plan, assess, job.progress, earlier, pause, helped
         )
-    counts["solves"] = comm.allreduce(counts["solves"])
-    return sampled, counts["solves"]
+    crew.lead(comm, check)
+    return sampled
 
 
 def _assess(unknowns: Unknowns, c0: list[float], draws: Draws, sparse: bool) -> Diagnostics:
