@@ -53,7 +53,7 @@ TRUTH = UNKNOWNS.project(
 
 
 class Sampling:
-    """A case made ready as `infer` does it; a call makes one batch of draws."""
+    """A case made ready as `infer` does it; a call makes one batch, of so many `draws`."""
 
     def __init__(self, case: pnfem.Case) -> None:
         method = Method(Study((case,)), Solver(), Progress(show=False))
@@ -63,6 +63,7 @@ class Sampling:
         self.model = method.on_the_chains_grids(preparation)
         plan = Plan(chains=1, ess=1000, draws=None)
         self._chain = method.chain(preparation, self.target, plan, generator(1))
+        self.draws = len(self._chain.propose())
 
     def __call__(self) -> None:
         self._chain.judge(self._corrected.predict(self._chain.propose()))
@@ -121,7 +122,7 @@ def solves() -> None:
             BATCH,
         ),
         "pnfem, batched, on the grid in sampling": (lambda: fine.predict(batch), BATCH),
-        "pnfem, a whole draw in sampling": (sampling, BATCH),
+        "pnfem, a whole draw in sampling": (sampling, sampling.draws),
     }
     times = in_turn(*(task for task, _ in tasks.values())) / [[n] for _, n in tasks.values()]
     for name, row in zip(tasks, times, strict=True):

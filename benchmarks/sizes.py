@@ -1,5 +1,6 @@
 """Experiments as large as real ones: beside the first release, and on two ranks beside one."""
 
+import functools
 import sys
 import tempfile
 from pathlib import Path
@@ -11,7 +12,10 @@ from numpy.typing import NDArray
 from studies import EXAMPLE, write_study
 
 import pnfem
+from pnfem.estimation.observations import Dataset
 from pnfem.results.summaries import write_profiles
+from pnfem.solvers.model import Solver
+from pnfem.solvers.system import Resolution
 
 sys.path.append(str(ROOT / "demos"))
 import meshes
@@ -110,6 +114,38 @@ def _largest_difference(ours: Path, theirs: Path) -> float:
     return max(np.max(np.abs(np.subtract(a, b)) / (b.upper - b.lower)) for a, b in pairs)
 
 
+def _against_a_finer_solve(case: Path, out: Path) -> float:
+    """The same for a result and its posterior with twice the cells and three times the steps.
+
+    That posterior is found by giving each draw the ratio of the two densities as its weight.
+    """
+    result, data = pnfem.read_result(out), Dataset(pnfem.Study([pnfem.read_case(case)]))
+    assert result.samples is not None
+    grid, noise = result.run["resolution"], data.noise
+    finer = Resolution(cells=2 * grid["cells"], layer=grid["layer"], fineness=3 * grid["fineness"])
+    model = data.model(Solver(), result.unknowns, [finer])
+    log_weights = []
+    for coefficients, sizes, log_density, *_ in zip(*result.samples, strict=True):
+        predictions = (
+            row for batch in np.array_split(coefficients, 32) for row in model.predict(batch)
+        )
+        for theta, values, sampled, row in zip(
+            coefficients, sizes, log_density, predictions, strict=True
+        ):
+            named = dict(zip(noise.unknown, values, strict=True))
+            likelihood = noise.covariance(named).log_likelihood(data.values - row)
+            prior = noise.log_prior(named) + result.prior.log_density_at(theta)
+            log_weights.append(likelihood + prior - sampled)
+    weights = np.nan_to_num(np.exp(log_weights - np.nanmax(log_weights)))
+    limits = functools.partial(np.quantile, q=[0.025, 0.5, 0.975], method="inverted_cdf")
+    differences = []
+    for c in np.linspace(*result.observed_range, 25):
+        for values in result.draws(c):
+            ours, exact = limits(values.ravel()), limits(values.ravel(), weights=weights)
+            differences.append(np.abs(ours - exact).max() / np.ptp(exact))
+    return max(differences)
+
+
 def sizes() -> None:
     """The whole of `infer` on one rank, in turn with the first release; and the bands of both."""
     new, old = installed(None), installed(FIRST_RELEASE)
@@ -132,6 +168,10 @@ def sizes() -> None:
                 for seed in SEEDS[: 1 if name == "mri-300" else None]
             ]
             _show_pairs(name, runs)
+            difference = _against_a_finer_solve(case, ours)
+            show(f"{name}: the bands of a finer solve", f"within {difference:.2f} of their width")
+            if name == "mri-300":  # under whose wider prior the first release is far slower still
+                continue
             evidence = pnfem.read_result(ours).evidence
             if evidence and evidence.widening:  # which the first release cannot do by itself
                 held = _under_the_prior_of(ours, case)
