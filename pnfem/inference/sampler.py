@@ -20,9 +20,7 @@ _SHORT_WARM_UP = 2 * BATCH
 _WARM_UP = 4 * BATCH
 _LONG_WARM_UP = 32 * BATCH
 
-_HIGH_ACCEPTANCE = (
-    0.5  # of independent proposals; a chain then forgets its start within a few draws
-)
+_HIGH_ACCEPTANCE = 0.5  # of independent proposals; above it, a chain soon forgets its start
 _LOW_ACCEPTANCE = 0.15  # below it, a chain falls back on local steps
 _LONGEST_WAIT = 2 * BATCH  # for one of them to be accepted; beyond it, a chain does the same
 _LOCAL_ACCEPTANCE = 0.3  # what the size of the local steps is tuned for
