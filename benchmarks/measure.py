@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 ROOT = Path(__file__).resolve().parents[1]
-FIRST_RELEASE = "87b9b60"
+FIRST_RELEASE, LAST_RELEASE = "87b9b60", "b3fb9a2"
 
 # Taken before MPI starts in this process, and adds variables that would confuse another mpirun.
 _ENVIRONMENT = dict(os.environ)

@@ -1,6 +1,6 @@
-"""pnfem beside its peers and its first release: `make benchmark`.
+"""pnfem beside its peers and its earlier releases: `make benchmark`.
 
-Name some of the parts (solves, commands, sizes, ranks, constants, pints, scaling, memory, solids,
+Name some of the parts (solves, commands, sizes, coins, ranks, constants, pints, scaling, memory, solids,
 reading, studies, ladder) to run those alone.
 """
 
@@ -21,7 +21,7 @@ from compiled import numba_solver
 from constants import constants
 from measure import FIRST_RELEASE, ROOT, command, in_turn, installed, python, ratio, seconds, show
 from reading import reading
-from sizes import ranks, sizes
+from sizes import coins, ranks, sizes
 from studies import ladder, studies
 
 import pnfem
@@ -59,14 +59,14 @@ class Sampling:
         method = Method(Study((case,)), Solver(), Progress(show=False))
         preparation = method.prepare(Checkpoint(MPI.COMM_SELF, None, 0.0), seed=0)
         self.estimate = preparation.estimate
-        self._corrected, self.target = method.for_the_chains(preparation)
-        self.model = method.on_the_chains_grids(preparation)
+        self.target = method.target(self.estimate.unknowns, self.estimate.prior)
+        self.model = self.estimate.model(method.data, method.solver)
         plan = Plan(chains=1, ess=1000, draws=None)
         self._chain = method.chain(preparation, self.target, plan, generator(1))
         self.draws = len(self._chain.propose())
 
     def __call__(self) -> None:
-        self._chain.judge(self._corrected.predict(self._chain.propose()))
+        self._chain.judge(self.model.predict(self._chain.propose()))
 
 
 @functools.cache
@@ -104,7 +104,7 @@ def solves() -> None:
     fine = sampling.model.replace(unknowns=UNKNOWNS)
     coarse = fine.replace(resolution=Resolution(cells=2, fineness=1.2))
     for name, model in (
-        ("uncorrected grid in sampling", fine),
+        ("grid in sampling", fine),
         ("grid for the peers' tolerance", coarse),
     ):
         error = np.abs(model.solve(TRUTH).prediction - EXACT).max()
@@ -276,6 +276,7 @@ if __name__ == "__main__":
         solves,
         commands,
         sizes,
+        coins,
         ranks,
         constants,
         pints,

@@ -1,4 +1,4 @@
-"""Experiments as large as real ones: beside the first release, and on two ranks beside one."""
+"""Experiments as large as real ones: beside the last release, and on two ranks beside one."""
 
 import functools
 import sys
@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from measure import FIRST_RELEASE, ROOT, command, installed, show
+from measure import LAST_RELEASE, ROOT, command, installed, show
 from numpy.typing import NDArray
 from studies import EXAMPLE, write_study
 
@@ -21,6 +21,7 @@ sys.path.append(str(ROOT / "demos"))
 import meshes
 
 SEEDS = range(3)
+MANY_CELLS = ROOT / "tests" / "data" / "many-cells"
 
 
 class Experiment(NamedTuple):
@@ -34,7 +35,6 @@ class Experiment(NamedTuple):
         noise: Its standard deviation [mol/m³].
         hidden: The pixels that are lost at each electrode.
         scanned: Whether each time has only the next pixel.
-        huge: Whether the first release takes so long that it is run only once.
     """
 
     length: float
@@ -44,7 +44,6 @@ class Experiment(NamedTuple):
     noise: float
     hidden: int = 0
     scanned: bool = False
-    huge: bool = False
 
 
 _DAY = [(0.0, 8.0), (57600.0, 0.0)]
@@ -54,7 +53,7 @@ EXPERIMENTS = {
     "mri-48": Experiment(8, _DAY, 1800.0 * np.arange(1, 49), 200, 10, hidden=5),
     "raman": Experiment(15, [(0.0, 5.0), (86400.0, 0.0)], _SCANS, 60, 12, scanned=True),
     "pulses": Experiment(2, _PULSES, 1800.0 * np.arange(1, 81) - 300, 64, 15),
-    "mri-300": Experiment(8, _DAY, 300.0 * np.arange(1, 301), 256, 20, huge=True),
+    "mri-300": Experiment(8, _DAY, 300.0 * np.arange(1, 301), 256, 20),
 }
 
 
@@ -70,7 +69,7 @@ def _truth(name: str) -> dict[str, Any]:
 
 def write_case(folder: Path, name: str) -> Path:
     """Simulate one of the `EXPERIMENTS`, and write its case file."""
-    length, steps, times, pixels, noise, hidden, scanned, _ = EXPERIMENTS[name]
+    length, steps, times, pixels, noise, hidden, scanned = EXPERIMENTS[name]
     simulation = pnfem.Simulation(times=times, points=pixels, noise=noise, **_truth(name))
     case = pnfem.Case(
         cell=pnfem.Cell(length=1e-3 * length, initial_concentration=1000.0),
@@ -89,20 +88,6 @@ def write_case(folder: Path, name: str) -> Path:
         f'[current]\nsteps = {rows}\n[profiles]\nfile = "profiles.csv"\n'
     )
     return folder / "case.toml"
-
-
-def _under_the_prior_of(result: Path, case: Path) -> Path:
-    """A case file that gives the prior and the interval which a result came to, and holds them."""
-    found = pnfem.read_result(result)
-    widening = found.evidence.widening if found.evidence else {}
-    prior = "".join(
-        f"{name}_variation = {getattr(pnfem.PriorSettings(), f'{name}_variation') * factor}\n"
-        for name, factor in widening.items()
-    )
-    interval = [f"{c} mol/m3" for c in found.series.interval]
-    held = case.with_name("held.toml")
-    held.write_text(f"{case.read_text()}[model]\ninterval = {interval}\n[prior]\n{prior}")
-    return held
 
 
 def _largest_difference(ours: Path, theirs: Path) -> float:
@@ -149,47 +134,66 @@ def _against_a_finer_solve(case: Path, out: Path) -> float:
 
 
 def sizes() -> None:
-    """The whole of `infer` on one rank, in turn with the first release; and the bands of both."""
-    new, old = installed(None), installed(FIRST_RELEASE)
+    """The whole of `infer` on one rank, in turn with the last release; and the bands of both."""
+    new, old = installed(None), installed(LAST_RELEASE)
     for environment in (new, old):  # which fills the compile cache
         command("infer", EXAMPLE, "--draws", 8, environment=environment)
-    runs = [
-        [command("infer", EXAMPLE, "--ess", 4000, "--seed", n, environment=e) for e in (new, old)]
-        for n in SEEDS
-    ]
-    _show_pairs("the validation cell, `--ess 4000`", runs)
     with tempfile.TemporaryDirectory() as scratch:
-        ours, theirs = Path(scratch, "ours"), Path(scratch, "theirs")
-        for name, experiment in EXPERIMENTS.items():
-            case = write_case(Path(scratch), name)
-            runs = [
-                [
-                    command("infer", case, "--seed", seed, environment=environment, out=out)
-                    for environment, out in ((new, ours), (old, theirs))
-                ]
-                for seed in SEEDS[: 1 if experiment.huge else None]
-            ]
-            _show_pairs(name, runs)
+        folder = Path(scratch)
+        cases = {name: write_case(folder, name) for name in EXPERIMENTS}
+        for name, case in {"the validation cell": EXAMPLE, **cases}.items():
+            ours, theirs = _compare(name, case, folder)
             difference = _against_a_finer_solve(case, ours)
             show(f"{name}: the bands of a finer solve", f"within {difference:.2f} of their width")
-            if experiment.huge:
-                continue
-            evidence = pnfem.read_result(ours).evidence
-            if evidence and evidence.widening:  # which the first release cannot do by itself
-                held = _under_the_prior_of(ours, case)
-                command("infer", held, "--seed", 0, environment=old, out=theirs)
             difference = _largest_difference(ours, theirs)
-            show(f"{name}: the bands, under one prior", f"within {difference:.2f} of their width")
+            show(f"{name}: the bands of {LAST_RELEASE}", f"within {difference:.2f} of their width")
+
+
+def coins() -> None:
+    """Coin cells with five tolerances each: four beside the last release, and then eighteen."""
+    new = installed(None)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        four, eighteen = MANY_CELLS / "four.toml", MANY_CELLS / "eighteen.toml"
+        for environment in (new, installed(LAST_RELEASE)):
+            command("fit", four, environment=environment)  # which fills the compile cache
+        _compare("four coin cells", four, folder)
+        for job, count in (("fit", 1), ("infer", 2)):
+            options = [["--seed", seed] if job == "infer" else [] for seed in SEEDS]
+            runs = [
+                [
+                    command(job, study, *words, ranks=count, environment=new)
+                    for study in (four, eighteen)
+                ]
+                for words in options
+            ]
+            few, many = np.array([[run["wall"] for run in pair] for pair in runs]).T
+            show(
+                f"eighteen coin cells against four: `{job}` on {count} ranks",
+                f"{np.median(many / few):.1f} × as long, of {np.round(many / few, 1)}; "
+                f"{np.median(many):.0f} s; converged {[pair[1]['converged'] for pair in runs]}",
+            )
+
+
+def _compare(name: str, case: Path, folder: Path) -> tuple[Path, Path]:
+    """Time `infer` in turn with the last release. Returns the folders of the last results of both."""
+    outs = {installed(None): folder / "ours", installed(LAST_RELEASE): folder / "theirs"}
+    runs = [
+        [command("infer", case, "--seed", seed, environment=e, out=out) for e, out in outs.items()]
+        for seed in SEEDS
+    ]
+    _show_pairs(name, runs)
+    return folder / "ours", folder / "theirs"
 
 
 def _show_pairs(name: str, runs: list[list[dict[str, Any]]]) -> None:
     ours, theirs = np.array([[run["wall"] for run in pair] for pair in runs]).T
     memory = np.max([[run["megabytes"] for run in pair] for pair in runs], axis=0)
     show(
-        f"{name}, against {FIRST_RELEASE}",
+        f"{name}, against {LAST_RELEASE}",
         f"{np.median(theirs / ours):.2f} × as fast, of {np.round(theirs / ours, 2)}; "
         f"{np.median(ours):.1f} s and {memory[0]:.0f} MB, against {np.median(theirs):.1f} s and "
-        f"{memory[1]:.0f} MB; {runs[0][0]['sampling_resolutions'][0]['steps']} steps in the chains",
+        f"{memory[1]:.0f} MB; {runs[0][0]['resolution']['steps']} steps",
     )
 
 
@@ -214,6 +218,7 @@ def ranks() -> None:
         folder = Path(scratch)
         jobs: dict[str, list[object]] = {
             "pulses": [write_case(folder, "pulses")],
+            "four coin cells": [MANY_CELLS / "four.toml"],
             "three tubes": [write_study(folder / "tubes", [500.0, 1200.0, 2000.0])],
             "an axisymmetric cell, `--chains 1`": [
                 *(write_axisymmetric_case(folder / "round"), "--chains", 1)

@@ -355,6 +355,10 @@ def main() -> None:
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     gc.set_threshold(200_000)  # imports and figures make many objects, and little garbage
+    if sys.argv[1:2] in (["simulate"], ["fit"], ["infer"]):
+        # FFCx and ArviZ spend a second on loading these if they can, for work that a job never asks.
+        for name in ("numba", "xarray", "arviz_base"):
+            sys.modules.setdefault(name, None)  # type: ignore[arg-type]
     warnings.showwarning = _show_warning
     try:
         with contextlib.ExitStack() as streams:
@@ -373,6 +377,8 @@ def main() -> None:
         _fail(f"Error: {error}", 1)
     except Exception:
         _fail(traceback.format_exc(), 1)
+    finally:
+        gc.freeze()  # or Python would search all that for garbage, several times, as it ends
 
 
 def _fail(message: str, status: int) -> None:

@@ -13,7 +13,10 @@ from exact import C0, CELL, DENSITY, KELVIN, LENGTH, F, R, closed_form
 
 import pnfem
 from pnfem import Uncertain
+from pnfem.estimation.observations import Dataset
 from pnfem.report.outputs import write_all
+from pnfem.solvers.model import Solver
+from pnfem.solvers.system import Resolution
 
 NAMES = "diffusivity", "transference_number", "thermodynamic_factor", "conductivity"
 PULSE, SMALL = 2e4, DENSITY / 10
@@ -80,6 +83,34 @@ def test_a_voltage_and_a_table_reproduce_the_posterior_by_quadrature():
         assert abs(draws.mean() - mean) < 0.1 * sd
         assert draws.std() == pytest.approx(sd, rel=0.06)
     assert result.cells[0].voltage.offset[0] == pytest.approx(2e-3, abs=3e-4)
+
+
+def test_with_a_voltage_alone_every_stored_draw_has_the_density_that_is_stored_with_it(tmp_path):
+    case = replace(cell_without_images(density=DENSITY, sd=2e-4), terms=8)
+    pnfem.infer(case, out=tmp_path, seed=1, draws=64)
+    result, data = pnfem.read_result(tmp_path), Dataset(pnfem.Study([case]))
+    grid = {key: value for key, value in result.run["resolution"].items() if key != "steps"}
+    model = data.model(Solver(), result.unknowns, [Resolution(**grid)])
+    covariance = data.noise.covariance(result.best.noise)
+    draws = result.samples.coefficients.reshape(128, -1)
+    residuals = data.values - np.array([model.solve(theta).prediction for theta in draws])
+    log_density = [*map(covariance.log_likelihood, residuals)]
+    log_density += np.array([*map(result.prior.log_density_at, draws)])
+    np.testing.assert_allclose(log_density, result.samples.log_density.ravel(), atol=1e-6)
+    assert np.median([*map(covariance.misfit, residuals)]) < 2 * len(TIMES)
+    assert np.log1p(-result.draws_of("transference_number", C0)).std() > 0.35
+
+
+def test_a_conductivity_of_zero_at_the_end_of_the_range_does_not_hold_a_run_back():
+    c = np.array([50.0, 500.0, 1000.0, 2000.0])
+    tables = (
+        pnfem.Measured("conductivity", c, 2.5e-3 * c * np.exp(-c / 1100), 0.01 * np.ones(4)),
+        pnfem.Measured("transference_number", [C0], [0.42], 0.05, frame="effective"),
+    )
+    result = pnfem.infer(replace(cell_without_images(*tables), terms=8), seed=1, ess=400)
+    assert result.concentration[0] == 0
+    assert not result.draws_of("conductivity", 0.0).any()
+    assert result.run["diagnostics"]["ending"] == "converged"
 
 
 @pytest.mark.parametrize("job", [pnfem.fit, pnfem.infer])
@@ -304,6 +335,23 @@ def test_coin_cells_without_a_concentration_cell(tmp_path):
         t = each.transference_number()
         print(f"the band of t+ is at least {np.min(t.upper - t.lower):.2f} wide")
         assert np.all(t.upper - t.lower > 1)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["four", "eighteen"])
+def test_coin_cells_with_tolerances_converge_on_the_truth(name, tmp_path):
+    result = infer_on_two_ranks(DATA / "many-cells" / f"{name}.toml", tmp_path)
+    c = np.array([400.0, 900.0, 1500.0, 2200.0])
+    lower, _, upper = result.diffusivity(c)
+    assert np.all((lower < 5e-10 * np.exp(-c / 1750)) & (5e-10 * np.exp(-c / 1750) < upper))
+    assert result.run["diagnostics"]["acceptance"] > 0.6
+
+
+@pytest.mark.long
+def test_one_coin_cell_with_only_its_voltage_converges(tmp_path):
+    result = infer_on_two_ranks(COINS.parent / "coin-900.toml", tmp_path)
+    lower, _, upper = result.diffusivity(900.0)
+    assert lower < 5e-10 * np.exp(-900 / 1750) < upper
 
 
 @pytest.mark.long

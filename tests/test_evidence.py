@@ -9,7 +9,7 @@ import pytest
 from conftest import DATA, EXAMPLE
 from exact import CELL, CURRENT, TIMES
 from scipy import stats
-from test_inference import Toy, dense_covariance, noise_on
+from toys import Toy, dense_covariance, noise_on
 
 import pnfem
 from pnfem.estimation.method import Method

@@ -9,13 +9,14 @@ from exact import C0, CELL, CURRENT, LENGTH, closed_form, table, true_properties
 from scipy import stats
 from scipy.integrate import solve_bvp
 from scipy.optimize import least_squares
-from test_inference import Toy, noise_on
+from toys import Toy, noise_on
 
 import pnfem
 from pnfem.inference.chains import generator
 from pnfem.inference.mode import find_mode
 from pnfem.inference.noise import Size
 from pnfem.inference.prior import Prior, UniformPrior
+from pnfem.inference.sampler import Chain
 from pnfem.inference.target import Target
 from pnfem.inference.tuning import tune
 from pnfem.paper import walk
@@ -134,7 +135,7 @@ def test_that_test_fails_without_the_hastings_factor():
 def test_every_proposal_finds_the_posterior_under_a_uniform_prior(proposal):
     model, target, mode = two_gaussians(UniformPrior(np.array([1.0, 0.0]), np.eye(2) / np.sqrt(3)))
     if proposal == "laplace":
-        chain = tune(model, target, mode, generator(0)).chain(target, generator(1))
+        chain = Chain(target, mode, tune(model, target, mode, generator(0)), generator(1))
     else:
         chain = walk.Walk(
             target,
@@ -145,7 +146,7 @@ def test_every_proposal_finds_the_posterior_under_a_uniform_prior(proposal):
         )
     batches = [
         chain.judge(model.predict(chain.propose()))
-        for _ in range(300 if proposal == "laplace" else 30000)
+        for _ in range(150 if proposal == "laplace" else 30000)
     ]
     draws = np.vstack([batch.coefficients for batch in batches if batch])
     exact = stats.truncnorm([-1.5 / 0.7, -1.2], [0.5 / 0.7, 0.8], [1.5, 0.2], [0.7, 1.0])

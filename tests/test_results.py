@@ -39,7 +39,7 @@ def test_the_files_agree_with_each_other(posterior):
         assert {"white_sd", "drift_sd", "drift_length", "diffusivity_coefficients"} < set(
             file["posterior"]
         )
-        assert (file.attrs["format_version"], file.attrs["seed"]) == (2, "1")
+        assert (file.attrs["format_version"], file.attrs["seed"]) == (3, "1")
         D, t = (
             np.quantile(v, [0.5, 0.025, 0.975], axis=(0, 1))
             for v in (D, file["posterior/transference_number"])

@@ -1,4 +1,4 @@
-"""Ranks that share one rank's work, as real processes; and the coarse grids of the chains."""
+"""Ranks that share one rank's work, as real processes; and the grids that the chains solve on."""
 
 import json
 import subprocess
@@ -13,11 +13,7 @@ from conftest import COINS, ENVIRONMENT, EXAMPLE, run
 from test_meshes import small_electrode
 
 import pnfem
-from pnfem.estimation import method as default_method
-from pnfem.estimation.fit import Fit
 from pnfem.estimation.method import Method
-from pnfem.estimation.shortcut import find_shortcut
-from pnfem.inference.correction import Correction
 from pnfem.runtime.progress import Progress
 from pnfem.solvers.model import Solver
 
@@ -109,84 +105,20 @@ def test_two_nodes_with_no_memory_or_compile_cache_in_common_give_the_same_draws
 
 
 @pytest.mark.parametrize("given", [EXAMPLE, COINS])
-def test_the_chains_grids_are_cheaper_and_once_corrected_agree_with_much_finer_ones(given):
+def test_the_fits_grids_agree_with_much_finer_ones_over_the_posterior(given):
     study = pnfem.read_case(given)
     study = study if isinstance(study, pnfem.Study) else pnfem.Study([study])
     method = Method(study, Solver(), Progress(show=False))
     estimate, model = method.fit()
-    target, mode = method.target_of(estimate), estimate.mode
-    shortcut = find_shortcut(method.data, Fit(model, target, mode))
-    coarse = method.data.model(method.solver, estimate.unknowns, shortcut.resolutions)
+    mode = estimate.mode
     finer = [replace(r, cells=3 * r.cells, fineness=4 * r.fineness) for r in estimate.resolutions]
     fine = method.data.model(method.solver, estimate.unknowns, finer)
     z = np.random.default_rng(5).standard_normal((32, len(mode.axes)))
-    draws = target.prior.coefficients(mode.whitened + z @ mode.axes.T)
-    exact, covariance = fine.predict(draws), target.noise.covariance(mode.sizes)
-
-    def shifts(model):
-        return covariance.solve(model.predict(draws) - exact) @ mode.response.T
-
-    corrected = shifts(shortcut.corrected(coarse))
-    rms, bias = np.sqrt(np.mean(corrected**2) * len(mode.axes)), np.linalg.norm(corrected.mean(0))
-    print(f"the fit moves by {rms:.2f} standard deviations, and on average by {bias:.2f}")
-    assert sum(len(c.grid.nodes) for c in coarse.cells) < 0.5 * sum(
-        len(c.grid.nodes) for c in model.cells
-    )
-    assert rms < 0.2
-    assert bias < 0.1 < np.linalg.norm(shifts(coarse).mean(axis=0))
-
-    best, step = target.prior.coefficients(mode.whitened), 1e-3 * (draws[0] - draws[1])
-    above, below = shortcut.corrected(coarse).predict(np.array([best + step, best - step]))
-    slope = shortcut.corrected(coarse).solve(best).jacobian() @ step
-    assert covariance.misfit((above - below) / 2 - slope) < 1e-6 * covariance.misfit(slope)
-
-
-def test_chains_whose_grids_fail_in_the_tails_are_run_again_on_the_fits(example, monkeypatch):
-    """The correction is given an error that is flat at the mode, and flatters the upper tail of D."""
-    example.write_text(example.read_text().replace("terms = 50", "terms = 8"))
-    sound = pnfem.infer(example, seed=1, draws=200)
-    assert sound.run["sampling_resolutions"][0]["steps"] < sound.run["resolution"]["steps"]
-
-    right, middle = Correction.__call__, np.mean(sound.series.interval)
-    log_D = sound.unknowns.gradient("diffusivity", sound.best.coefficients, middle)
-    in_sds = log_D[:, None] / np.sqrt(log_D @ sound.best.covariance @ log_D)
-
-    def wrong_far_out(self, coefficients):
-        distance = (coefficients - self.centre) @ in_sds
-        return right(self, coefficients) + 1.5e-3 * np.maximum(distance - 1, 0) * residual
-
-    def find_then_spoil(data, fit):
-        shortcut = find_shortcut(data, fit)
-        monkeypatch.setattr(Correction, "__call__", wrong_far_out)
-        return shortcut
-
-    residual = sound.profiles.concentration - sound.cells[0].images.fitted
-    monkeypatch.setattr(default_method, "find_shortcut", find_then_spoil)
-    again = pnfem.infer(example, out=example.parent / "out", seed=1, draws=200)
-    assert again.run["sampling_resolutions"] == [again.run["resolution"]]
-    assert again.run["counts"]["solves"] > sound.run["counts"]["solves"] + 400
-    resumed = pnfem.infer(example, out=example.parent / "out", draws=300, resume=True)
-    np.testing.assert_array_equal(resumed.samples.coefficients[:, :200], again.samples.coefficients)
-
-
-NO_SHORTCUT_HOLDS = """
-import sys
-from pnfem.runtime import stack
-
-stack.load()
-import pnfem.estimation.method
-
-pnfem.estimation.method.holds_in_the_tails = lambda *_: False
-pnfem.infer(sys.argv[1], out=sys.argv[2], seed=1, chains=2, draws=64)
-"""
-
-
-@pytest.mark.long
-def test_several_ranks_fall_back_on_the_fits_grids_together(example):
-    outs = {ranks: example.parent / f"on-{ranks}" for ranks in (None, 3)}
-    for ranks, out in outs.items():
-        done = run("-c", NO_SHORTCUT_HOLDS, example, out, ranks=ranks, module=False)
-        assert done.returncode == 0, done.stderr
-    record = pnfem.read_result(outs[3]).run
-    assert record["sampling_resolutions"] == [record["resolution"]]
-    assert_the_same(*outs.values())
+    draws = estimate.prior.coefficients(mode.at(z))
+    errors = model.predict(draws) - fine.predict(draws)
+    shifts = method.data.noise.covariance(mode.sizes).solve(errors) @ mode.response.T
+    assert np.sqrt(np.mean(shifts**2) * len(mode.axes)) < 0.2  # posterior standard deviations
+    c = np.linspace(*estimate.unknowns.series.interval, 40)
+    for name in estimate.unknowns.properties:
+        on_axes = estimate.unknowns.gradient(name, estimate.coefficients, c) @ estimate.axes
+        assert np.all(np.abs(on_axes @ shifts.mean(axis=0)) < 0.1 * np.linalg.norm(on_axes, axis=1))

@@ -14,7 +14,7 @@ import pnfem
 from pnfem.report.outputs import write_all
 from pnfem.results.store import write_result
 
-FORMAT_1 = DATA / "format-1"
+FORMAT_1, FORMAT_2 = DATA / "format-1", DATA / "format-2"
 CASE = FORMAT_1 / "known-noise" / "case.toml"
 
 
@@ -49,6 +49,19 @@ def test_a_result_of_format_1_opens_whole_and_reports_and_exports(tmp_path, name
     kept, summary = (read_summary(folder) for folder in (FORMAT_1 / name, tmp_path))
     del kept["format_version"]
     assert {key: summary[key] for key in kept} == kept
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", sorted(path.name for path in FORMAT_2.iterdir()))
+def test_a_result_of_format_2_opens_whole_and_reports_and_exports(tmp_path, name):
+    result = pnfem.read_result(FORMAT_2 / name)
+    write_all(result, tmp_path)
+    np.testing.assert_allclose(table(tmp_path), table(FORMAT_2 / name), rtol=1e-9)
+    kept, summary = (read_summary(folder) for folder in (FORMAT_2 / name, tmp_path))
+    del kept["format_version"]
+    assert {key: summary[key] for key in kept} == kept
+    assert pnfem.read_result(tmp_path).run == result.run
+    assert "DRAWS" in pnfem.export(FORMAT_2 / name, tmp_path, to="pybamm").read_text()
 
 
 def test_the_record_of_a_run_is_strict_json_and_comes_back_as_it_was(tmp_path):
@@ -90,8 +103,9 @@ def test_the_exports_of_a_result_that_has_not_converged_say_so(tmp_path):
         runpy.run_path(module)["parameters"]()
 
 
-def test_a_checkpoint_of_format_1_is_refused_with_the_reason_and_left_as_it_is(tmp_path):
-    out = shutil.copytree(CASE.parent, tmp_path / "out")
+@pytest.mark.parametrize("release", [FORMAT_1, FORMAT_2])
+def test_an_earlier_checkpoint_is_refused_with_the_reason_and_left_as_it_is(tmp_path, release):
+    out = shutil.copytree(release / "known-noise", tmp_path / "out")
     before = {path: path.read_bytes() for path in out.iterdir()}
     with pytest.raises(pnfem.InputError, match=r"another version of pnfem.*with that version"):
         pnfem.infer(CASE, out=out, resume=True)

@@ -52,4 +52,7 @@ def _refine_cell(data: Dataset, fit: Fit, number: int) -> tuple[Resolution, floa
 
     z = np.random.default_rng(0).standard_normal((2 if case.cell.geometry else 8, len(fit.axes)))
     z[0] = 0.0
-    return refine(fit.model.split()[number], fit.at(z), size, degree=case.degree)
+    model, points = fit.model.split()[number], fit.at(z)
+    solved = np.isfinite(model.predict(points)[:, 0])  # a draw that runs out of salt is none
+    points = np.where(solved[:, None], points, points[0])
+    return refine(model, points, size, degree=case.degree)

@@ -19,7 +19,7 @@ from pnfem.inference.evidence import Quadratic
 from pnfem.inference.mode import find_mode
 from pnfem.inference.prior import Prior
 from pnfem.problem.properties import PROPERTIES, TRANSPORT
-from pnfem.problem.unknowns import Unknowns
+from pnfem.problem.unknowns import SWING, Unknowns
 from pnfem.results.agreement import Agreement
 from pnfem.solvers.model import Model, Solution
 from pnfem.solvers.stepping import SolveFailed
@@ -69,6 +69,7 @@ def _offsets(unknowns: Unknowns, coefficients: NDArray) -> NDArray:
         row[first] = _SD
         if unknowns.series.link == "identity":
             row[first] *= entry.magnitude(coefficients[first]) * (-1 if entry.complement else 1)
+    offsets[-1, unknowns.part(SWING)] = _SD
     return offsets
 
 

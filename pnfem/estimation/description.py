@@ -7,10 +7,8 @@ import numpy as np
 
 from pnfem.estimation.estimate import Estimate
 from pnfem.estimation.fits import Fits
-from pnfem.estimation.method import SPLIT, Method
+from pnfem.estimation.method import Method
 from pnfem.estimation.observations import PROFILES
-from pnfem.estimation.split import prior_split
-from pnfem.inference.chains import generator
 from pnfem.inference.sampler import Draws
 from pnfem.physics.transport import planck_nernst
 from pnfem.problem.study import Study
@@ -21,24 +19,17 @@ from pnfem.solvers.model import Model
 
 
 def describe(
-    method: Method, estimate: Estimate, model: Model, samples: Draws | None = None, seed: int = 0
+    method: Method, estimate: Estimate, model: Model, samples: Draws | None = None
 ) -> Result:
     """The result, as yet without warnings and without the record of any chains."""
     study, mode = method.study, estimate.mode
     fits = Fits(method.data, estimate, samples)
     best, covariance = estimate.coefficients, estimate.axes @ estimate.axes.T
-    split = prior_split(method.data, estimate)
-    if split is not None:
-        best, covariance = split.centred(best), split.covariance(covariance)
-    if split is not None and samples is not None:
-        chains = enumerate(samples.coefficients)
-        drawn = [split.drawn(chain, generator(seed, SPLIT, number)) for number, chain in chains]
-        samples = samples._replace(coefficients=np.array(drawn))
     return Result.of_cells(
         cells=fits.of_cells(model),
         tables=tuple(map(fits.of_table, range(len(study.measured)))),
         warnings=(),
-        run=_record(method, estimate, model),
+        run=_record(method, estimate, model, samples is not None),
         case_text=_text(study),
         unknowns=estimate.unknowns,
         prior=estimate.prior,
@@ -48,7 +39,7 @@ def describe(
     )
 
 
-def grids_of(model: Model) -> list[Grid]:
+def _grids(model: Model) -> list[Grid]:
     """Each cell's grid, for the record."""
     return [
         cast(Grid, asdict(cell.problem.resolution) | {"steps": len(cell.grid.parabolas)})
@@ -65,9 +56,9 @@ def _text(study: Study) -> str:
     return "\n".join(filter(None, [study.text, *parts]))
 
 
-def _record(method: Method, estimate: Estimate, model: Model) -> Run:
+def _record(method: Method, estimate: Estimate, model: Model, sampled: bool) -> Run:
     mode = estimate.mode
-    grids = grids_of(model)
+    grids = _grids(model)
     residual = (mode.prediction - method.data.values)[method.data.is_of(PROFILES)]
     run = Run(
         method=method.name,
@@ -80,6 +71,8 @@ def _record(method: Method, estimate: Estimate, model: Model) -> Run:
         counts=dict(method.solver.counts),
         versions=stack.versions(),
     )
+    if sampled:
+        run["sampling_resolutions"] = grids
     if len(grids) > 1:
         run["resolutions"] = dict(zip(method.study.labels, grids, strict=True))
     if "thermodynamic_factor" in estimate.unknowns.properties:

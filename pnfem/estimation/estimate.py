@@ -16,7 +16,7 @@ from pnfem.estimation.start import rough_fit
 from pnfem.inference.mode import TOLERANCE, Mode, find_mode
 from pnfem.inference.prior import Prior
 from pnfem.problem.measured import Measured
-from pnfem.problem.unknowns import Unknowns
+from pnfem.problem.unknowns import SWING, Unknowns
 from pnfem.results.agreement import Agreement
 from pnfem.results.evidence import Evidence
 from pnfem.runtime.progress import Progress
@@ -25,6 +25,7 @@ from pnfem.solvers.stepping import SolveFailed
 from pnfem.solvers.system import Resolution
 
 _NEAR = 1.0  # standard deviations from the mode, which will do until the grids are settled
+_SWING_SD = 0.1  # of its logarithm's prior, once the interval is settled
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +112,7 @@ class _Search:
     def __init__(self, data: Dataset, solver: Solver, progress: Progress) -> None:
         self._data, self._progress = data, progress
         self._widening: dict[str, float] = {}
+        self._swing = np.empty(0)
         self.errors: list[float] = []
         # The experiment's constants are held at first, or they would stand in for the properties' slopes.
         progress.update("Fitting constant properties")
@@ -118,9 +120,13 @@ class _Search:
         self.fit = self._descend(model, model.unknowns.uniform(**self._rough), {}, _NEAR)
 
     def settle_interval(self) -> None:
-        """The interval is that of the constants' fit, or of the series' if that differs by over 2%."""
+        """The interval is that of the constants' fit, or of the series' if that differs by over 2%.
+
+        It suits only a swing near that fit's, so the swing's prior is centred there from now on.
+        """
         self._fit_series(self._interval_reached())
         self._follow_interval()
+        self._swing = self.fit.coefficients[self.fit.model.unknowns.part(SWING)]
 
     def settle_grids(self) -> None:
         """Refine the grids until their errors do not matter."""
@@ -172,8 +178,10 @@ class _Search:
         self, model: Model, start: NDArray, sizes: dict[str, float], tolerance: float
     ) -> Fit:
         unknowns = model.unknowns
-        prior = Prior.independent(*unknowns.prior(self._data.study.shared.prior, **self._rough))
-        prior = prior.scaled(unknowns.variation_scales(self._widening))
+        mean, sd = unknowns.prior(self._data.study.shared.prior, **self._rough)
+        if self._swing.size:
+            mean[unknowns.part(SWING)], sd[unknowns.part(SWING)] = self._swing, _SWING_SD
+        prior = Prior.independent(mean, sd).scaled(unknowns.variation_scales(self._widening))
         target = self._data.target(unknowns, prior)
         return Fit(model, target, find_mode(model, target, start, sizes, tolerance=tolerance))
 

@@ -132,7 +132,7 @@ class Fits:
             solution = model.solve(self._best)
             spread = solution.jacobian() @ self._estimate.axes
             return solution.prediction, np.linalg.norm(spread, axis=1)
-        count = BATCH if model.cells[0].problem.cell.geometry else 2 * BATCH
+        count = BATCH // 2 if model.cells[0].problem.cell.geometry else BATCH
         predictions = model.predict(_some_draws(self._samples.coefficients, count))
         return np.nanmean(predictions, axis=0), np.nanstd(predictions, axis=0)
 

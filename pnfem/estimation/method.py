@@ -1,8 +1,7 @@
 """The default method. Another one, such as the paper's, overrides some of its steps."""
 
-from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,22 +10,20 @@ from numpy.typing import NDArray
 from pnfem.estimation import warnings
 from pnfem.estimation.constant_warnings import about_the_constants
 from pnfem.estimation.estimate import Estimate, find_estimate
-from pnfem.estimation.fit import Fit
 from pnfem.estimation.observations import Dataset
 from pnfem.estimation.residuals import about_the_residuals
-from pnfem.estimation.shortcut import Shortcut, TooCoarse, find_shortcut, holds_in_the_tails
-from pnfem.estimation.split import about_a_weak_split, prior_split
+from pnfem.estimation.split import about_a_weak_split
+from pnfem.inference.approximation import SizeProposal
 from pnfem.inference.chains import Bookmark, Plan, Sampler, generator
-from pnfem.inference.correction import Correction
-from pnfem.inference.curvature import Bend, Features, Monomials
-from pnfem.inference.mode import Mode, find_mode
+from pnfem.inference.kernel import Dynamics
+from pnfem.inference.mode import Mode
+from pnfem.inference.polynomial import Polynomial
 from pnfem.inference.prior import Prior
-from pnfem.inference.proposal import Candidates, Envelope, NoiseProposal, Proposal
-from pnfem.inference.sampler import ChainState, Draws
-from pnfem.inference.surrogate import Mixture, Surrogate
-from pnfem.inference.target import Model as AnyModel
+from pnfem.inference.products import Products
+from pnfem.inference.sampler import Chain, Draws, Points, Tuning
+from pnfem.inference.surrogate import Surrogate
 from pnfem.inference.target import Target
-from pnfem.inference.tuning import Tuning, tune
+from pnfem.inference.tuning import tune
 from pnfem.problem.constants import Constant
 from pnfem.problem.series import CosineSeries
 from pnfem.problem.study import Study
@@ -40,10 +37,8 @@ from pnfem.runtime.progress import Progress
 from pnfem.solvers.model import Model, Solver
 from pnfem.solvers.system import Resolution
 
-TUNING, CHAINS, PRIOR, SPLIT = range(4)
+TUNING, CHAINS, PRIOR = range(3)
 """The random streams that the seed is split into."""
-
-_MANY_POINTS = 20_000  # beyond which a batch's predictions take much memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,21 +47,19 @@ class Preparation:
 
     Attributes:
         estimate: The prior and the mode, the unknowns and the resolution.
-        tuning: The proposals; None for a method that has its own.
+        tuning: The surrogates and the moves on them; None for a method that has its own proposals.
         counts: The solves that it took.
         refits: In rows, the coefficients that the prior was made from, if it was.
-        shortcut: The chains' grids, if they are not those of the estimate.
     """
 
     estimate: Estimate
     tuning: Tuning | None
     counts: dict[str, int]
     refits: NDArray | None = None
-    shortcut: Shortcut | None = None
 
 
 class Method:
-    """Gauss-Newton to the posterior's mode, and chains whose proposals are tuned around it.
+    """Gauss-Newton to the posterior's mode, and chains that move on a surrogate fitted around it.
 
     Args:
         study: A study whose measurements have been checked.
@@ -76,10 +69,10 @@ class Method:
 
     name: ClassVar[str] = "default"
     checkpoint_classes: ClassVar[tuple[type, ...]] = (
-        *(Preparation, Shortcut, Correction, Estimate, Evidence, Agreement, Prior, Mode),
+        *(Preparation, Estimate, Evidence, Agreement, Prior, Mode),
         *(Unknowns, Constant, CosineSeries, Resolution),
-        *(Tuning, Proposal, Envelope, Bend, Monomials, Surrogate, Mixture, Features, NoiseProposal),
-        *(Bookmark, ChainState, Candidates, Draws),
+        *(Tuning, Surrogate, Products, Polynomial, SizeProposal, Dynamics),
+        *(Bookmark, Points, Draws),
     )
 
     def __init__(self, study: Study, solver: Solver, progress: Progress) -> None:
@@ -99,86 +92,23 @@ class Method:
 
         def work() -> Preparation:
             estimate, model = self.fit()
-            self.progress.update("Tuning the proposal")
-            fit, rng = self._sampled_fit(estimate, model), generator(seed, TUNING)
-            shortcut = find_shortcut(self.data, fit)
-            tuning = self._tune_for_shortcut(fit, shortcut, rng)
-            if tuning is None:
-                return Preparation(estimate, self._tune(fit, rng), dict(self.solver.counts))
-            return Preparation(estimate, tuning, dict(self.solver.counts), shortcut=shortcut)
+            self.progress.update("Fitting the surrogate")
+            target, rng = self.target(estimate.unknowns, estimate.prior), generator(seed, TUNING)
+            tuning = tune(model, target, estimate.mode, rng, self.solver.crew.map)
+            return Preparation(estimate, tuning, dict(self.solver.counts))
 
         return checkpoint.stage("preparation", work, self.solver.crew.lead)
-
-    def prepare_again(self, checkpoint: Checkpoint, seed: int, first: Preparation) -> Preparation:
-        """The same without a shortcut, in place of the first. All ranks call this."""
-
-        def work() -> Preparation:
-            self.progress.update("Tuning the proposal for finer grids")
-            estimate = first.estimate
-            fit = self._sampled_fit(estimate, estimate.model(self.data, self.solver))
-            tuning = self._tune(fit, generator(seed, TUNING))
-            return Preparation(estimate, tuning, dict(Counter(first.counts) + self.solver.counts))
-
-        checkpoint.recall("preparation")
-        return checkpoint.stage("preparation", work, self.solver.crew.lead)
-
-    def _sampled_fit(self, estimate: Estimate, model: Model) -> Fit:
-        target, mode = self.target_of(estimate), estimate.mode
-        if target.prior is not estimate.prior:
-            mode = find_mode(model, target, estimate.coefficients, mode.sizes)
-        return Fit(model, target, mode)
-
-    def _tune(self, fit: Fit, rng: np.random.Generator) -> Tuning:
-        features = Features.probe(*fit, rng, self.solver.crew.map)
-        return _paced(tune(*fit, rng, features), fit.model, fit.target)
-
-    def _tune_for_shortcut(
-        self, fit: Fit, shortcut: Shortcut, rng: np.random.Generator
-    ) -> Tuning | None:
-        """None for a strongly curved model, whose long tail would most likely fail the shortcut."""
-        coarse = self.data.model(self.solver, fit.model.unknowns, shortcut.resolutions)
-        model, target = shortcut.corrected(coarse), fit.target
-        mode = replace(fit.mode, prediction=model.predict(fit.coefficients[None])[0])
-        features = Features.probe(model, target, mode, rng, self.solver.crew.map)
-        if features.is_strong:
-            return None
-        return _paced(tune(model, target, mode, rng, features), coarse, target)
 
     def target(self, unknowns: Unknowns, prior: Prior) -> Target:
         """The posterior under a prior."""
         return self.data.target(unknowns, prior)
-
-    def target_of(self, estimate: Estimate) -> Target:
-        """The posterior that the chains sample."""
-        split = prior_split(self.data, estimate)
-        return self.target(estimate.unknowns, estimate.prior if split is None else split.held())
-
-    def for_the_chains(self, preparation: Preparation) -> tuple[AnyModel, Target]:
-        """The model that the chains solve, and their posterior."""
-        model, shortcut = self.on_the_chains_grids(preparation), preparation.shortcut
-        target = self.target_of(preparation.estimate)
-        return model if shortcut is None else shortcut.corrected(model), target
-
-    def on_the_chains_grids(self, preparation: Preparation) -> Model:
-        """That model, before any correction."""
-        estimate, grids = preparation.estimate, preparation.shortcut or preparation.estimate
-        return self.data.model(self.solver, estimate.unknowns, grids.resolutions)
-
-    def check_the_grids(self, preparation: Preparation, draws: Draws) -> None:
-        """Raise `TooCoarse` unless the chains' model was accurate wherever they went."""
-        if preparation.shortcut is None:
-            return
-        model, target = self.for_the_chains(preparation)
-        accurate = preparation.estimate.model(self.data, self.solver)
-        if not holds_in_the_tails(model, accurate, target, draws):
-            raise TooCoarse
 
     def chain(
         self, preparation: Preparation, target: Target, plan: Plan, rng: np.random.Generator
     ) -> Sampler:
         """A new chain."""
         assert preparation.tuning is not None
-        return preparation.tuning.chain(target, rng)
+        return Chain(target, preparation.estimate.mode, preparation.tuning, rng)
 
     def complete(self, run: Run) -> None:
         """Add to the record of the run what only this method knows."""
@@ -190,22 +120,3 @@ class Method:
         yield from about_the_residuals(self.data, result)
         yield from warnings.about_the_prior(estimate)
         yield from warnings.about_the_widening(estimate.evidence)
-
-
-def _paced(tuning: Tuning, model: Model, target: Target) -> Tuning:
-    """The same, with the size of batch and the number of moves of the noise that suit a solve's cost.
-
-    The noise sizes mix more slowly than the coefficients, and R-hat waits for them. So they get as many
-    moves, up to four, as take an eighth of a solve's time. The times are reckoned from the sizes of the
-    work, in that of a likelihood for one point, since no clock may sway a draw.
-
-    On a small 1D mesh, PETSc's calls cost nearly as much as the arithmetic, and a batch is doubled.
-    """
-    solve, small = 0, len(target.data) <= _MANY_POINTS
-    for cell in model.cells:
-        resolution = cell.problem.resolution
-        solve += 70 * len(cell.grid.nodes) * resolution.cells * resolution.degree
-        small &= cell.problem.cell.geometry is None
-    likelihood = sum(5000 + block.noise.points for block in target.noise.blocks)
-    moves = int(np.clip(round(solve / likelihood / 8), 1, 4))
-    return replace(tuning, noise_moves=moves, batches=2 if small else 1)

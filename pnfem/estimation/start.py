@@ -45,7 +45,7 @@ def rough_fit(data: Dataset, solver: Solver) -> tuple[Model, dict[str, float]]:
     study = data.study
     highest = max(case.cell.initial_concentration for case in study.cases)
     series = CosineSeries(terms=0, interval=(0.0, 2 * highest), link=study.shared.link)
-    unknowns = Unknowns(series, study.properties)
+    unknowns = Unknowns(series, study.properties, has_swing=study.is_unseparated)
     search = functools.partial(_search_cell, data, unknowns, solver)
     guesses = solver.crew.map(search, range(len(data.cells)))
     first = [cell.get(PROFILES) or cell[VOLTAGE] for cell in guesses]
@@ -138,6 +138,8 @@ def _search(data: Dataset, number: int, kind: str, unknowns: Unknowns, solver: S
         refuse(case, AGAINST_THE_CURRENT if kind == PROFILES else AGAINST_THE_PULSE)
     all_times = np.unique(np.concatenate([each.times for each in problem.observables]))
     resolution = first_guess(cell, case.current, all_times, D, case.degree)
+    if cell.geometry is None:  # half the cells often do, and the grids are checked later
+        resolution = replace(resolution, cells=max(resolution.cells // 2, 2))
     if len(model.cells[0].grid.nodes) > _MANY_STEPS:
         resolution = replace(resolution, fineness=resolution.fineness / 2)
     return _Guess(cell.tortuosity * D, amplitude, resolution)

@@ -5,23 +5,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from pnfem.estimation.estimate import Estimate
+from pnfem.inference.diagnostics import PARETO_K_LIMIT, R_HAT_LIMIT
 from pnfem.problem.properties import PROPERTIES, TRANSPORT
 from pnfem.problem.study import about
 from pnfem.problem.unknowns import CONSTANTS
+from pnfem.problem.wording import listed
 from pnfem.results.evidence import Evidence, odds
+from pnfem.results.record import ChainDiagnostics
 from pnfem.results.result import Result, observed_stretches
 
 
 def about_the_computation(result: Result, estimate: Estimate) -> Iterator[str]:
     """Whether the chains, the optimiser and the solver did what was asked of them."""
     if result.samples is not None:
-        d = result.run["diagnostics"]
         if not result.converged:
-            yield (
-                f"The chains have not converged: R-hat is {d['r_hat']:.3f} (it should be below 1.01) "
-                f"and the effective sample size is {d['ess']:.0f} (it should be {d['ess_wanted']} "
-                "or more). Do not quote these bands. Sample for longer, with a larger --draws."
-            )
+            yield _about_the_chains(result.run["diagnostics"])
         failed = result.samples.failed.mean()
         if failed > 0.05:
             yield (
@@ -46,6 +44,33 @@ def about_the_computation(result: Result, estimate: Estimate) -> Iterator[str]:
             f"so it may add to the error of the result. {mend}"
         )
         yield from about(cell.label, [warning])
+
+
+def _about_the_chains(d: ChainDiagnostics) -> str:
+    """Why they have not converged, and what to do."""
+    faults = []
+    if not d["r_hat"] < R_HAT_LIMIT:
+        faults.append(f"R-hat is {d['r_hat']:.3f} (it should be below {R_HAT_LIMIT})")
+    if d["ess"] < d["ess_wanted"]:
+        faults.append(
+            f"the effective sample size is {d['ess']:.0f} (it should be {d['ess_wanted']} or more)"
+        )
+    if d.get("pareto_k", 0.0) > PARETO_K_LIMIT:
+        faults.append(
+            f"Pareto k is {d['pareto_k']:.2f} (it should be below {PARETO_K_LIMIT}), so the proposals "
+            "may miss a part of the posterior"
+        )
+    simplify = (
+        "The posterior is simpler with more data, fewer [model] terms or smaller variations in [prior]. "
+        "Another --seed may help too, and --draws makes the chains go on regardless."
+    )
+    mends = {
+        "no progress": f"They were stopped early, since with {d['acceptance']:.0%} of their proposals "
+        f"accepted they would not have converged within the cap on draws. {simplify}",
+        "heavy tail": f"They were stopped, since more draws did not lower k. {simplify}",
+    }
+    mend = mends.get(d["ending"], "Sample for longer, with a larger --draws.")
+    return f"The chains have not converged: {listed(faults)}. Do not quote these bands. {mend}"
 
 
 def about_the_prior(estimate: Estimate) -> Iterator[str]:

@@ -6,7 +6,7 @@ import operator
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 from mpi4py import MPI
 
@@ -23,6 +23,10 @@ _SECONDS_BETWEEN_MEETINGS = 0.5
 _LEAST_DRAWS = 256  # in each chain, before the diagnostics are computed
 _LEAST_ESS = 400  # for a run of a fixed length to count as converged
 _MOST_GROWTH = 1.5  # of the goal, from one assessment to the next
+_OPTIMISM = 4.0  # a run gives up if even so many times its rate of effective draws would not do
+
+Ending = Literal["converged", "length", "no progress", "heavy tail"]
+"""Why sampling stopped. "length" is that which was asked for, or the cap."""
 
 
 class Sampler(Protocol):
@@ -60,6 +64,18 @@ class Plan:
         """The draws in each chain at which the diagnostics are first worth computing."""
         return self.draws or max(math.ceil(self.ess / self.chains), _LEAST_DRAWS)
 
+    def ending(self, diagnostics: Diagnostics, draws: int) -> Ending | None:
+        """Why chains of so many draws should stop, if they should."""
+        if diagnostics.shortfall(self.enough) == 1:
+            return "converged"
+        if draws >= self.cap:
+            return "length"
+        if _OPTIMISM * diagnostics.ess * self.cap / draws < self.ess:
+            return "no progress"
+        if diagnostics.has_heavy_tail and diagnostics.ess > _OPTIMISM * self.ess:
+            return "heavy tail"
+        return None
+
 
 def generator(seed: int, *key: int) -> np.random.Generator:
     """One of the independent streams that `SeedSequence(seed).spawn` gives, by its number."""
@@ -67,10 +83,11 @@ def generator(seed: int, *key: int) -> np.random.Generator:
 
 
 class Sampled(NamedTuple):
-    """The draws of all chains, their diagnostics, and the seconds spent in drawing them."""
+    """The draws of all chains, their diagnostics, why they stopped, and the seconds that they took."""
 
     draws: Draws
     diagnostics: Diagnostics
+    ending: Ending
     seconds: float
 
 
@@ -155,16 +172,21 @@ def run_chains(
     bookmarks = _restore(earlier or {}, store)
     tracks = _deal_chains(comm, create, plan.chains, bookmarks)
     diagnostics: Diagnostics | None = None
+    ending: Ending | None = None
+    expected = plan.first_goal()  # the draws in each chain at the end, as far as can be told
 
     def next_goal() -> int:
         """On rank 0, the draws in each chain to go on to; the present goal if it is time to stop."""
-        nonlocal diagnostics
+        nonlocal diagnostics, ending, expected
         draws = store.first(goal)
         diagnostics = assess(draws, True)
-        if goal == plan.cap or diagnostics.shortfall(plan.enough) == 1:
+        if plan.ending(diagnostics, goal):
             diagnostics = assess(draws, False)  # a run ends only on the full diagnostics
-        growth = min(diagnostics.shortfall(plan.enough), _MOST_GROWTH)
-        return min(math.ceil(goal * growth), plan.cap)
+            ending = plan.ending(diagnostics, goal)
+        if ending:
+            return goal
+        expected = min(math.ceil(goal * diagnostics.shortfall(plan.enough)), plan.cap)
+        return min(math.ceil(goal * _MOST_GROWTH), expected)
 
     def snapshot() -> Snapshot:
         """On rank 0, every chain's bookmark and draws. All ranks must call it."""
@@ -185,7 +207,7 @@ def run_chains(
         done_here = sum(min(track.count, goal) for track in tracks.values())
         done = comm.allreduce(done_here)
         note = f"ESS {diagnostics.ess:.0f}, R-hat {diagnostics.r_hat:.3f}" if diagnostics else ""
-        progress.update("Sampling", done, goal * plan.chains, note)
+        progress.update("Sampling", done, expected * plan.chains, note)
         unsent = {k: track.send() for k, track in tracks.items()}
         for sent in parallel.gather(comm, unsent):
             store.extend(sent)
@@ -198,9 +220,9 @@ def run_chains(
         if pause is not None:
             pause(snapshot, finished)
 
-    if diagnostics is None:  # only rank 0 has them
+    if diagnostics is None or ending is None:  # only rank 0 has them
         return None
-    return Sampled(store.first(goal), diagnostics, seconds)
+    return Sampled(store.first(goal), diagnostics, ending, seconds)
 
 
 def _restore(earlier: Snapshot, store: "_Store") -> dict[int, Bookmark]:

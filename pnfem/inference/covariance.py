@@ -52,7 +52,7 @@ class OnOneGrid(Covariance):
 
     @abc.abstractmethod
     def products(self, amplitudes: NDArray, shapes: NDArray, residual: NDArray) -> NDArray:
-        """The Gram matrix, in the inner product Σ⁻¹, of some rows and last of a residual.
+        """In the inner product Σ⁻¹, the products of some rows with each other and last with a residual.
 
         Args:
             amplitudes: The rows, as (row, profile, shape).
@@ -120,11 +120,8 @@ class Markov(OnOneGrid):
         solved = self.solve(shapes)
         rows = amplitudes.reshape(len(amplitudes), -1)
         weighted = amplitudes.reshape(-1, len(shapes)) @ (solved @ shapes.T)
-        gram = np.empty((len(rows) + 1,) * 2)
-        gram[:-1, :-1] = weighted.reshape(rows.shape) @ rows.T
-        gram[-1, :-1] = gram[:-1, -1] = rows @ (residual @ solved.T).ravel()
-        gram[-1, -1] = self.misfit(residual)
-        return gram
+        with_residual = rows @ (residual @ solved.T).ravel()
+        return np.column_stack([weighted.reshape(rows.shape) @ rows.T, with_residual])
 
 
 class WithPatternOnOneGrid(OnOneGrid):

@@ -1,6 +1,7 @@
 """The posterior's mode by Gauss-Newton, and the Gaussian (Laplace) approximation there."""
 
 import contextlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,6 +35,7 @@ class Mode:
         distance: The length of the step that would come next, in standard deviations.
         log_evidence: The logarithm of the data's probability density, in their SI units, with the
             coefficients and the noise sizes integrated out under the Laplace approximation.
+        size_axes: For each block of the noise, the like of `axes` in its coordinates.
     """
 
     whitened: NDArray
@@ -46,6 +48,7 @@ class Mode:
     converged: bool
     distance: float = np.nan
     log_evidence: float = np.nan
+    size_axes: Sequence[NDArray] = ()
 
     def at(self, z: NDArray) -> NDArray:
         """ξ for each row of distances from the mode along its axes."""
@@ -86,7 +89,9 @@ def find_mode(
     for iteration in range(iterations + 1):
         np.matmul(prior.derivative(whitened).T, solution.jacobian().T, out=jacobian)
         residual = target.data - solution.prediction
-        sizes, log_share, gram = likeliest_sizes(noise, sizes, whitened, residual, jacobian)
+        sizes, log_share, gram, size_axes = likeliest_sizes(
+            noise, sizes, whitened, residual, jacobian
+        )
         covariance = noise.covariance(sizes)
         information, axes = _spectrum(gram[:-1, :-1])
         descent = axes.T @ (gram[:-1, -1] - whitened)
@@ -125,6 +130,7 @@ def find_mode(
         converged=bool(converged),
         distance=float(distance),
         log_evidence=float(log_likelihood + log_share),
+        size_axes=size_axes,
     )
 
 

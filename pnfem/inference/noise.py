@@ -61,10 +61,6 @@ class Noise(abc.ABC):
         """The inverse of `sizes`; a size that is left out takes its prior's median."""
 
     @abc.abstractmethod
-    def first_steps(self) -> list[float]:
-        """A rough posterior standard deviation of each coordinate, to start tuning from."""
-
-    @abc.abstractmethod
     def covariance(self, sizes: Mapping[str, float]) -> Covariance:
         """Σ for these sizes."""
 
@@ -103,9 +99,6 @@ class Independent(Noise):
         return np.concatenate(
             [noise.coordinates(_own(names, sizes)) for noise, names in self._parts]
         )
-
-    def first_steps(self) -> list[float]:
-        return [step for noise, _ in self._parts for step in noise.first_steps()]
 
     def covariance(self, sizes: Mapping[str, float]) -> Covariance:
         blocks = [noise.covariance(_own(names, sizes)) for noise, names in self._parts]

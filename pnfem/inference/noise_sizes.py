@@ -32,11 +32,13 @@ class Sizes(NamedTuple):
         values: The sizes by their names.
         log_share: The logarithm of the share of their prior that the data leave.
         gram: The products of the Jacobian's rows and the residual, in the inner product Σ⁻¹.
+        axes: For each block, in columns, the axes of the Laplace approximation of its coordinates.
     """
 
     values: dict[str, float]
     log_share: float
     gram: NDArray
+    axes: list[NDArray]
 
 
 def likeliest_sizes(
@@ -63,23 +65,25 @@ def likeliest_sizes(
         return products[number](covariance)
 
     grams = [gram(number) for number in range(len(noise.blocks))]
-    log_share = 0.0
+    total = np.sum(grams, axis=0)
+    log_share, axes = 0.0, [np.empty((0, 0))] * len(grams)
     for number, block in enumerate(noise.blocks):
         if not block.noise.unknown:
             continue
-        others = sum(grams[:number] + grams[number + 1 :], np.zeros_like(grams[number]))
+        others = total - grams[number]
         directions, centre = _informed_directions(grams[number], others, whitened)
         informed = products[number].combined(directions)
         energy = functools.partial(_energy, block.noise, informed, centre)
         found, curvature = _minimise(energy, coordinates[block.coordinates])
         coordinates[block.coordinates] = found
-        grams[number] = gram(number)
+        total = others + gram(number)
 
-        widths = [block.noise.priors[name].width for name in block.noise.unknown]
-        # Where the data say nothing of a size, the curvature is that of its prior.
-        narrowing = np.linalg.eigvalsh(curvature * np.outer(widths, widths)).clip(0.5)
+        widths = np.array([block.noise.priors[name].width for name in block.noise.unknown])
+        narrowing, vectors = np.linalg.eigh(curvature * np.outer(widths, widths))
+        narrowing = narrowing.clip(0.5)  # where the data say nothing of a size, its prior remains
+        axes[number] = widths[:, None] * vectors / np.sqrt(narrowing)
         log_share += block.noise.log_prior(block.noise.sizes(found)) - np.log(narrowing).sum() / 2
-    return Sizes(noise.sizes(coordinates), log_share, np.sum(grams, axis=0))
+    return Sizes(noise.sizes(coordinates), log_share, total, axes)
 
 
 def _informed_directions(

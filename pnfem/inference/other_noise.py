@@ -49,8 +49,5 @@ class TableNoise(Noise):
     def coordinates(self, sizes: Mapping[str, float]) -> NDArray:
         return np.log([sizes.get(name, self.priors[name].median) for name in self.unknown])
 
-    def first_steps(self) -> list[float]:
-        return [self.points**-0.5] * len(self.unknown)
-
     def covariance(self, sizes: Mapping[str, float]) -> Covariance:
         return Diagonal((sizes["white_sd"] * self._scales) ** 2)

@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import scipy.linalg
 from numpy.typing import NDArray
 
 from pnfem.inference.covariance import Covariance, OnOneGrid
 
 _ROUND_OFF, _FAINT = 1e-14, 1e-8  # shares of the rows' sum of squares
-_MOST_PIXELS = 1024  # beyond which finding the shapes costs more than it saves
+_MOST = 1024  # pixels or profiles, beyond which finding what they span costs more than it saves
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,42 +19,64 @@ class Products:
 
     Every predicted profile is a sum of the mesh's few basis functions, however many pixels it has.
     So where all profiles have the same pixels, they are held as amplitudes of the few shapes that
-    they span, and Σ⁻¹ need only be applied to those shapes.
+    they span, and Σ⁻¹ need only be applied to those shapes. The amplitudes are smooth in time, so
+    many profiles can likewise be held as a few mixtures of them, which have the same noise.
 
     Attributes:
-        rows: The changes as (row, point); or with `shapes`, as (row, profile, shape).
+        rows: The changes as (row, point); or with `shapes`, as (row, mixture, shape).
         residual: The residual at each point.
         shapes: In orthonormal rows, their values at the pixels.
+        mixed_residual: With `shapes`, the residual as (mixture, pixel).
     """
 
     rows: NDArray
     residual: NDArray
     shapes: NDArray | None = None
+    mixed_residual: NDArray | None = None
 
     @classmethod
     def of(cls, rows: NDArray, residual: NDArray, profiles: int) -> Self:
         """Those of points that make up so many `profiles` with the same covariance."""
         pixels = len(residual) // profiles
-        if pixels > min(_MOST_PIXELS, profiles * len(rows)) or profiles == 1:
+        if pixels > min(_MOST, profiles * len(rows)) or profiles == 1:
             return cls(rows, residual)
         images = rows.reshape(len(rows), profiles, pixels)
         shapes = _spanning(images, _ROUND_OFF)
-        return cls(images @ shapes, residual, shapes.T)
+        return cls(images @ shapes, residual, shapes.T, residual.reshape(profiles, pixels))
 
-    def combined(self, directions: NDArray) -> Self:
-        """Those of the sums of the rows that these columns give, without their faintest shapes."""
+    def combined(self, directions: NDArray, faint: float = _FAINT) -> Self:
+        """Those of the sums of the rows that these columns give, less a `faint` share of each."""
         rows = np.tensordot(directions.T, self.rows, 1)
-        if self.shapes is None:
+        if self.shapes is None or self.mixed_residual is None:
             return replace(self, rows=rows)
-        kept = _spanning(rows, _FAINT)
-        return replace(self, rows=rows @ kept, shapes=kept.T @ self.shapes)
+        kept = _spanning(rows, faint)
+        rows = rows @ kept
+        if rows.shape[1] > _MOST:
+            return replace(self, rows=rows, shapes=kept.T @ self.shapes)
+        mixing = _mixing(rows, faint)
+        return type(self)(
+            mixing @ rows, self.residual, kept.T @ self.shapes, mixing @ self.mixed_residual
+        )
 
     def __call__(self, covariance: Covariance) -> NDArray:
-        if self.shapes is None:
+        if self.shapes is None or self.mixed_residual is None:
             return covariance.gram(np.vstack([self.rows, self.residual]))
         assert isinstance(covariance, OnOneGrid)
-        residual = self.residual.reshape(self.rows.shape[1], -1)
-        return covariance.products(self.rows, self.shapes, residual)
+        gram = np.empty((len(self.rows) + 1,) * 2)
+        gram[:-1] = covariance.products(self.rows, self.shapes, self.mixed_residual)
+        gram[-1] = *gram[:-1, -1], covariance.misfit(self.residual)
+        return gram
+
+
+def _mixing(images: NDArray, smallest: float) -> NDArray:
+    """In orthonormal rows, mixtures of the profiles that make up some images.
+
+    Their mean is that of the profiles, but for a factor. So they share any pattern as the profiles do.
+    """
+    profiles = images.shape[1]
+    histories = _spanning(images.swapaxes(1, 2), smallest)
+    basis = np.linalg.qr(np.column_stack([np.ones(profiles), histories])).Q
+    return (basis @ scipy.linalg.helmert(basis.shape[1], full=True)).T
 
 
 def _spanning(images: NDArray, smallest: float) -> NDArray:

@@ -69,9 +69,6 @@ class ProfileNoise(Noise):
             values["white_sd"] *= math.exp(self._shear(values["drift_sd"], values["drift_length"]))
         return np.log([values[name] for name in self.unknown])
 
-    def first_steps(self) -> list[float]:
-        return [self.points**-0.5 if name == "white_sd" else 0.3 for name in self.unknown]
-
     def covariance(self, sizes: Mapping[str, float]) -> Covariance:
         white = sizes["white_sd"] ** 2 * self._variances
         drift = sizes.get("drift_sd", 0.0) ** 2

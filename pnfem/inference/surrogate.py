@@ -1,113 +1,172 @@
-"""A cheap approximation of the likelihood. It shapes proposals, and never decides on one.
+"""A polynomial that stands in for the model, in each block of the noise.
 
-Points are given as z, their distance from the mode along each of its axes.
+Points are given as z, their distance from the mode along each of its axes. A block's prediction
+changes with z in only a few *shapes*, however many points it has, so the surrogate gives their
+amplitudes. Those are linear in all of z, and cubic in the few *directions* along which the model's
+Jacobian changes most. A block depends on only one cell's constants, so it needs no more shapes and
+directions when there are more cells.
 """
 
+import functools
+import itertools
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pnfem.inference.curvature import Features
-from pnfem.inference.residual import QuadraticResidual
-from pnfem.inference.target import Target
+from pnfem.inference.mode import Mode
+from pnfem.inference.polynomial import Polynomial
+from pnfem.inference.products import Products
+from pnfem.inference.target import Model, Target
+from pnfem.runtime.sharing import Map
 
+# The variance of the log-likelihood's error that may come of those which are left out, in all blocks.
+_NEGLIGIBLE_SHAPES, _NEGLIGIBLE_DIRECTIONS = 0.003, 0.01
+_MOST_DIRECTIONS = 22  # since a gradient costs their cube
 
-@dataclass(frozen=True, eq=False)
-class Mixture:
-    """One block's likelihood of a `QuadraticResidual`, averaged over some draws of its noise sizes.
-
-    Each draw, or *anchor*, gives a Gaussian likelihood of z. The anchors come from the noise's
-    posterior, so each likelihood is divided by its own evidence, its integral over the prior and the
-    other blocks, and all have an equal share of the mixture. Their shares at one z say which noise to
-    expect there.
-
-    Attributes:
-        amplitudes: As in `QuadraticResidual`.
-        anchors: In rows, the draws of the block's coordinates.
-        grams: For each anchor, the products of the patterns in the inner product Σ⁻¹.
-        offsets: For each anchor, the logarithm of the evidence, up to a constant.
-    """
-
-    amplitudes: NDArray
-    anchors: NDArray
-    grams: NDArray
-    offsets: NDArray
-
-    def log_likelihoods(self, features: NDArray) -> NDArray:
-        """A row for each anchor, and a column for each row of features."""
-        amplitudes = features @ self.amplitudes
-        misfits = np.einsum("kij,ij->ki", amplitudes @ self.grams, amplitudes)
-        return -0.5 * misfits - self.offsets[:, None]
+Solved = tuple[NDArray, NDArray]
+"""Rows of z, and the model's prediction for each."""
 
 
 @dataclass(frozen=True, eq=False)
 class Surrogate:
-    """The product of the blocks' `Mixture`s, which are independent for a given z."""
+    """One block's prediction: that at the mode, plus its shapes with the amplitudes
 
-    features: Features
-    mixtures: list[Mixture]
+        z @ linear + polynomial(z @ directions).
 
-    @classmethod
-    def build(
-        cls,
-        residual: QuadraticResidual,
-        target: Target,
-        anchors: NDArray,
-        z: NDArray,
-        log_weights: NDArray,
-    ) -> Self:
-        """The surrogate for these anchors, with the evidence of each by importance sampling.
+    Attributes:
+        products: Those of the shapes, and of the residual at the mode.
+        error: The covariance of what the polynomial misses.
+    """
 
-        Args:
-            residual: The model of data - prediction.
-            target: The posterior, for its noise.
-            anchors: In rows, draws of the noise's coordinates.
-            z: In rows, the importance sample.
-            log_weights: For each row of z, log(prior density / the density it was drawn from).
-        """
-        mixtures = []
-        parts = zip(target.noise.blocks, residual.amplitudes, residual.products, strict=True)
-        for (noise, _, coordinates), amplitudes, products in parts:
-            own = anchors[:, coordinates] if noise.unknown else anchors[:1, coordinates]
-            covariances = (noise.covariance(noise.sizes(anchor)) for anchor in own)
-            grams = np.array([products(each) for each in covariances])
-            mixtures.append(Mixture(amplitudes, own, grams, np.zeros(len(own))))
-
-        features = residual.features(z)
-        tables = [mixture.log_likelihoods(features) for mixture in mixtures]
-        # Each block's evidences depend on the others' mixtures, which a second round has settled.
-        mixed = [table.mean(axis=0) for table in tables]
-        for number in 2 * list(range(len(mixtures))):
-            others = log_weights + sum(mixed) - mixed[number]
-            offsets = _mix((tables[number] + others).T)[0]
-            mixed[number] = _mix(tables[number] - offsets[:, None])[0]
-            mixtures[number] = replace(mixtures[number], offsets=offsets)
-        return cls(residual.features, mixtures)
-
-    def loosening(self, axes: NDArray) -> NDArray:
-        """For each of the mode's axes, the most by which some anchors multiply its variance."""
-        precision = np.sum(axes**2, axis=0)  # that of the prior
-        for mixture in self.mixtures:
-            linear = mixture.amplitudes[1 : 1 + len(axes)]
-            precision += np.einsum("kij,ij->ki", linear @ mixture.grams, linear).min(axis=0)
-        return 1 / precision
+    products: Products
+    linear: NDArray
+    directions: NDArray
+    polynomial: Polynomial
+    error: NDArray
 
     def __call__(self, z: NDArray) -> tuple[NDArray, NDArray]:
-        """For each row of z, the log-likelihood and the expected coordinates of the noise."""
-        features = self.features(z)
-        total, expected = np.zeros(len(z)), []
-        for mixture in self.mixtures:
-            log_likelihood, shares = _mix(mixture.log_likelihoods(features))
-            total += log_likelihood
-            expected.append(shares.T @ mixture.anchors)
-        return total, np.hstack(expected)
+        """For each row of z, the amplitudes; and the polynomial's derivatives, for `gradient`."""
+        curved, derivatives = self.polynomial(z @ self.directions)
+        return z @ self.linear + curved, derivatives
+
+    def gradient(self, by_amplitude: NDArray, derivatives: NDArray) -> NDArray:
+        """The gradient in z of a function of the amplitudes, by the chain rule."""
+        by_direction = (derivatives @ by_amplitude[..., None])[..., 0]
+        return by_amplitude @ self.linear.T + by_direction @ self.directions.T
 
 
-def _mix(logarithms: NDArray) -> tuple[NDArray, NDArray]:
-    """For each column, the logarithm of the sum of the exponentials, and each row's share of it."""
-    largest = logarithms.max(axis=0)  # taken out, so that the sum cannot underflow
-    terms = np.exp(logarithms - largest)
-    total = terms.sum(axis=0)
-    return largest + np.log(total), terms / total
+def linear_surrogates(target: Target, mode: Mode) -> list[Surrogate]:
+    """The model's tangent at the mode, which takes no solve."""
+    return [
+        _linear(target, mode, number, mode.response[:, block.rows])[0]
+        for number, block in enumerate(target.noise.blocks)
+    ]
+
+
+def fit_surrogates(
+    model: Model,
+    target: Target,
+    mode: Mode,
+    batches: Iterator[Solved],
+    jacobians: int,
+    solves: float,
+    share: Map,
+) -> list[Surrogate]:
+    """Those that fit so many `solves` for each term of up to the second degree.
+
+    The first batch gives the shapes, and the `jacobians` at some of its points give the directions.
+    Of the others only the amplitudes are kept, for the sake of the memory.
+    """
+    z, predictions = first = next(batches)
+    spread = np.sqrt(np.mean(z**2, axis=0)).clip(min=1.0)
+    surrogates, readers = [], []
+    for number, (_, rows, _) in enumerate(target.noise.blocks):
+        response = mode.response[:, rows]
+        remainders = predictions[:, rows] - mode.prediction[rows] - z @ response
+        changes = np.vstack([spread[:, None] * response, remainders / np.sqrt(len(z))])
+        surrogate, reader = _linear(target, mode, number, changes)
+        surrogates.append(surrogate)
+        readers.append(reader)
+
+    probe = functools.partial(_linear_parts, model, target, mode, readers)
+    for number, parts in enumerate(zip(*share(probe, z[:jacobians]), strict=True)):
+        differences = [part - surrogates[number].linear for part in parts]
+        directions = _curved_directions(
+            differences, spread, _NEGLIGIBLE_DIRECTIONS / len(surrogates)
+        )
+        surrogates[number] = replace(surrogates[number], directions=directions)
+
+    most = max(surrogate.directions.shape[1] for surrogate in surrogates)
+    points, amplitudes = [], []
+    for z, predictions in itertools.chain([first], batches):
+        points.append(z)
+        amplitudes.append(_read(target, readers, predictions - mode.prediction))
+        if sum(map(len, points)) >= solves * math.comb(most + 2, 2):
+            break
+    by_block = map(np.vstack, zip(*amplitudes, strict=True))
+    fit = functools.partial(_with_polynomial, np.vstack(points))
+    return list(share(fit, zip(surrogates, by_block, strict=True)))
+
+
+def _linear(target: Target, mode: Mode, number: int, changes: NDArray) -> tuple[Surrogate, NDArray]:
+    """A block's tangent, in the principal shapes of some changes of its prediction.
+
+    Returns:
+        The surrogate, and the matrix that reads the amplitudes off a change of the prediction.
+    """
+    noise, rows, coordinates = target.noise.blocks[number]
+    covariance = noise.covariance(noise.sizes(target.noise.coordinates(mode.sizes)[coordinates]))
+    variances, vectors = np.linalg.eigh(covariance.gram(changes))
+    count = int(np.sum(np.cumsum(variances) > _NEGLIGIBLE_SHAPES / len(target.noise.blocks))) or 1
+    sizes = np.sqrt(variances[-count:].clip(min=1e-100))  # a block may not change at all
+    shapes = (vectors[:, -count:] / sizes).T @ changes
+    reader = covariance.solve(shapes).T
+    residual = target.data[rows] - mode.prediction[rows]
+    surrogate = Surrogate(
+        products=Products.of(shapes, residual, noise.profiles).combined(np.eye(count), faint=1e-6),
+        linear=mode.response[:, rows] @ reader,
+        directions=np.empty((len(mode.axes), 0)),
+        polynomial=Polynomial.zero(count),
+        error=np.zeros((count, count)),
+    )
+    return surrogate, reader
+
+
+def _read(target: Target, readers: Sequence[NDArray], changes: NDArray) -> list[NDArray]:
+    """Each block's amplitudes, for rows of changes of the whole prediction."""
+    pairs = zip(target.noise.blocks, readers, strict=True)
+    return [changes[:, block.rows] @ reader for block, reader in pairs]
+
+
+def _linear_parts(
+    model: Model, target: Target, mode: Mode, readers: Sequence[NDArray], z: NDArray
+) -> list[NDArray]:
+    """Each block's `linear`, had it been taken at z."""
+    whitened = mode.at(z)
+    jacobian = model.solve(target.prior.coefficients(whitened)).jacobian()
+    axes = target.prior.derivative(whitened) @ mode.axes
+    return [axes.T @ part for part in _read(target, readers, jacobian.T)]
+
+
+def _curved_directions(
+    differences: Sequence[NDArray], spread: NDArray, negligible: float
+) -> NDArray:
+    """In columns, the directions in which some Jacobians differ most, for z of this spread.
+
+    The weaker ones are made shorter, so that the regression expects less of them.
+    """
+    scaled = spread[:, None] * np.hstack(differences) / np.sqrt(len(differences))
+    vectors, sizes, _ = np.linalg.svd(scaled, full_matrices=False)
+    left_out = np.cumsum(sizes[::-1] ** 2)[::-1]
+    count = min(np.sum(left_out > negligible), _MOST_DIRECTIONS)
+    return vectors[:, :count] / spread[:, None] * np.sqrt(sizes[:count] / sizes[0])
+
+
+def _with_polynomial(z: NDArray, block: tuple[Surrogate, NDArray]) -> Surrogate:
+    """A surrogate whose polynomial fits what its linear part leaves of the amplitudes at rows of z."""
+    surrogate, amplitudes = block
+    polynomial, errors = Polynomial.fit(z @ surrogate.directions, amplitudes - z @ surrogate.linear)
+    return replace(surrogate, polynomial=polynomial, error=errors.T @ errors / len(errors))

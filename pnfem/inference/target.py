@@ -39,7 +39,7 @@ class Target:
         prior: The prior on the coefficients.
         noise: The model of the noise.
         kinked: The places in θ of coefficients in which the prediction may have a corner. This shapes
-            the Laplace approximation and the proposals, and not the posterior.
+            the Laplace approximation, and not the posterior.
     """
 
     data: NDArray

@@ -2,18 +2,18 @@
 
 import functools
 import itertools
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pnfem.errors import InputError
-from pnfem.estimation.description import describe, grids_of
-from pnfem.estimation.method import CHAINS, Method, Preparation
-from pnfem.estimation.shortcut import TooCoarse
+from pnfem.estimation.description import describe
+from pnfem.estimation.method import CHAINS, Method
 from pnfem.inference.chains import Plan, Sampled, Sampler, generator, run_chains
 from pnfem.inference.diagnostics import Diagnostics, diagnose
-from pnfem.inference.sampler import Draws
+from pnfem.inference.sampler import Draws, Tuning
 from pnfem.inference.target import NoStart
 from pnfem.jobs.analysis import begin, finish, result_files
 from pnfem.jobs.identity import identify
@@ -22,13 +22,12 @@ from pnfem.jobs.request import MethodChoice, PathLike, Request
 from pnfem.paper.method import Paper
 from pnfem.problem import rules
 from pnfem.problem.unknowns import Unknowns
-from pnfem.results.record import ChainDiagnostics
+from pnfem.results.record import ChainDiagnostics, Moves
 from pnfem.results.result import Result, reporting_grid
 from pnfem.runtime import parallel
 from pnfem.runtime.checkpoint import Checkpoint
 
 _CLASSES = Paper.checkpoint_classes  # of either method, so that a change of method can be named
-_SLOW = 4  # times the draws that would do if they were independent
 
 
 class Options(NamedTuple):
@@ -87,66 +86,16 @@ def _infer(
 ) -> Result | None:
     comm, counts, crew = job.comm, job.solver.counts, job.solver.crew
     preparation = method.prepare(checkpoint, seed)
-    try:
-        sampled = _sample(job, method, preparation, checkpoint, plan, seed)
-    except TooCoarse:
-        counts["solves"] = comm.allreduce(counts["solves"])
-        preparation = method.prepare_again(checkpoint, seed, preparation)
-        sampled = _sample(job, method, preparation, checkpoint, plan, seed)
-    sampling_solves = counts["solves"] = comm.allreduce(counts["solves"])
-
-    def conclude() -> Result:
-        assert sampled is not None
-        counts.update(preparation.counts)
-        estimate = preparation.estimate
-        accurate = estimate.model(method.data, job.solver)
-        result = describe(method, estimate, accurate, sampled.draws, seed)
-        run = result.run
-        run["sampling_resolutions"] = grids_of(method.on_the_chains_grids(preparation))
-        run["seed"] = seed
-        run["converged"] = sampled.diagnostics.shortfall(plan.enough) == 1
-        run["diagnostics"] = _for_the_record(sampled, plan)
-        run["counts"]["sampling_solves"] = sampling_solves
-        run["counts"]["failed"] = int(sampled.draws.failed.sum())
-        run["ranks"] = comm.size * job.solver.team.backend.comm.size
-        run["sampling_seconds"] = round(sampled.seconds, 3)
-        sizes = tuple(method.target_of(estimate).noise.unknown)
-        result = replace(result, sampled_sizes=sizes, refits=preparation.refits)
-        return finish(job, method, result, estimate, notes)
-
-    return crew.lead(comm, conclude)
-
-
-def _sample(
-    job: Job,
-    method: Method,
-    preparation: Preparation,
-    checkpoint: Checkpoint,
-    plan: Plan,
-    seed: int,
-) -> Sampled | None:
-    """On rank 0, the chains' draws. Each rank's count of solves starts anew.
-
-    Raises:
-        TooCoarse: On all ranks.
-    """
-    comm, crew = job.comm, job.solver.crew
-    model, target = method.for_the_chains(preparation)
+    estimate = preparation.estimate
+    model = estimate.model(method.data, job.solver)
+    target = method.target(estimate.unknowns, estimate.prior)
 
     def create(number: int) -> Sampler:
         return method.chain(preparation, target, plan, generator(seed, CHAINS, number))
 
-    def assess(draws: Draws, sparse: bool) -> Diagnostics:
-        if sparse and draws.accepted.shape[1] > _SLOW * plan.first_goal():
-            method.check_the_grids(preparation, draws)  # early, since they may be what is at fault
-        c0 = [case.cell.initial_concentration for case in job.study.cases]
-        return _assess(preparation.estimate.unknowns, c0, draws, sparse)
-
-    def check() -> None:
-        assert sampled is not None
-        method.check_the_grids(preparation, sampled.draws)
-
-    job.solver.counts.clear()
+    c0 = [case.cell.initial_concentration for case in job.study.cases]
+    assess = functools.partial(_assess, estimate.unknowns, c0)
+    counts.clear()
     # A rank that has no chain of its own helps with the batches of one.
     with (
         parallel.split(comm, comm.rank % plan.chains) as of_one_chain,
@@ -157,8 +106,27 @@ def _sample(
         sampled = run_chains(
             comm, model, create, plan, assess, job.progress, earlier, pause, helped
         )
-    crew.lead(comm, check)
-    return sampled
+    sampling_solves = counts["solves"] = comm.allreduce(counts["solves"])
+
+    def conclude() -> Result:
+        assert sampled is not None
+        counts.update(preparation.counts)
+        result = describe(method, estimate, model, sampled.draws)
+        run = result.run
+        run["seed"] = seed
+        run["converged"] = sampled.ending == "converged"
+        run["diagnostics"] = _for_the_record(sampled, plan)
+        if preparation.tuning is not None:
+            run["moves"] = _moves(preparation.tuning)
+        run["counts"]["sampling_solves"] = sampling_solves
+        run["counts"]["failed"] = int(sampled.draws.failed.sum())
+        run["ranks"] = comm.size * job.solver.team.backend.comm.size
+        run["sampling_seconds"] = round(sampled.seconds, 3)
+        sizes = tuple(target.noise.unknown)
+        result = replace(result, sampled_sizes=sizes, refits=preparation.refits)
+        return finish(job, method, result, estimate, notes)
+
+    return crew.lead(comm, conclude)
 
 
 def _assess(unknowns: Unknowns, c0: list[float], draws: Draws, sparse: bool) -> Diagnostics:
@@ -171,12 +139,14 @@ def _assess(unknowns: Unknowns, c0: list[float], draws: Draws, sparse: bool) -> 
         grid = grid[np.linspace(0, len(grid) - 1, 9).astype(int)]
     curves = (unknowns.curve(name, coefficients, grid) for name in unknowns.properties)
     constants = unknowns.constant_values(coefficients).values()
-    return diagnose(itertools.chain(*curves, constants), np.moveaxis(draws.sizes, -1, 0))
+    return diagnose(
+        itertools.chain(*curves, constants), np.moveaxis(draws.sizes, -1, 0), draws.log_weight
+    )
 
 
 def _for_the_record(sampled: Sampled, plan: Plan) -> ChainDiagnostics:
     accepted, diagnostics = sampled.draws.accepted, sampled.diagnostics
-    return ChainDiagnostics(
+    record = ChainDiagnostics(
         r_hat=diagnostics.r_hat,
         ess=diagnostics.ess,
         ess_wanted=plan.enough,
@@ -184,4 +154,18 @@ def _for_the_record(sampled: Sampled, plan: Plan) -> ChainDiagnostics:
         chains=plan.chains,
         draws=accepted.shape[1],
         acceptance=float(accepted.mean()),
+        ending=sampled.ending,
+    )
+    if not math.isnan(diagnostics.pareto_k):
+        record["pareto_k"] = diagnostics.pareto_k
+        record["largest_weight"] = diagnostics.largest_weight
+    return record
+
+
+def _moves(tuning: Tuning) -> Moves:
+    return Moves(
+        expected_acceptance=list(tuning.acceptances),
+        step=tuning.dynamics.step,
+        steps=tuning.dynamics.steps,
+        trajectories=tuning.dynamics.trajectories,
     )

@@ -150,7 +150,7 @@ class Paper(Method):
         others = parallel.gather(checkpoint.comm, self.solver.counts)[1:]
 
         def finish() -> Preparation:
-            self.progress.update("Tuning the proposal")
+            self.progress.update("Fitting the surrogate")
             samples = np.array([refits[n] for n in range(wanted)]) if wanted else None
             prior = self._uniform_prior(initial) if samples is None else Prior.from_samples(samples)
             target = self.target(model.unknowns, prior)

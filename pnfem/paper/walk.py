@@ -93,5 +93,5 @@ class Walk:
             if state.coefficients is None and state.warm_up > 1000:
                 raise NoStart
             return None
-        draw = state.coefficients, np.empty(0), state.log_density, accepted, failed
+        draw = state.coefficients, np.empty(0), state.log_density, accepted, failed, math.nan
         return Draws(*(np.array([value]) for value in draw))

@@ -16,6 +16,9 @@ from pnfem.problem.study import unqualified
 CONSTANTS = "constants"
 """The name of the part of θ that holds the constants' deviations."""
 
+SWING = "swing"
+"""The name of the part of θ that holds the swing's logarithm, if there is one."""
+
 
 @dataclass(frozen=True)
 class Unknowns:
@@ -27,17 +30,25 @@ class Unknowns:
     so another c0 would otherwise need other coefficients for the same curve, along a bent ridge that
     chains follow badly; and it would take the concentrations out of the interval.
 
+    Where only voltages bear on t+ and χ, θ also holds a *swing*: the mean level of the 1 - t+ that
+    moves the salt in the cells. A small voltage depends on the two only through (1 - t+)² χ. A larger
+    one is slightly nonlinear, which hints at how far the concentration swings, and so at 1 - t+. But the
+    properties' curvature bends it in the same way, so a posterior that takes the hint is narrow, and can
+    miss the truth. The swing takes the hint instead, and leaves the split of that product to the prior.
+
     Attributes:
         series: The series that the properties share.
         properties: Their names, which are keys of `PROPERTIES`.
         constants: The constants that are inferred.
         stretched_by: The names of those whose geometric mean, over the declared one, is the stretch.
+        has_swing: Whether θ holds a swing.
     """
 
     series: CosineSeries
     properties: tuple[str, ...] = TRANSPORT
     constants: tuple[Constant, ...] = ()
     stretched_by: tuple[str, ...] = ()
+    has_swing: bool = False
 
     @property
     def size(self) -> int:
@@ -49,10 +60,12 @@ class Unknowns:
         return replace(self, series=replace(self.series, **changes))
 
     def part(self, name: str) -> slice:
-        """Where in θ a property's coefficients are, or the `CONSTANTS`."""
+        """Where in θ a property's coefficients are, or the `SWING`, or the `CONSTANTS`."""
+        end = len(self.properties) * self.series.size
+        if name == SWING:
+            return slice(end, end + self.has_swing)
         if name == CONSTANTS:
-            start = len(self.properties) * self.series.size
-            return slice(start, start + len(self.constants))
+            return slice(end + self.has_swing, end + self.has_swing + len(self.constants))
         start = self.properties.index(name) * self.series.size
         return slice(start, start + self.series.size)
 
@@ -61,10 +74,26 @@ class Unknowns:
         return enumerate(self.constants, self.part(CONSTANTS).start)
 
     def assemble(self, parts: Mapping[str, NDArray]) -> NDArray:
-        """θ, from its parts. Without the `CONSTANTS`, they have their declared values."""
+        """θ, from its parts. By default the swing is that of t+, and the constants are as declared."""
         arrays = [parts[name] for name in self.properties]
+        if self.has_swing:
+            arrays.append(parts.get(SWING, parts["transference_number"][..., :1]))
         declared = np.zeros((*arrays[0].shape[:-1], len(self.constants)))
         return np.concatenate([*arrays, parts.get(CONSTANTS, declared)], axis=-1)
+
+    def in_the_cells(self, name: str, coefficients: NDArray) -> NDArray:
+        """The coefficients of a property's series that the cells are solved with. It is linear in θ.
+
+        With a swing, 1 - t+ has that level, and χ changes so that (1 - t+)² χ stays as it is.
+        """
+        own = coefficients[..., self.part(name)].copy()
+        if self.has_swing:
+            level = coefficients[..., self.part("transference_number").start]
+            excess = coefficients[..., self.part(SWING).start] - level
+            own[..., 0] += {"transference_number": 1, "thermodynamic_factor": -2}.get(
+                name, 0
+            ) * excess
+        return own
 
     def constant_values(self, coefficients: NDArray) -> dict[str, NDArray]:
         """Each constant in SI units, with the shape coefficients.shape[:-1]."""
@@ -83,7 +112,7 @@ class Unknowns:
         other = replace(self, constants=tuple(constants))
         values = self.constant_values(coefficients)
         deviations = [each.deviation(values.get(each.name, each.value)) for each in other.constants]
-        parts = {name: coefficients[self.part(name)] for name in self.properties}
+        parts = {name: coefficients[self.part(name)] for name in (*self.properties, SWING)}
         return other, other.assemble(parts | {CONSTANTS: np.array(deviations)})
 
     def stretch_rates(self) -> NDArray:
@@ -149,6 +178,7 @@ class Unknowns:
         for name in self.properties:
             first = self.part(name).start
             coefficients[first] = PROPERTIES[name].linked(values[name], self.series.link, 1.0)
+        coefficients[self.part(SWING)] = coefficients[self.part("transference_number").start]
         return coefficients
 
     def project(self, concentration: NDArray, **values: ArrayLike) -> NDArray:
@@ -166,6 +196,7 @@ class Unknowns:
         linked = np.array([old.linked(name, coefficients, stretched) for name in self.properties])
         rows = self.series.project(points, linked)
         theta = self.assemble(dict(zip(self.properties, rows, strict=True)))
+        theta[self.part(SWING)] = coefficients[old.part(SWING)]
         if old.constants == self.constants:
             theta[self.part(CONSTANTS)] = coefficients[old.part(CONSTANTS)]
         return theta
@@ -193,4 +224,5 @@ class Unknowns:
             sd[self.part(name)] = [spread, *(variation * decay)]
             if PROPERTIES[name].link(self.series.link) == "identity":
                 sd[self.part(name)] *= PROPERTIES[name].magnitude(centres[name])
+        sd[self.part(SWING)] = settings.transference_number_spread
         return self.uniform(**centres), sd

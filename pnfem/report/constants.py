@@ -5,13 +5,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from pnfem.inference.prior import Z95
 from pnfem.problem.constants import Constant
+from pnfem.problem.study import unqualified
 from pnfem.report.style import BLUE, GREY, LIGHT_BLUE, literal, new_figure
 from pnfem.results.result import Result
 
 
 def priors_and_posteriors(result: Result) -> Figure:
     """Each constant's declared tolerance, beside what the data make of it."""
+    if len(result.cells) > 1:
+        return _by_kind(result)
     count = len(result.unknowns.constants)
     columns = min(count, 4 if count in (4, 7, 8) else 3)
     rows = -(-count // columns)
@@ -20,6 +24,37 @@ def priors_and_posteriors(result: Result) -> Figure:
         _draw(figure.add_subplot(rows, columns, number), result, j, constant)
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
+
+
+def _by_kind(result: Result) -> Figure:
+    """For a study: a panel for each kind of constant, with a row of 95% limits for each cell."""
+    kinds: dict[str, list[Constant]] = {}
+    for constant in result.unknowns.constants:
+        kinds.setdefault(unqualified(constant.name), []).append(constant)
+    owners = list(dict.fromkeys(map(_owner, result.unknowns.constants)))
+    columns = min(len(kinds), 5)
+    rows = -(-len(kinds) // columns)
+    figure = new_figure(0.4 + rows * (0.7 + 0.2 * len(owners)))
+    bands = result.constants()
+    for number, (kind, constants) in enumerate(kinds.items()):
+        axes = figure.add_subplot(rows, columns, number + 1)
+        y = [owners.index(_owner(each)) for each in constants]
+        inferred = [each.deviation(np.array(bands[each.name])) for each in constants]
+        lower, value, upper = np.transpose(inferred)
+        axes.hlines(y, -Z95, Z95, color="0.85", lw=8, label="declared, 95%")
+        axes.hlines(y, lower, upper, color=BLUE, lw=1.2, label="inferred, 95%")
+        axes.plot(value, y, "o", color=BLUE, ms=3)
+        axes.set_title(literal(kind.replace("_", " ")), y=1.0)
+        axes.set(ylim=(len(owners) - 0.5, -0.5), yticks=[])
+        if number % columns == 0:
+            axes.set_yticks(range(len(owners)), map(literal, owners))
+    figure.supxlabel("Departure from the declared value [tolerances]", size=9)
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    return figure
+
+
+def _owner(constant: Constant) -> str:
+    return constant.name.rpartition(".")[0] or "all cells"
 
 
 def _draw(axes: Axes, result: Result, j: int, constant: Constant) -> None:

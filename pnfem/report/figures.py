@@ -53,7 +53,7 @@ def draw(result: Result, name: str) -> tuple[bytes, bytes]:
     with matplotlib.style.context(["default", style.STYLE]):
         figure = of(result)[name]()
         style.lay_out(figure)
-        figure.savefig(png, format="png", dpi=200, pil_kwargs={"compress_level": 3})
+        figure.savefig(png, format="png", dpi=200, pil_kwargs={"compress_level": 1})
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     del figure
     gc.collect(0)  # a figure's pixels hang in reference cycles

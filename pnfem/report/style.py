@@ -28,6 +28,8 @@ def literal(text: str) -> str:
 
 def lay_out(figure: Figure) -> None:
     """Fix the layout, which every `savefig` would otherwise draw the figure once more to find."""
+    for axes in figure.axes:
+        axes.spines[:].set_in_layout(False)  # they are slow to measure, and never stick out
     ConstrainedLayoutEngine().execute(figure)
     figure.set_layout_engine(None)
 

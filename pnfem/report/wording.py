@@ -201,10 +201,12 @@ def verdict(result: Result) -> str:
         limits = "with approximate 95% limits" if result.has_limits else "without limits"
         return f"{state}, {limits}; `pnfem infer` gives bands to quote."
     d = result.run["diagnostics"]
+    figures = [f"R-hat {d['r_hat']:.3f}", f"effective sample size {d['ess']:.0f}"]
+    if "pareto_k" in d:
+        figures.append(f"Pareto k {d['pareto_k']:.2f}")
     return (
-        f"{'Converged' if result.converged else 'NOT CONVERGED'}: R-hat {d['r_hat']:.3f} and "
-        f"effective sample size {d['ess']:.0f}, from {d['chains']} × {d['draws']} draws. "
-        "Values are posterior medians with 95% limits."
+        f"{'Converged' if result.converged else 'NOT CONVERGED'}: {listed(figures)}, from "
+        f"{d['chains']} × {d['draws']} draws. Values are posterior medians with 95% limits."
     )
 
 

@@ -27,6 +27,10 @@ class ChainDiagnostics(TypedDict):
         chains: The number of chains.
         draws: The number of draws in each.
         acceptance: The share of the proposals that were accepted.
+        ending: Why sampling stopped: "converged"; "length", which is `--draws` or the cap;
+            "no progress"; or "heavy tail".
+        pareto_k: That of the weights which correct the surrogate, if there is one.
+        largest_weight: The largest of those, over their mean.
     """
 
     r_hat: float
@@ -36,6 +40,26 @@ class ChainDiagnostics(TypedDict):
     chains: int
     draws: int
     acceptance: float
+    ending: NotRequired[str]
+    pareto_k: NotRequired[float]
+    largest_weight: NotRequired[float]
+
+
+class Moves(TypedDict):
+    """How the chains made their proposals.
+
+    Attributes:
+        expected_acceptance: For each surrogate that was tried, the first being the model's tangent.
+            The chains used the best.
+        step: The size of a leapfrog step.
+        steps: Their number in a trajectory.
+        trajectories: Their number from a chain's point to the centre, and from that to a proposal.
+    """
+
+    expected_acceptance: list[float]
+    step: float
+    steps: int
+    trajectories: int
 
 
 class Run(TypedDict):
@@ -58,9 +82,10 @@ class Run(TypedDict):
         seconds: The time of the job, without its report.
         seed: The seed.
         diagnostics: Those of the chains.
+        moves: How they made their proposals, unless that was by one of the paper's walks.
         ranks: The number of processes.
         sampling_seconds: The time that the chains took.
-        sampling_resolutions: The grid on which they solved each cell.
+        sampling_resolutions: The grid on which they solved each cell, which is the fit's.
     """
 
     method: str
@@ -79,6 +104,7 @@ class Run(TypedDict):
     seconds: NotRequired[float]
     seed: NotRequired[int]
     diagnostics: NotRequired[ChainDiagnostics]
+    moves: NotRequired[Moves]
     ranks: NotRequired[int]
     sampling_seconds: NotRequired[float]
     sampling_resolutions: NotRequired[list[Grid]]

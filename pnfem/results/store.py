@@ -1,6 +1,6 @@
 """A result as a netCDF-4 file, which is HDF5 in the layout that ArviZ opens.
 
-Format 2 is format 1 with more in it, so one reader serves both: where format 1 lacks an attribute,
+Each format is the one before with more in it, so one reader serves all: where a file lacks an entry,
 the reader takes what was then the only possibility.
 """
 
@@ -22,7 +22,7 @@ from pnfem.problem.properties import PROPERTIES, TRANSPORT, solvent_frame
 from pnfem.problem.series import CosineSeries
 from pnfem.problem.settings import SIZE_UNITS
 from pnfem.problem.study import unqualified
-from pnfem.problem.unknowns import CONSTANTS, Unknowns
+from pnfem.problem.unknowns import CONSTANTS, SWING, Unknowns
 from pnfem.results import hdf5
 from pnfem.results.evidence import Evidence
 from pnfem.results.hdf5 import File, Group, put, subgroup
@@ -31,7 +31,7 @@ from pnfem.results.result import BestFit, Result
 from pnfem.results.stored_cell import read_cell, write_cell
 from pnfem.results.stored_table import read_table, write_table
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 POSTERIOR, FIT = "posterior.nc", "fit.nc"
 
 _SAMPLE = ("chain", "draw")
@@ -51,6 +51,7 @@ def write_result(result: Result, folder: Path) -> None:
             properties=to_json(result.unknowns.properties),
             constants=to_json([dataclasses.asdict(each) for each in result.unknowns.constants]),
             series=to_json(dataclasses.asdict(result.series)),
+            has_swing=int(result.unknowns.has_swing),
             run=to_json(result.run),
             warnings=to_json(result.warnings),
         )
@@ -84,6 +85,7 @@ def _write_draws(file: File, result: Result, samples: Draws) -> None:
     put(statistics, "lp", _SAMPLE, samples.log_density)
     put(statistics, "accepted", _SAMPLE, samples.accepted.astype(np.int8))
     put(statistics, "failed", _SAMPLE, samples.failed.astype(np.int8))
+    put(statistics, "log_weight", _SAMPLE, samples.log_weight)
 
     put(posterior, "concentration", ("concentration",), result.concentration, "mol/m3")
     put(posterior, "term", ("term",), np.arange(result.series.size))
@@ -97,6 +99,13 @@ def _write_draws(file: File, result: Result, samples: Draws) -> None:
     for name in result.unknowns.properties:
         if PROPERTIES[name].unit:
             posterior[name].attrs["units"] = PROPERTIES[name].unit
+    if result.unknowns.has_swing:
+        put(
+            posterior,
+            "log_swing",
+            _SAMPLE,
+            samples.coefficients[..., result.unknowns.part(SWING).start],
+        )
     if result.unknowns.constants:
         deviations = samples.coefficients[..., result.unknowns.part(CONSTANTS)]
         put(statistics, "deviations", (*_SAMPLE, "constant"), deviations)
@@ -193,7 +202,9 @@ def _read_unknowns(file: File) -> Unknowns:
     series["interval"] = tuple(series["interval"])
     properties = json.loads(file.attrs.get("properties", to_json(TRANSPORT)))
     constants = [Constant(**each) for each in json.loads(file.attrs.get("constants", "[]"))]
-    return Unknowns(CosineSeries(**series), tuple(properties)).inferring(constants)
+    has_swing = bool(file.attrs.get("has_swing", False))
+    unknowns = Unknowns(CosineSeries(**series), tuple(properties), has_swing=has_swing)
+    return unknowns.inferring(constants)
 
 
 def _read_prior(fit: Group, run: Run) -> Prior:
@@ -206,6 +217,8 @@ def _read_prior(fit: Group, run: Run) -> Prior:
 def _read_draws(file: File, unknowns: Unknowns, sizes: list[str]) -> Draws:
     posterior, statistics = file["posterior"], file["sample_stats"]
     parts = {name: posterior[f"{name}_coefficients"][...] for name in unknowns.properties}
+    if unknowns.has_swing:
+        parts[SWING] = posterior["log_swing"][...][..., None]
     if unknowns.constants:
         parts[CONSTANTS] = statistics["deviations"][...]
     density = statistics["lp"][...]
@@ -213,4 +226,7 @@ def _read_draws(file: File, unknowns: Unknowns, sizes: list[str]) -> Draws:
     for j, name in enumerate(sizes):
         noise[..., j] = posterior[name][...]
     accepted, failed = (statistics[name][...].astype(bool) for name in ("accepted", "failed"))
-    return Draws(unknowns.assemble(parts), noise, density, accepted, failed)
+    weights = np.full(density.shape, np.nan)
+    if "log_weight" in statistics.variables:
+        weights = statistics["log_weight"][...]
+    return Draws(unknowns.assemble(parts), noise, density, accepted, failed, weights)

@@ -1,5 +1,6 @@
 """Telling the user how far a job has come, and what to beware of."""
 
+import math
 import sys
 import textwrap
 import time
@@ -17,6 +18,7 @@ class Progress:
         self._show, self._bar = show, None
         self._stage, self._printed = "", 0.0
         self._counted = 0, 0
+        self._origin = 0.0, 0  # the time of the stage's first count, and that count
         if show and sys.stderr.isatty():
             from rich import console, progress
 
@@ -43,6 +45,8 @@ class Progress:
     def update(self, stage: str, done: int = 0, total: int = 0, note: str = "") -> None:
         """Say what is going on and, where it can be counted, how much of it is done."""
         is_new, self._stage, self._counted = stage != self._stage, stage, (done, total)
+        if is_new:
+            self._origin = time.monotonic(), done
         if is_new or total:
             self._display(note, at_once=is_new)
 
@@ -53,7 +57,7 @@ class Progress:
     def _display(self, note: str, *, at_once: bool) -> None:
         done, total = self._counted
         if total:
-            note = f"{done}/{total}  {note}".strip()
+            note = "  ".join(filter(None, [f"{done}/{total}", note, self._time_left()]))
         if self._bar:
             self._bar.update(
                 self._task, description=self._stage, completed=done, total=total + 1e-9, note=note
@@ -64,6 +68,18 @@ class Progress:
             separator = " " if total else ": "
             print(self._stage + (separator + note if note else ""), file=sys.stderr, flush=True)
             self._printed = time.monotonic()
+
+    def _time_left(self) -> str:
+        """At the rate so far, in words; or nothing, if that cannot be told yet."""
+        (done, total), (began, first) = self._counted, self._origin
+        if not first < done < total:
+            return ""
+        seconds = (time.monotonic() - began) * (total - done) / (done - first)
+        if seconds >= 7200:
+            return f"about {seconds / 3600:.0f} h left"
+        if seconds >= 120:
+            return f"about {seconds / 60:.0f} min left"
+        return f"about {math.ceil(seconds)} s left"
 
 
 def warning_lines(warnings: Iterable[str]) -> Iterator[str]:

@@ -252,9 +252,7 @@ class _Signal:
         """The signal as (copy, point)."""
         copies = len(snapshots)
         flat = snapshots.reshape(copies, -1)
-        if not self._camera.moves:
-            values = (self._matrix(constants) @ flat.T).T
-        elif self._times * len(self._locations) <= 16 * len(self._pixel):
+        if self._camera.moves and self._times * len(self._locations) <= 16 * len(self._pixel):
             # The points are most of a grid, so it is quickest to find all of it, for all copies.
             rows = by_copy(self._camera.rows(self._locations, constants), copies)
             grid = rows @ snapshots.swapaxes(1, 2).reshape(-1, self._times)

@@ -111,7 +111,7 @@ class ParameterMap:
         constants = self.constants(coefficients)
         for name, slot in slots.items():
             if name in PROPERTIES:
-                parameters[:, slot] = coefficients[:, self._unknowns.part(name)]
+                parameters[:, slot] = self._unknowns.in_the_cells(name, coefficients)
             elif name == STRETCH:
                 parameters[:, slot.start] = self._unknowns.stretch(coefficients)
             elif name in constants:  # a cell need not have an area or a diameter
@@ -123,7 +123,7 @@ class ParameterMap:
         derivative = np.zeros((size_of(slots), self._unknowns.size))
         for name, slot in slots.items():
             if name in PROPERTIES:
-                derivative[slot, self._unknowns.part(name)] = np.eye(slot.stop - slot.start)
+                derivative[slot] = self._unknowns.in_the_cells(name, np.eye(self._unknowns.size)).T
             elif name == STRETCH:
                 derivative[slot] = (
                     self._unknowns.stretch(coefficients) * self._unknowns.stretch_rates()

@@ -1,0 +1,175 @@
+"""The approximate posterior q, on which Hamiltonian Monte Carlo moves.
+
+Its predictions are the surrogates'. Its noise sizes are summed out, so that they move as fast as the
+coefficients do: in real data the two form a funnel.
+
+The sum is over a *pool* of sizes u₁ … uₙ for each block. They are drawn from a simple density g, and
+each counts with the weight prior(uᵢ)/g(uᵢ). Such a sum would be only a quadrature, but for one thing: a
+chain draws a new pool for each batch, *given* that its present sizes are one of them. That is a Gibbs
+step in a larger space, of the coefficients, the pool and the number i of the chosen sizes, in which the
+coefficients and uᵢ have exactly their joint posterior. See Neal (2011), "MCMC using ensembles of states
+for problems with fast and slow variables such as Gaussian process regression", arXiv:1101.0387.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import stdtr, stdtrit
+
+from pnfem.inference.mode import Mode
+from pnfem.inference.noise import Noise
+from pnfem.inference.surrogate import Surrogate
+
+POOL = 32
+"""The usual number of members in a pool."""
+
+_DEGREES = (
+    2  # of freedom of g's Student-t numbers. A short drift passes for white noise: a long tail
+)
+
+
+class SizeProposal(NamedTuple):
+    """The density g of a block's noise coordinates: a mean, plus a matrix times Student-t numbers.
+
+    Attributes:
+        mean: That of the coordinates' posterior, roughly.
+        factor: Likewise, factor @ factor.T is their covariance.
+    """
+
+    mean: NDArray
+    factor: NDArray
+
+    def pool(
+        self, rng: np.random.Generator, member: NDArray | None, size: int
+    ) -> tuple[NDArray, NDArray]:
+        """Rows of coordinates, of which the first is `member` if that is given; and log g at each.
+
+        They are a Latin hypercube, shifted around the unit cube. Each row alone is a draw from g.
+        """
+        size = size if len(self.mean) else 1
+        strata = np.tile(np.arange(size)[:, None], len(self.mean))
+        levels = (rng.permuted(strata, axis=0) + rng.random(strata.shape)) / size
+        if member is None:
+            first = rng.standard_t(_DEGREES, len(self.mean))
+        else:
+            first = np.linalg.solve(self.factor, member - self.mean)
+        others = stdtrit(_DEGREES, (levels[1:] - levels[0] + stdtr(_DEGREES, first)) % 1)
+        numbers = np.vstack([first, others])
+        log_density = -(_DEGREES + 1) / 2 * np.log1p(numbers**2 / _DEGREES).sum(axis=1)
+        return self.mean + numbers @ self.factor.T, log_density
+
+    def refitted(self, coordinates: NDArray, shares: NDArray) -> Self:
+        """That with the moments of an even mixture of itself and a weighted pool."""
+        mean = (self.mean + shares @ coordinates) / 2
+        own = self.factor @ self.factor.T + np.outer(self.mean - mean, self.mean - mean)
+        covariance = (own + (coordinates - mean).T * shares @ (coordinates - mean)) / 2
+        return type(self)(mean, np.linalg.cholesky(covariance))
+
+
+class Pool:
+    """One block's surrogate likelihood, under each of some sizes of its noise.
+
+    Attributes:
+        coordinates: In rows, those of the sizes.
+        log_ratios: For each, log(prior/g).
+    """
+
+    def __init__(
+        self, noise: Noise, surrogate: Surrogate, coordinates: NDArray, log_proposal: NDArray
+    ) -> None:
+        sizes = [noise.sizes(row) for row in coordinates]
+        grams, log_determinants = [], []
+        for covariance in map(noise.covariance, sizes):
+            grams.append(surrogate.products(covariance))
+            log_determinants.append(covariance.log_determinant)
+        gram = np.array(grams)
+        # The surrogate's own error counts as more noise, by Woodbury's identity. Otherwise q would be
+        # narrowest where it is least sure, and leave large weights beside it.
+        widening = np.eye(len(surrogate.error)) + surrogate.error @ gram[:, :-1, :-1]
+        gram -= gram[:, :, :-1] @ np.linalg.solve(widening, surrogate.error @ gram[:, :-1])
+        log_determinants = log_determinants + np.linalg.slogdet(widening).logabsdet
+        self.coordinates = coordinates
+        self.log_ratios = np.array([noise.log_prior(each) for each in sizes]) - log_proposal
+        # A log-likelihood is a parabola in the amplitudes.
+        self._heights = -(gram[:, -1, -1] + log_determinants) / 2
+        self._slopes = gram[:, -1, :-1].copy()
+        self._curvatures = np.hstack(list(gram[:, :-1, :-1]))
+
+    def log_likelihoods(self, amplitudes: NDArray) -> tuple[NDArray, NDArray]:
+        """For rows of amplitudes: the values as (row, member), and their gradients along a third axis."""
+        pulls = (amplitudes @ self._curvatures).reshape(len(amplitudes), *self._slopes.shape)
+        gradients = np.subtract(self._slopes, pulls, out=pulls)
+        rises = amplitudes @ self._slopes.T + (gradients @ amplitudes[..., None])[..., 0]
+        return self._heights + rises / 2, gradients
+
+    def summed(self, log_likelihoods: NDArray) -> tuple[NDArray, NDArray]:
+        """For each row: the logarithm of the weighted sum over the members, and each one's share."""
+        logarithms = log_likelihoods + self.log_ratios
+        largest = logarithms.max(axis=1, keepdims=True)  # taken out, lest the sum underflow
+        terms = np.exp(logarithms - largest)
+        total = terms.sum(axis=1, keepdims=True)
+        return (largest + np.log(total))[:, 0], terms / total
+
+
+class Approximation:
+    """q as a `LogDensity` of z, for newly drawn pools.
+
+    Args:
+        noise: The model of the noise.
+        mode: The origin and the axes of z.
+        surrogates: One for each block of the noise.
+        proposals: Likewise.
+        rng: Draws the pools.
+        member: Coordinates of the whole noise, which the pools are to hold.
+        size: The number of members in each.
+    """
+
+    def __init__(
+        self,
+        noise: Noise,
+        mode: Mode,
+        surrogates: Sequence[Surrogate],
+        proposals: Sequence[SizeProposal],
+        rng: np.random.Generator,
+        member: NDArray | None = None,
+        size: int = POOL,
+    ) -> None:
+        # The mode's axes are orthogonal, so the prior's precision in z is diagonal.
+        self._prior_slope = -mode.whitened @ mode.axes
+        self._prior_precision = 1 / (1 + mode.information)
+        self._blocks = []
+        for block, surrogate, proposal in zip(noise.blocks, surrogates, proposals, strict=True):
+            drawn = proposal.pool(rng, None if member is None else member[block.coordinates], size)
+            self._blocks.append((surrogate, Pool(block.noise, surrogate, *drawn)))
+
+    def __call__(self, z: NDArray) -> tuple[NDArray, NDArray]:
+        gradient = self._prior_slope - self._prior_precision * z
+        value = np.sum(z * (self._prior_slope + gradient), axis=1) / 2
+        for surrogate, pool in self._blocks:
+            amplitudes, derivatives = surrogate(z)
+            log_likelihoods, gradients = pool.log_likelihoods(amplitudes)
+            log_likelihood, shares = pool.summed(log_likelihoods)
+            value += log_likelihood
+            gradient += surrogate.gradient((shares[:, None] @ gradients)[:, 0], derivatives)
+        return value, gradient
+
+    def draw_sizes(self, z: NDArray, rng: np.random.Generator) -> tuple[NDArray, NDArray]:
+        """For each row of z: the noise's coordinates, drawn from q; and the log-likelihood in q."""
+        coordinates, log_likelihood = [], np.zeros(len(z))
+        for surrogate, pool in self._blocks:
+            logarithms, _ = pool.log_likelihoods(surrogate(z)[0])
+            chosen = np.argmax(logarithms + pool.log_ratios + rng.gumbel(size=logarithms.shape), 1)
+            coordinates.append(pool.coordinates[chosen])
+            log_likelihood += logarithms[np.arange(len(z)), chosen]
+        return np.hstack(coordinates), log_likelihood
+
+    def refit(self, proposals: Sequence[SizeProposal], z: NDArray) -> list[SizeProposal]:
+        """Each block's proposal, with the moments that its sizes have over these rows of z."""
+        refitted = []
+        for (surrogate, pool), proposal in zip(self._blocks, proposals, strict=True):
+            logarithms, _ = pool.log_likelihoods(surrogate(z)[0])
+            shares = pool.summed(logarithms)[1].mean(axis=0)
+            refitted.append(proposal.refitted(pool.coordinates, shares))
+        return refitted

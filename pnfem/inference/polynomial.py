@@ -1,0 +1,79 @@
+"""A cubic polynomial in a few variables, with many outputs, and its fit by ridge regression."""
+
+import functools
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+_CONSTANT = 2.5  # a: the larger it is, the less the regression expects of terms of a high degree
+_PENALTIES = np.logspace(-8, 1, 19)  # that are tried, over the kernel's mean diagonal
+
+
+@dataclass(frozen=True, eq=False)
+class Polynomial:
+    """A symmetric cubic form in x = (a, p), where p are the variables and a is a constant.
+
+    Such a form is x · T(x), and its gradient is 3 T(x), where T is linear in the products xᵢ xⱼ.
+
+    Attributes:
+        coefficients: Those of T, as (pair i ≤ j, entry of x, output).
+    """
+
+    coefficients: NDArray
+
+    @classmethod
+    def zero(cls, outputs: int) -> Self:
+        """That which has no variables, and is 0."""
+        return cls(np.zeros((1, 1, outputs)))
+
+    @classmethod
+    def fit(cls, points: NDArray, values: NDArray) -> tuple[Self, NDArray]:
+        """The fit to rows of values at rows of points, whose variables are at most of order 1.
+
+        It is a sum of one form (xₙ · x)³ for each point n, so it may have more terms than there are
+        points. What a polynomial misses grows with the distance from 0, so far points count for less.
+
+        Returns:
+            The polynomial, and the error that it would have at each point had that been left out.
+        """
+        x = _extended(points)
+        weights = 1 / np.linalg.norm(x, axis=1, keepdims=True) ** 1.5
+        kernel = weights * (x @ x.T) ** 3 * weights.T
+        multiples, errors = _ridge(kernel, weights * values)
+        i, j = _pairs(x.shape[1])
+        products = x[:, i] * x[:, j] * np.where(i == j, 1, 2)
+        coefficients = np.tensordot(
+            products, x[:, :, None] * (weights * multiples)[:, None], (0, 0)
+        )
+        return cls(coefficients), errors / weights
+
+    def __call__(self, points: NDArray) -> tuple[NDArray, NDArray]:
+        """For each row of points: the values, and their derivatives as (variable, output)."""
+        x = _extended(points)
+        i, j = _pairs(x.shape[1])
+        T = ((x[:, i] * x[:, j]) @ self.coefficients.reshape(len(i), -1)).reshape(*x.shape, -1)
+        return (x[:, None] @ T)[:, 0], 3 * T[:, 1:]
+
+
+def _extended(points: NDArray) -> NDArray:
+    x = np.empty((len(points), 1 + points.shape[1]))
+    x[:, 0], x[:, 1:] = _CONSTANT, points
+    return x
+
+
+_pairs = functools.cache(np.triu_indices)
+
+
+def _ridge(kernel: NDArray, values: NDArray) -> tuple[NDArray, NDArray]:
+    """(kernel + λ I)⁻¹ values, and the leave-one-out errors. Each column has the λ that makes those least.
+
+    See Rasmussen and Williams (2006), Gaussian Processes for Machine Learning, section 5.4.2.
+    """
+    eigenvalues, vectors = np.linalg.eigh(kernel)
+    inverses = 1 / (eigenvalues + eigenvalues.mean() * _PENALTIES[:, None])
+    multiples = np.tensordot(vectors, inverses[..., None] * (vectors.T @ values), (1, 1))
+    errors = multiples / (vectors**2 @ inverses.T)[..., None]  # as (point, λ, column)
+    best, columns = np.argmin(np.sum(errors**2, axis=0), axis=0), np.arange(values.shape[1])
+    return multiples[:, best, columns], errors[:, best, columns]
