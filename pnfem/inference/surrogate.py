@@ -12,6 +12,7 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,12 +59,29 @@ class Surrogate:
         return by_amplitude @ self.linear.T + by_direction @ self.directions.T
 
 
-def linear_surrogates(target: Target, mode: Mode) -> list[Surrogate]:
+class Fitted(NamedTuple):
+    """Each block's surrogate, and the matrix that reads its amplitudes off a change of the prediction."""
+
+    surrogates: list[Surrogate]
+    readers: list[NDArray]
+
+    def worst_misfit(self, target: Target, mode: Mode, solved: Solved) -> float:
+        """The mean square of the errors at some points, in units of the noise, in the worst block.
+
+        Many blocks' small errors add up to weights that scatter harmlessly. It is one block's large
+        error that gives them a heavy tail, and this shows that sooner than the weights themselves do.
+        """
+        z, predictions = solved
+        exact = _read(target, self.readers, predictions - mode.prediction)
+        errors = (true - each(z)[0] for true, each in zip(exact, self.surrogates, strict=True))
+        return max(float(np.sum(error**2)) / len(z) for error in errors)
+
+
+def linear_surrogates(target: Target, mode: Mode) -> Fitted:
     """The model's tangent at the mode, which takes no solve."""
-    return [
-        _linear(target, mode, number, mode.response[:, block.rows])[0]
-        for number, block in enumerate(target.noise.blocks)
-    ]
+    blocks = enumerate(target.noise.blocks)
+    tangents = [_linear(target, mode, k, mode.response[:, block.rows]) for k, block in blocks]
+    return Fitted([surrogate for surrogate, _ in tangents], [reader for _, reader in tangents])
 
 
 def fit_surrogates(
@@ -74,7 +92,7 @@ def fit_surrogates(
     jacobians: int,
     solves: float,
     share: Map,
-) -> list[Surrogate]:
+) -> Fitted:
     """Those that fit so many `solves` for each term of up to the second degree.
 
     The first batch gives the shapes, and the `jacobians` at some of its points give the directions.
@@ -108,15 +126,11 @@ def fit_surrogates(
             break
     by_block = map(np.vstack, zip(*amplitudes, strict=True))
     fit = functools.partial(_with_polynomial, np.vstack(points))
-    return list(share(fit, zip(surrogates, by_block, strict=True)))
+    return Fitted(list(share(fit, zip(surrogates, by_block, strict=True))), readers)
 
 
 def _linear(target: Target, mode: Mode, number: int, changes: NDArray) -> tuple[Surrogate, NDArray]:
-    """A block's tangent, in the principal shapes of some changes of its prediction.
-
-    Returns:
-        The surrogate, and the matrix that reads the amplitudes off a change of the prediction.
-    """
+    """A block's tangent, in the principal shapes of some changes of its prediction; and its reader."""
     noise, rows, coordinates = target.noise.blocks[number]
     covariance = noise.covariance(noise.sizes(target.noise.coordinates(mode.sizes)[coordinates]))
     variances, vectors = np.linalg.eigh(covariance.gram(changes))

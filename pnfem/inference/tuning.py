@@ -5,10 +5,8 @@ are. While they are not good enough, polynomials are fitted at the latest ones' 
 """
 
 import itertools
-import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,25 +20,11 @@ from pnfem.inference.target import Model, NoStart, Target
 from pnfem.runtime.sharing import Map
 
 
-class _Fit(NamedTuple):
-    """A fit of the surrogates.
-
-    Attributes:
-        below: It is made if the weights leave less than this share of effective draws.
-        jacobians: Their number.
-        solves: Their number for each term of up to the second degree.
-    """
-
-    below: float
-    jacobians: int
-    solves: float
-
-
-# The mean misfit of the tangent's errors up to which it will do. That is little, since even a slight
-# bend gives its weights a heavy tail, which one batch of them may not show.
-_NEARLY_LINEAR = 0.05
-# A model that needs a second fit has surrogates whose tails are seldom right, so it mostly gets a third.
-_FITS = (_Fit(math.inf, 8, 2.3), _Fit(0.65, 12, 4.0), _Fit(0.7, 16, 8.0))
+# For each fit in turn: its Jacobians, and its solves for each term of up to the second degree.
+_FITS = ((8, 2.3), (12, 4.0), (16, 8.0))
+# The worst misfit that will do, for the tangent and for a polynomial. A further fit mends the tails, but
+# costs in proportion to the blocks. So where those are many, the second limit is higher, up to a point.
+_LEAST_LIMIT, _LIMIT_PER_BLOCK, _MOST_LIMIT = 0.05, 0.025, 0.15
 _MOST_BATCHES = 40  # for one fit, however many of their solves fail
 _FEWEST_WINDOWS, _MOST_WINDOWS = 3, 8  # of warm-up, in which the metric changes
 
@@ -48,36 +32,38 @@ _FEWEST_WINDOWS, _MOST_WINDOWS = 3, 8  # of warm-up, in which the metric changes
 def tune(
     model: Model, target: Target, mode: Mode, rng: np.random.Generator, share: Map = map
 ) -> Tuning:
-    """The best of the surrogates that were tried, ready for the chains.
+    """Surrogates that are good enough, or the best that could be had, ready for the chains.
 
     Raises:
         NoStart: If none of the first draws around the mode can be solved.
     """
-    tried = [_Walkers(model, target, mode, linear_surrogates(target, mode), rng)]
-    best = tried[0]
-    if best.acceptance == 0:
+    fitted = linear_surrogates(target, mode)
+    walkers = _Walkers(model, target, mode, fitted.surrogates, rng)
+    acceptances = [walkers.acceptance]
+    if walkers.acceptance == 0:
         raise NoStart
-    z, predictions = next(best.batches())
-    errors = predictions - mode.prediction - z @ mode.response
-    misfit = np.mean([*map(target.noise.covariance(mode.sizes).misfit, errors)])
-    for fit in _FITS if misfit > _NEARLY_LINEAR else ():
-        if best.effective_share >= fit.below or tried[-1].acceptance == 0:
+    limit = _LEAST_LIMIT
+    for jacobians, solves in _FITS:
+        if fitted.worst_misfit(target, mode, next(walkers.batches())) < limit:
             break
-        batches = itertools.islice(tried[-1].batches(), _MOST_BATCHES)
-        surrogates = fit_surrogates(model, target, mode, batches, fit.jacobians, fit.solves, share)
-        tried.append(_Walkers(model, target, mode, surrogates, rng))
-        best = max(tried, key=lambda walkers: walkers.acceptance)
-    return replace(best.tuning, acceptances=tuple(walkers.acceptance for walkers in tried))
+        limit = float(np.clip(_LIMIT_PER_BLOCK * len(fitted.surrogates), _LEAST_LIMIT, _MOST_LIMIT))
+        batches = itertools.islice(walkers.batches(), _MOST_BATCHES)
+        new = fit_surrogates(model, target, mode, batches, jacobians, solves, share)
+        new_walkers = _Walkers(model, target, mode, new.surrogates, rng)
+        acceptances.append(new_walkers.acceptance)
+        # A later fit has seen more of the tails, so it is kept unless it has led the walkers astray.
+        if new_walkers.acceptance > walkers.acceptance / 2:
+            fitted, walkers = new, new_walkers
+    return replace(walkers.tuning, acceptances=tuple(acceptances))
 
 
-def _quality(log_weights: NDArray) -> tuple[float, float]:
-    """Of the proposals that can be solved: the share that a chain would accept, and the effective one."""
+def _acceptance(log_weights: NDArray) -> float:
+    """The share of the proposals that can be solved which a chain would accept, from a sample."""
     solved = log_weights[np.isfinite(log_weights)]
     if not len(solved):
-        return 0.0, 0.0
+        return 0.0
     weights = np.exp(solved - solved.max())
-    weights /= weights.mean()
-    return float(np.minimum.outer(weights, weights).mean()), float(1 / np.mean(weights**2))
+    return float(np.minimum.outer(weights, weights).mean() / weights.mean())
 
 
 class _Walkers:
@@ -86,7 +72,6 @@ class _Walkers:
     Attributes:
         tuning: What the warm-up found. Its starts are the walkers.
         acceptance: That which their weights promise.
-        effective_share: Their effective sample size, over their number. It sees a heavy tail sooner.
     """
 
     def __init__(
@@ -119,7 +104,7 @@ class _Walkers:
         self._predictions = self._predict(z)
         starts = weigh(target, self._q, z, self._predictions, rng)
         self.tuning = Tuning(surrogates, proposals, dynamics, starts)
-        self.acceptance, self.effective_share = _quality(starts.log_weight)
+        self.acceptance = _acceptance(starts.log_weight)
 
     def batches(self) -> Iterator[Solved]:
         """The walkers that can be solved, now and after each of their further moves."""

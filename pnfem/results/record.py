@@ -50,7 +50,6 @@ class Moves(TypedDict):
 
     Attributes:
         expected_acceptance: For each surrogate that was tried, the first being the model's tangent.
-            The chains used the best.
         step: The size of a leapfrog step.
         steps: Their number in a trajectory.
         trajectories: Their number from a chain's point to the centre, and from that to a proposal.
