@@ -76,7 +76,7 @@ def test_warm_up_finds_a_gaussians_covariance_and_a_kernel_that_forgets_its_star
     for _ in range(3):
         dynamics, visited = warm_up.adapt(gaussian, walkers, dynamics, rng)
         walkers = visited[-64:]
-    dynamics, _ = warm_up.finish(gaussian, walkers, dynamics, rng)
+    dynamics, _ = warm_up.finish(gaussian, walkers, dynamics, 1, rng)
     widths = np.linalg.svd(np.linalg.solve(dynamics.scale, factor), compute_uv=False)
     np.testing.assert_allclose(widths, 1, atol=0.05)
     assert dynamics.steps * dynamics.trajectories < 30

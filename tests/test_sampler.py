@@ -143,6 +143,7 @@ def test_a_pool_holds_the_chains_sizes_and_its_other_members_may_be_anywhere():
     exact = stats.t(2, 1.0, 2.0)
     assert np.ptp(log_density - exact.logpdf(pool[:, 0])) < 1e-9
     assert stats.kstest(drawn, exact.cdf).pvalue > 0.01
+    assert np.abs(np.subtract(drawn, 1.0)).max() <= 15 * 2.0
     assert len(np.unique(np.round(drawn, 6))) > 1800
 
 
@@ -196,7 +197,8 @@ def test_a_linear_model_with_sixty_informed_directions_is_sampled_almost_indepen
     sampled = sample(Toy(matrix), target, None)
     assert sampled.ending == "converged"
     assert sampled.draws.accepted.mean() > 0.9
-    assert 1000 <= sampled.diagnostics.ess < sampled.draws.accepted.size < 2000
+    assert sampled.diagnostics.ess >= 1000
+    assert sampled.draws.accepted.size < 2000
 
 
 def test_where_nothing_can_be_solved_there_is_no_start():

@@ -25,9 +25,10 @@ from pnfem.inference.surrogate import Surrogate
 POOL = 32
 """The usual number of members in a pool."""
 
-_DEGREES = (
-    2  # of freedom of g's Student-t numbers. A short drift passes for white noise: a long tail
-)
+# g's Student-t numbers have few degrees of freedom, since a short drift passes for white noise, which
+# gives the posterior a long tail. They end where no posterior reaches, and before Σ is lost in round-off.
+_DEGREES, _FARTHEST = 2, 15.0
+_BEYOND = stdtr(_DEGREES, -_FARTHEST)
 
 
 class SizeProposal(NamedTuple):
@@ -51,12 +52,10 @@ class SizeProposal(NamedTuple):
         size = size if len(self.mean) else 1
         strata = np.tile(np.arange(size)[:, None], len(self.mean))
         levels = (rng.permuted(strata, axis=0) + rng.random(strata.shape)) / size
-        if member is None:
-            first = rng.standard_t(_DEGREES, len(self.mean))
-        else:
-            first = np.linalg.solve(self.factor, member - self.mean)
-        others = stdtrit(_DEGREES, (levels[1:] - levels[0] + stdtr(_DEGREES, first)) % 1)
-        numbers = np.vstack([first, others])
+        if member is not None:
+            own = stdtr(_DEGREES, np.linalg.solve(self.factor, member - self.mean))
+            levels = (levels - levels[0] + (own - _BEYOND) / (1 - 2 * _BEYOND)) % 1
+        numbers = stdtrit(_DEGREES, _BEYOND + (1 - 2 * _BEYOND) * levels)
         log_density = -(_DEGREES + 1) / 2 * np.log1p(numbers**2 / _DEGREES).sum(axis=1)
         return self.mean + numbers @ self.factor.T, log_density
 

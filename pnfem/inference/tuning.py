@@ -19,9 +19,9 @@ from pnfem.inference.surrogate import Solved, Surrogate, fit_surrogates, linear_
 from pnfem.inference.target import Model, NoStart, Target
 from pnfem.runtime.sharing import Map
 
-
-# For each fit in turn: its Jacobians, and its solves for each term of up to the second degree.
-_FITS = ((8, 2.3), (12, 4.0), (16, 8.0))
+# For each fit in turn: its Jacobians, its solves for each term of up to the second degree, and the
+# fewest trajectories. A posterior that needs several fits has slow tails, which a warm-up seldom sees.
+_FITS = ((8, 2.3, 1), (12, 4.0, 24), (16, 8.0, 48))
 # The worst misfit that will do, for the tangent and for a polynomial. A further fit mends the tails, but
 # costs in proportion to the blocks. So where those are many, the second limit is higher, up to a point.
 _LEAST_LIMIT, _LIMIT_PER_BLOCK, _MOST_LIMIT = 0.05, 0.025, 0.15
@@ -43,13 +43,13 @@ def tune(
     if walkers.acceptance == 0:
         raise NoStart
     limit = _LEAST_LIMIT
-    for jacobians, solves in _FITS:
+    for jacobians, solves, fewest in _FITS:
         if fitted.worst_misfit(target, mode, next(walkers.batches())) < limit:
             break
         limit = float(np.clip(_LIMIT_PER_BLOCK * len(fitted.surrogates), _LEAST_LIMIT, _MOST_LIMIT))
         batches = itertools.islice(walkers.batches(), _MOST_BATCHES)
         new = fit_surrogates(model, target, mode, batches, jacobians, solves, share)
-        new_walkers = _Walkers(model, target, mode, new.surrogates, rng)
+        new_walkers = _Walkers(model, target, mode, new.surrogates, rng, fewest)
         acceptances.append(new_walkers.acceptance)
         # A later fit has seen more of the tails, so it is kept unless it has led the walkers astray.
         if new_walkers.acceptance > walkers.acceptance / 2:
@@ -81,6 +81,7 @@ class _Walkers:
         mode: Mode,
         surrogates: list[Surrogate],
         rng: np.random.Generator,
+        fewest_trajectories: int = 1,
     ) -> None:
         self._model, self._target, self._mode, self._rng = model, target, mode, rng
         likeliest = target.noise.coordinates(mode.sizes)
@@ -99,7 +100,7 @@ class _Walkers:
             if window >= max(_FEWEST_WINDOWS, 1.5 * dynamics.length):
                 break  # the longer the density is, the longer the walkers take to spread over it
         self._q = Approximation(target.noise, mode, surrogates, proposals, rng)
-        dynamics, z = warm_up.finish(self._q, z, dynamics, rng)
+        dynamics, z = warm_up.finish(self._q, z, dynamics, fewest_trajectories, rng)
 
         self._predictions = self._predict(z)
         starts = weigh(target, self._q, z, self._predictions, rng)

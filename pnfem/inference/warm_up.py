@@ -44,16 +44,20 @@ def adapt(
 
 
 def finish(
-    log_density: LogDensity, walkers: NDArray, dynamics: Dynamics, rng: np.random.Generator
+    log_density: LogDensity,
+    walkers: NDArray,
+    dynamics: Dynamics,
+    fewest: int,
+    rng: np.random.Generator,
 ) -> tuple[Dynamics, NDArray]:
-    """Dynamics with their final step and number of trajectories; and where the walkers end."""
+    """Dynamics with their final step, and at least the `fewest` trajectories; and where the walkers end."""
     states: list[State] = []
     trajectories = 1
     while len(states) < trajectories:  # a correlation time shows only in a run that is longer
         dynamics, more = _window(log_density, walkers, dynamics, rng)
         states, walkers = states + more, more[-1].position
         wanted = math.ceil(_CORRELATION_TIMES * _correlation_time(states))
-        trajectories = min(wanted, _MOST_TRAJECTORIES)
+        trajectories = min(max(wanted, fewest), _MOST_TRAJECTORIES)
     return dynamics._replace(trajectories=trajectories), walkers
 
 
