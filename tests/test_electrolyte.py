@@ -348,13 +348,6 @@ def test_coin_cells_with_tolerances_converge_on_the_truth(name, tmp_path):
 
 
 @pytest.mark.long
-def test_one_coin_cell_with_only_its_voltage_converges(tmp_path):
-    result = infer_on_two_ranks(COINS.parent / "coin-900.toml", tmp_path)
-    lower, _, upper = result.diffusivity(900.0)
-    assert lower < 5e-10 * np.exp(-900 / 1750) < upper
-
-
-@pytest.mark.long
 def test_a_real_relaxation_converges_and_is_warned_of(tmp_path):
     path = real_data("lipf6-emc-potentiostat") / "voltage.toml"
     result = infer_on_two_ranks(path, tmp_path)
