@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 import pnfem
 
-arguments = study.command_line(__doc__, quick=4, full=200, meaning="posterior draws")
+arguments = study.command_line(__doc__, quick=12, full=200, meaning="posterior draws")
 world, path = MPI.COMM_WORLD, None
 COINS = Path(pnfem.__file__).parent / "example" / "coins" / "coins.toml"
 
