@@ -29,39 +29,29 @@ def read_summary(folder):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("name", sorted(path.name for path in FORMAT_1.iterdir()))
-def test_a_result_of_format_1_opens_whole_and_reports_and_exports(tmp_path, name):
-    result = pnfem.read_result(FORMAT_1 / name)
+@pytest.mark.parametrize(
+    "folder", sorted(DATA.glob("format-*/*")), ids=lambda path: f"{path.parent.name}-{path.name}"
+)
+def test_an_earlier_result_opens_whole_and_reports_and_exports(tmp_path, folder):
+    result = pnfem.read_result(folder)
     write_all(result, tmp_path)
-    np.testing.assert_allclose(table(tmp_path), table(FORMAT_1 / name), rtol=1e-9)
+    np.testing.assert_allclose(table(tmp_path), table(folder), rtol=1e-9)
     assert "<img" in (tmp_path / "report.html").read_text()
 
     again = pnfem.read_result(tmp_path)
     assert (again.run, again.warnings) == (result.run, result.warnings)
-    np.testing.assert_array_equal(again.profiles.concentration, result.profiles.concentration)
+    if folder.name != "voltage-alone":
+        np.testing.assert_array_equal(again.profiles.concentration, result.profiles.concentration)
     np.testing.assert_array_equal(again.diffusivity(), result.diffusivity())
-    assert "DRAWS" in pnfem.export(FORMAT_1 / name, tmp_path, to="pybamm").read_text()
-    assert "Electrolyte" in pnfem.export(FORMAT_1 / name, tmp_path, to="bpx").read_text()
-    if name == "drift":
+    assert "DRAWS" in pnfem.export(folder, tmp_path, to="pybamm").read_text()
+    assert "Electrolyte" in pnfem.export(folder, tmp_path, to="bpx").read_text()
+    if folder.name == "drift":
         assert result.samples.coefficients.shape == (2, 16, 6)
         assert list(result.noise()) == ["white_sd", "drift_sd", "drift_length"]
         return
-    kept, summary = (read_summary(folder) for folder in (FORMAT_1 / name, tmp_path))
+    kept, summary = read_summary(folder), read_summary(tmp_path)
     del kept["format_version"]
     assert {key: summary[key] for key in kept} == kept
-
-
-@pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("name", sorted(path.name for path in FORMAT_2.iterdir()))
-def test_a_result_of_format_2_opens_whole_and_reports_and_exports(tmp_path, name):
-    result = pnfem.read_result(FORMAT_2 / name)
-    write_all(result, tmp_path)
-    np.testing.assert_allclose(table(tmp_path), table(FORMAT_2 / name), rtol=1e-9)
-    kept, summary = (read_summary(folder) for folder in (FORMAT_2 / name, tmp_path))
-    del kept["format_version"]
-    assert {key: summary[key] for key in kept} == kept
-    assert pnfem.read_result(tmp_path).run == result.run
-    assert "DRAWS" in pnfem.export(FORMAT_2 / name, tmp_path, to="pybamm").read_text()
 
 
 def test_the_record_of_a_run_is_strict_json_and_comes_back_as_it_was(tmp_path):

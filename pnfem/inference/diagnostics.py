@@ -21,9 +21,8 @@ from numpy.typing import NDArray
 
 R_HAT_LIMIT, PARETO_K_LIMIT = 1.01, 0.7
 
-_HARMLESS = (
-    5.0  # times the mean: weights up to this hold no chain back, whatever their tail's shape
-)
+# Weights of up to so many times the mean hold no chain back, whatever their tail's shape.
+_HARMLESS = 5.0
 _FEWEST_WEIGHTS = 100  # whose tail can be fitted
 _MARGIN = 1.04  # aim a little past the goal, since the effective sample size is only an estimate
 _GROWTH = 1.15  # neither R-hat nor k says how many draws are missing
