@@ -4,6 +4,7 @@ import json
 import re
 from dataclasses import replace
 
+import coin_lab
 import models
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from exact import C0, CELL, DENSITY, KELVIN, LENGTH, F, R, closed_form
 import pnfem
 from pnfem import Uncertain
 from pnfem.estimation.voltage_noise import pooled_noise
+from pnfem.problem.checks import check_study
 from pnfem.report.relaxations import relaxations
 
 TAU = LENGTH**2 / (np.pi**2 * 1e-10)  # 4,053 s
@@ -283,3 +285,33 @@ voltage_smooth_time = "1 h"
     (tmp_path / "case.toml").write_text(text.replace("0.97 ± 0.03", "97"))
     with pytest.raises(pnfem.InputError, match=r"for 97%, give 0\.97"):
         pnfem.read_case(tmp_path / "case.toml")
+
+
+def drawn(row, number, faults):
+    """A study of demos/coin_cells.py, and its truth."""
+    return coin_lab.draw_study(np.random.default_rng([row, number]), faults)
+
+
+@pytest.mark.parametrize(
+    ("row", "number", "fault"),
+    [(8, 6, "unsettled"), pytest.param(6, 1, "ageing", marks=pytest.mark.long)],
+)
+def test_a_decay_before_the_pulse_does_not_lead_the_fit_to_a_slower_diffusion(row, number, fault):
+    """In that other mode the decay is a gradient's, and the whole relaxation is an interface's."""
+    study, truth = drawn(row, number, [fault])
+    result, c = pnfem.fit(study), list(coin_lab.CURRENTS)
+    true = np.interp(c, coin_lab.GRID, truth.diffusivity)
+    np.testing.assert_allclose(result.diffusivity(c).value, true, rtol=0.1)
+    assert any("had not settled" in each for each in result.warnings) == (fault == "unsettled")
+
+
+def test_a_drift_that_returns_a_rest_to_where_it_began_is_no_reason_to_refuse_it():
+    study, _ = drawn(5, 127, ["thermal"])
+    assert check_study(study)[0].names == study.names
+
+
+def test_an_emptied_cell_is_warned_of_even_if_its_chosen_noise_is_rejected():
+    case = cell(DISTURBANCES["exponential"], density=1.3 * DENSITY)
+    result = pnfem.fit(replace(case, noise=pnfem.NoiseSettings(voltage_model="white")))
+    assert any("empties the cell" in each for each in result.warnings)
+    assert any('voltage_model = "full"' in each for each in result.warnings)

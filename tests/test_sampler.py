@@ -263,7 +263,10 @@ def test_diagnostics_see_correlation_disagreement_and_a_stuck_chain():
     assert diagnose([white, np.repeat(white[:, :1000], 4, axis=1)]).ess == pytest.approx(
         2000, rel=0.15
     )
-    assert diagnose([white], [white + np.array([[0], [0.5]])]).r_hat > 1.02
+    apart = white + np.array([[0], [0.5]])
+    assert diagnose([white], [[white], [apart]]).r_hat > 1.02
+    assert diagnose([white], [[apart, *[white] * 17]]).r_hat < 1.01  # one cell of eighteen
+    assert diagnose([white], [[apart] * 9 + [white] * 9]).r_hat > 1.01
     assert diagnose([white * [[1], [0]]]).r_hat == np.inf
 
 

@@ -13,7 +13,7 @@ from pnfem.estimation.accuracy import resolve
 from pnfem.estimation.agreement import check_agreement
 from pnfem.estimation.noise_choice import against_the_noise
 from pnfem.estimation.observations import PROFILES, Dataset
-from pnfem.estimation.start import rough_fit
+from pnfem.estimation.start import rough_fits
 from pnfem.estimation.voltage_noise import pooled_noise
 from pnfem.inference.mode import TOLERANCE, Mode
 from pnfem.inference.prior import Prior
@@ -70,8 +70,7 @@ def find_estimate(
     Unless `weigh` is False, the evidence may then widen the prior, and says which properties vary.
     """
     try:
-        search = _Search(data, solver, progress)
-        search.settle_interval()
+        search = _best_search(data, solver, progress)
         search.settle_grids()
         search.settle_noise()
         evidence = search.weigh_evidence() if weigh else None
@@ -90,6 +89,23 @@ def find_estimate(
     return Estimate(model.unknowns, noise, mode, grids, *findings), model
 
 
+def _best_search(data: Dataset, solver: Solver, progress: Progress) -> "_Search":
+    """Of the searches from each start, that with the highest evidence once its interval is settled."""
+    progress.update("Fitting constant properties")
+    model, starts = rough_fits(data, solver)
+    searches, failures = [], []
+    for rough in starts:
+        try:
+            search = _Search(data, model, rough, progress)
+            search.settle_interval()
+            searches.append(search)
+        except SolveFailed as failure:
+            failures.append(failure)
+    if not searches:
+        raise failures[0]
+    return max(searches, key=lambda search: search.mode.log_evidence)
+
+
 class _Search:
     """The steps towards an `Estimate`. It begins with a fit of constant properties.
 
@@ -104,18 +120,18 @@ class _Search:
     model: Model
     mode: Mode
 
-    def __init__(self, data: Dataset, solver: Solver, progress: Progress) -> None:
-        self.data, self._progress = data, progress
+    def __init__(
+        self, data: Dataset, model: Model, rough: dict[str, float], progress: Progress
+    ) -> None:
+        self.data, self._rough, self._progress = data, rough, progress
         self._widening: dict[str, float] = {}
         self._swing = np.empty(0)
         self.errors: list[float] = []
         self.against_the_noise: float | None = None
         # The experiment's constants are held at first, or they would stand in for the properties' slopes.
-        progress.update("Fitting constant properties")
-        model, self._rough = rough_fit(data, solver)
         # No one D suits all the relaxations, so a descent might settle on their interfaces instead.
         tolerance = _NEAR if data.is_of(PROFILES).any() else math.inf
-        self._descend(model, model.unknowns.uniform(**self._rough), {}, tolerance)
+        self._descend(model, model.unknowns.uniform(**rough), {}, tolerance)
 
     def settle_interval(self) -> None:
         """The interval is that of the constants' fit, or of the series' if that differs by over 2%.

@@ -7,14 +7,14 @@ from numpy.typing import NDArray
 
 from pnfem.estimation.estimate import Estimate
 from pnfem.estimation.start import DEEPEST
+from pnfem.estimation.warnings import depletion
 from pnfem.problem.rests import FEWEST_ROWS
 from pnfem.problem.study import about, qualified
 from pnfem.problem.wording import duration
 from pnfem.results.classical import SETTLED, time_constant
 from pnfem.results.fits import CellResult, VoltageFit
-from pnfem.results.result import Result
+from pnfem.results.result import Band, Result
 
-_EMPTY = 0.1  # of c0. Below it the voltage, which goes as log c, hangs on the last traces of salt
 _CLEAR = 5.0  # the ratio of a signal to its disturbance that is worth aiming for
 
 
@@ -23,37 +23,31 @@ def about_the_relaxations(result: Result, estimate: Estimate) -> Iterator[str]:
     for cell, lowest in zip(result.cells, estimate.lowest, strict=True):
         if cell.voltage is None:
             continue
-        depletion = max(
-            1 - lowest / cell.cell.initial_concentration, 0.01
-        )  # c0 may be inferred higher
-        said = [*_emptied(depletion), *_unsettled(result, cell)]
-        said += _misshapen(result, cell, cell.voltage)
+        fit, tau = cell.voltage, time_constant(result, cell)
+        said = [*_unsettled(result, cell, fit, tau), *_misshapen(fit, tau)]
         if cell.images is None:
-            weak = list(_weak(cell.voltage, depletion))
-            said += [*weak, *_short(result, cell, cell.voltage, is_weak=bool(weak))]
+            weak = list(_weak(fit, depletion(cell, lowest)))
+            said += [*weak, *_short(fit, tau, is_weak=bool(weak))]
         yield from about(cell.label, said)
     if not any(cell.images for cell in result.cells):
         fits = {cell: cell.voltage for cell in result.cells if cell.voltage}
         strongest = max(fits, key=lambda cell: _size(fits[cell], fits[cell].fitted))
-        yield from about(strongest.label, _outlasted(result, strongest, fits[strongest]))
+        outlasted = _outlasted(fits[strongest], time_constant(result, strongest))
+        yield from about(strongest.label, outlasted)
 
 
-def _emptied(depletion: float) -> Iterator[str]:
-    if depletion > 1 - _EMPTY:
-        yield (
-            f"The pulse empties the cell: it leaves {max(1 - depletion, 0):.0%} of the salt at an "
-            "electrode. So near the limiting current the model may not hold, and the bands may miss. "
-            f"Pass at most {DEEPEST / depletion:.0%} of this current."
-        )
+def _unsettled(result: Result, cell: CellResult, fit: VoltageFit, tau: Band) -> Iterator[str]:
+    """Of a gradient that nobody declared, and that is three standard deviations from 0.
 
-
-def _unsettled(result: Result, cell: CellResult) -> Iterator[str]:
-    """Of a gradient that nobody declared, and that is three standard deviations from 0."""
+    Its decay before the pulse must outweigh the baseline's whole drift, or it may be a part of that.
+    """
     gradient = result.constants().get(qualified(cell.label, "initial_gradient"))
     if gradient is None or cell.cell.initial_gradient != 0:
         return
-    if abs(gradient.value) > 0.75 * (gradient.upper - gradient.lower):
-        wait = _rounded(SETTLED * time_constant(result, cell).value)
+    before = fit.fitted[np.isinf(fit.bins.start)]
+    stands_out = len(before) > 0 and np.ptp(before) > np.ptp(fit.baseline)
+    if stands_out and abs(gradient.value) > 0.75 * (gradient.upper - gradient.lower):
+        wait = _rounded(SETTLED * tau.value)
         yield (
             "The cell had not settled when its log began. It looks as if an earlier pulse had left the "
             f"concentration at the electrodes {abs(gradient.value):.1%} from its mean, and the bands allow "
@@ -63,9 +57,9 @@ def _unsettled(result: Result, cell: CellResult) -> Iterator[str]:
         )
 
 
-def _misshapen(result: Result, cell: CellResult, fit: VoltageFit) -> Iterator[str]:
+def _misshapen(fit: VoltageFit, tau: Band) -> Iterator[str]:
     """A drift is as large at one time as at another. One that comes only after a pulse is something else."""
-    bins, settled = fit.bins, SETTLED * time_constant(result, cell).value
+    bins = fit.bins
 
     def wandering(chosen: NDArray) -> float:
         """How far the baseline departs from a straight line."""
@@ -73,8 +67,11 @@ def _misshapen(result: Result, cell: CellResult, fit: VoltageFit) -> Iterator[st
         return float(np.ptp(baseline - np.polynomial.Polynomial.fit(time, baseline, 1)(time)))
 
     for start in bins.starts:
-        early = (bins.start == start) & (bins.time - start < settled)
-        late = (bins.start == start) & ~early
+        own = bins.start == start
+        # The later part must be no shorter, or any drift would seem straighter there.
+        settled = min(SETTLED * tau.value, (bins.last[own][-1] - start) / 2)
+        early = own & (bins.time - start < settled)
+        late = own & ~early
         if min(early.sum(), late.sum()) < FEWEST_ROWS:
             continue
         if wandering(early) > 3 * (wandering(late) + bins.scatter):
@@ -88,12 +85,12 @@ def _misshapen(result: Result, cell: CellResult, fit: VoltageFit) -> Iterator[st
             return
 
 
-def _short(result: Result, cell: CellResult, fit: VoltageFit, *, is_weak: bool) -> Iterator[str]:
+def _short(fit: VoltageFit, tau: Band, *, is_weak: bool) -> Iterator[str]:
     """A short rest leaves τ unsure, so its upper limit counts, unless the best fit has died away.
 
     A weak signal leaves it unsure too. Then the rest is blamed only if it is short for certain.
     """
-    bins, tau = fit.bins, time_constant(result, cell)
+    bins = fit.bins
     after = np.isfinite(bins.start)
     longest = np.max(bins.last[after] - bins.start[after])
     if longest < (tau.lower if is_weak else min(tau.upper, 3 * tau.value)):
@@ -104,7 +101,7 @@ def _short(result: Result, cell: CellResult, fit: VoltageFit, *, is_weak: bool) 
         )
 
 
-def _weak(fit: VoltageFit, depletion: float) -> Iterator[str]:
+def _weak(fit: VoltageFit, depleted: float) -> Iterator[str]:
     signal, drift, interface = (
         _size(fit, part) for part in (fit.fitted, fit.baseline, fit.interface)
     )
@@ -114,7 +111,7 @@ def _weak(fit: VoltageFit, depletion: float) -> Iterator[str]:
     )
     if signal > disturbance:
         return
-    factor = min(_CLEAR * disturbance / signal, DEEPEST / depletion)
+    factor = min(_CLEAR * disturbance / signal, DEEPEST / depleted)
     if factor > 1.5:
         mend = f"pass {factor:.2g} times the current, or {mend}"
     else:
@@ -126,26 +123,25 @@ def _weak(fit: VoltageFit, depletion: float) -> Iterator[str]:
     )
 
 
-def _outlasted(result: Result, cell: CellResult, fit: VoltageFit) -> Iterator[str]:
+def _outlasted(fit: VoltageFit, tau: Band) -> Iterator[str]:
     """Of two decays in a study's clearest cell, only the prior can say which is the diffusion."""
     if fit.interface is None:
         return
-    bins, tau = fit.bins, time_constant(result, cell).value
-    late = np.isfinite(bins.start) & (bins.time - bins.start > 3 * tau)
+    bins = fit.bins
+    late = np.isfinite(bins.start) & (bins.time - bins.start > 3 * tau.value)
     interface, diffusion = np.sign(fit.fitted[late]) * [fit.interface[late], fit.fitted[late]]
     if np.any(interface > np.maximum(diffusion, 3 * bins.scatter)):
         yield (
-            f"The diffusion, with its time constant of {_rounded(tau)}, is outlasted by a slower decay, "
-            "which was put down to the electrodes' surfaces. If it is the other way round, D is far lower "
-            "than its band. If you know D roughly, give [prior] diffusivity, and diffusivity_spread = 0.3."
+            f"The diffusion, with its time constant of {_rounded(tau.value)}, is outlasted by a slower "
+            "decay, which was put down to the electrodes' surfaces. If it is the other way round, D is far "
+            "lower than its band. If you know D roughly, give [prior] diffusivity, and "
+            "diffusivity_spread = 0.3."
         )
 
 
 def _size(fit: VoltageFit, part: NDArray | None) -> float:
     """The most that a part of the voltage changes within a rest [V]."""
-    if part is None:
-        return 0.0
-    return max(np.ptp(part[fit.bins.start == start]) for start in fit.bins.starts)
+    return 0.0 if part is None else fit.bins.largest_change(part)
 
 
 def _rounded(seconds: float | NDArray) -> str:

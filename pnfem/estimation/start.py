@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 
 from pnfem.estimation.observations import PROFILES, VOLTAGE, Dataset
 from pnfem.inference.noise import Noise
-from pnfem.problem.case import refuse
+from pnfem.problem.case import Case, refuse
 from pnfem.problem.measured import Measured
 from pnfem.problem.properties import POTENTIAL, PROPERTIES, TRANSPORT
+from pnfem.problem.rests import relaxations
 from pnfem.problem.series import CosineSeries
 from pnfem.problem.slopes import AGAINST_THE_CURRENT
+from pnfem.problem.uncertain import tolerance
 from pnfem.problem.unknowns import Unknowns
 from pnfem.problem.voltage_checks import AGAINST_THE_PULSE
 from pnfem.solvers.model import Model, Solver
@@ -27,6 +29,7 @@ DEEPEST = 0.7
 
 _FAINT = 1e-4  # a 1 - t+ that moves so little salt that the voltage is linear in it
 _SIZES = 64  # the sets of the noise's sizes under which a voltage is tried
+_OUT_OF_REACH = 3.0  # a factor in D, from beyond which a descent may settle in another mode
 _FAR_WORSE = 25.0  # the χ² by which the wrong sign must fit better, for the data to be refused
 
 
@@ -44,8 +47,12 @@ class _Guess(NamedTuple):
     resolution: Resolution
 
 
-def rough_fit(data: Dataset, solver: Solver) -> tuple[Model, dict[str, float]]:
-    """A model with constant properties, and a first value of each, as `Unknowns.uniform` takes them."""
+def rough_fits(data: Dataset, solver: Solver) -> tuple[Model, list[dict[str, float]]]:
+    """A model with constant properties, and one or two starts for it, as `Unknowns.uniform` takes them.
+
+    A weak voltage is ambiguous: its interface may pass for a quick diffusion, and its drift for a slow
+    one. The first is the commoner, so a low D among the cells' is tried, and their median if that is far off.
+    """
     study = data.study
     highest = max(case.cell.initial_concentration for case in study.cases)
     series = CosineSeries(terms=0, interval=(0.0, 2 * highest), link=study.shared.link)
@@ -54,13 +61,22 @@ def rough_fit(data: Dataset, solver: Solver) -> tuple[Model, dict[str, float]]:
     guesses = solver.crew.map(search, range(len(data.cells)))
     first = [cell.get(PROFILES) or cell[VOLTAGE] for cell in guesses]
     model = data.model(solver, unknowns, [guess.resolution for guess in first])
-    values = dict.fromkeys(unknowns.properties, 1.0)
-    from_images = [cell[PROFILES].amplitude for cell in guesses if PROFILES in cell]
     diffusivities = [guess.diffusivity for guess in first]
-    values["diffusivity"] = float(np.median(diffusivities))
-    if not from_images:  # a weak cell may take its interface for diffusion, and that is quicker
-        values["diffusivity"] = float(np.quantile(diffusivities, 0.25, method="lower"))
+    low, median = np.quantile(diffusivities, 0.25, method="lower"), np.median(diffusivities)
+    if data.is_of(PROFILES).any():
+        tried = [median]
+    else:
+        tried = [low, median] if median > _OUT_OF_REACH * low else [low]
+    return model, [_start(data, model, guesses, float(D)) for D in tried]
 
+
+def _start(
+    data: Dataset, model: Model, guesses: Sequence[dict[str, _Guess]], diffusivity: float
+) -> dict[str, float]:
+    """A value of each property, to go with this D [m²/s]."""
+    study = data.study
+    values = dict.fromkeys(model.unknowns.properties, 1.0) | {"diffusivity": diffusivity}
+    from_images = [cell[PROFILES].amplitude for cell in guesses if PROFILES in cell]
     relaxing = {
         case.cell.initial_concentration: cell[VOLTAGE].amplitude
         for case, cell in zip(study.cases, guesses, strict=True)
@@ -79,7 +95,7 @@ def rough_fit(data: Dataset, solver: Solver) -> tuple[Model, dict[str, float]]:
         values["thermodynamic_factor"] = float(np.median(factors or [usual]))
     for name in values.keys() - {*TRANSPORT, *POTENTIAL}:
         values[name] = _typical(name, study.measured)
-    return model, values
+    return values
 
 
 def _typical(name: str, tables: Sequence[Measured]) -> float:
@@ -111,7 +127,11 @@ def _search(data: Dataset, number: int, kind: str, unknowns: Unknowns, solver: S
         trials = cell.length**2 / duration * np.logspace(-3, 3.5, 27)
     resolution = first_guess(cell, case.current, times, trials[0], case.degree)
     problem = data.problem(number, unknowns, resolution)
-    model = solver.model([replace(problem, observables=(observation.observable,))])
+    # A voltage's shapes are those of the pulses alone; see `_leftovers`.
+    solved_cell = replace(cell, initial_gradient=None) if kind == VOLTAGE else cell
+    model = solver.model(
+        [replace(problem, cell=solved_cell, observables=(observation.observable,))]
+    )
 
     def theta(diffusivity: float, moved: float) -> NDArray:
         given = {"diffusivity": cell.tortuosity * diffusivity, "transference_number": 1 - moved}
@@ -125,18 +145,23 @@ def _search(data: Dataset, number: int, kind: str, unknowns: Unknowns, solver: S
     solved = np.isfinite(shapes).all(axis=1)
     if not solved.any():
         raise SolveFailed("no constant properties give a finite solution")
+    trials, shapes = trials[solved], shapes[solved]
     if kind == PROFILES:
-        amplitudes, misfits = _fit_to_profiles(shapes[solved] / tried, signal, uniform)
+        amplitudes, misfits = _fit_to_profiles(shapes / tried, signal, uniform)
     else:
-        amplitudes, misfits = _fit_to_voltage(shapes[solved] / tried**2, signal, observation.noise)
+        leftovers = _leftovers(case, trials)
+        amplitudes, misfits = _fit_to_voltage(
+            shapes / tried**2, leftovers, signal, observation.noise
+        )
         usual = usual**2 * case.prior.thermodynamic_factor
+        misfits += _FAR_WORSE * (amplitudes <= 0)  # which a drift may favour a little
+        if case.prior.diffusivity:  # which tells the diffusion from an interface
+            ratios = cell.tortuosity * trials / case.prior.diffusivity
+            misfits += (np.log(ratios) / case.prior.diffusivity_spread) ** 2
     # Near the steady state only (1 - t+)/D shows, so a likely t+ breaks the tie.
     misfits += np.log(np.abs(amplitudes) / usual + 1e-300) ** 2
-    if kind == VOLTAGE and case.prior.diffusivity:  # which tells the diffusion from an interface
-        ratios = cell.tortuosity * trials[solved] / case.prior.diffusivity
-        misfits += (np.log(ratios) / case.prior.diffusivity_spread) ** 2
-    best = np.argmin(misfits + _FAR_WORSE * (amplitudes <= 0))
-    D, amplitude = trials[solved][best], amplitudes[best]
+    best = np.argmin(misfits)
+    D, amplitude = trials[best], amplitudes[best]
     if amplitude <= 0:
         refuse(case, AGAINST_THE_CURRENT if kind == PROFILES else AGAINST_THE_PULSE)
     all_times = np.unique(np.concatenate([each.times for each in problem.observables]))
@@ -156,23 +181,41 @@ def _fit_to_profiles(shapes: NDArray, signal: NDArray, uniform: NDArray) -> tupl
     return amplitudes, min(len(signal), 100) * np.log(np.add(squares, round_off))
 
 
-def _fit_to_voltage(shapes: NDArray, signal: NDArray, noise: Noise) -> tuple[NDArray, NDArray]:
+def _leftovers(case: Case, trials: NDArray) -> NDArray:
+    """For each effective D, the voltage [V] that one standard deviation of the initial gradient adds."""
+    assert case.voltage is not None
+    cell, gradient = case.cell, case.cell.initial_gradient or 0.0
+    slope = cell.potential_scale * (1 - case.prior.transference_number)
+    height = 2 * np.hypot(gradient, tolerance(cell.initial_gradient)) * slope
+    since = relaxations(case.voltage, case.current).time - case.current.times[0]
+    rates = np.pi**2 * trials / cell.length**2
+    return height * case.prior.thermodynamic_factor * np.exp(-np.outer(rates, since.clip(min=0.0)))
+
+
+def _fit_to_voltage(
+    shapes: NDArray, leftovers: NDArray, signal: NDArray, noise: Noise
+) -> tuple[NDArray, NDArray]:
     """Likewise, each under the sizes of the noise that suit it best, among some from their prior.
 
     An interface or a drift may be larger than the diffusion's voltage. Under any one set of sizes it could
     be taken for that, and the descent would never find its way back.
     """
-    rows = np.vstack([shapes, signal])
-    rows -= rows.mean(axis=1, keepdims=True)  # which are the offset's
+    rows = np.stack([shapes, np.broadcast_to(signal, shapes.shape), leftovers], axis=1)
+    rows -= rows.mean(axis=-1, keepdims=True)  # which are the offset's
     amplitudes, misfits = [], []
     for sizes in noise.typical_sizes(_SIZES):
         covariance = noise.covariance(sizes)
-        gram = covariance.gram(rows)
-        amplitudes.append(gram[-1, :-1] / (gram.diagonal()[:-1] + 1e-300))
-        left = (gram[-1, -1] - amplitudes[-1] * gram[-1, :-1]).clip(min=0.0)
+        solved = covariance.solve(rows.reshape(-1, len(signal))).reshape(rows.shape)
+        gram = rows @ solved.transpose(0, 2, 1)
+        # A trial's leftover has a standard normal height, so it joins the noise, by Woodbury's identity.
+        widening = 1 + gram[:, 2, 2]
+        gram -= gram[:, :, 2:] * gram[:, 2:] / widening[:, None, None]
+        amplitudes.append(gram[:, 0, 1] / (gram[:, 0, 0] + 1e-300))
+        left = (gram[:, 1, 1] - amplitudes[-1] * gram[:, 0, 1]).clip(min=0.0)
         # The trials are far apart, so the noise may grow by any factor to cover their error. The added
         # quarter keeps it from shrinking to nothing on data without noise.
-        misfits.append(len(signal) * np.log(left + len(signal) / 4) + covariance.log_determinant)
+        volume = covariance.log_determinant + np.log(widening)
+        misfits.append(len(signal) * np.log(left + len(signal) / 4) + volume)
     best = np.argmin(misfits, axis=0)[None]
     return np.take_along_axis(np.array(amplitudes), best, 0)[0], np.min(misfits, axis=0)
 

@@ -40,7 +40,7 @@ class Diagnostics(NamedTuple):
     Attributes:
         ess: The smallest effective sample size of a property or a constant.
         noise_ess: The smallest of a noise size; infinite if none is inferred.
-        r_hat: The largest R-hat of either.
+        r_hat: The largest R-hat of either; for a size that several cells have, of its mean over them.
         limit_error: The largest Monte Carlo error of a 95% limit, over the width of its band.
         pareto_k: That of the proposals' weights; NaN if there are none, or too few.
         largest_weight: Over their mean; likewise.
@@ -86,7 +86,7 @@ class Diagnostics(NamedTuple):
 
 def diagnose(
     properties: Iterable[NDArray],
-    sizes: Iterable[NDArray] = (),
+    sizes: Iterable[Iterable[NDArray]] = (),
     log_weights: NDArray | None = None,
     links: Iterable[Callable[[NDArray], NDArray]] = itertools.repeat(np.asarray),
 ) -> Diagnostics:
@@ -94,12 +94,17 @@ def diagnose(
 
     Each property's limits are judged on the scale that its link gives, such as that of log D. One that
     cannot vary, as κ cannot where there is no salt, is not judged; unless none has varied.
+
+    The sizes come in groups, such as every cell's white noise. Each of n cells has only its share in the
+    result, and among hundreds of sizes one is always out of line by chance. So a group's mean R-hat counts.
     """
     judged = [_judge(v, link) for v, link in zip(properties, links, strict=False) if np.ptp(v) > 0]
     ess, r_hat, error = np.transpose(judged or [_STUCK])
-    of_sizes = np.reshape([_judge(v, np.asarray) for v in sizes if np.ptp(v) > 0], (-1, 3))
+    groups = [[_judge(v, np.asarray) for v in group if np.ptp(v) > 0] for group in sizes]
+    of_sizes = [np.transpose(group) for group in groups if group]
+    noise_ess = min((each[0].min() for each in of_sizes), default=np.inf)
+    largest = max([*r_hat, *(each[1].mean() for each in of_sizes)])
     tail = () if log_weights is None else _tail(log_weights[np.isfinite(log_weights)])
-    noise_ess, largest = of_sizes[:, 0].min(initial=np.inf), max([*r_hat, *of_sizes[:, 1]])
     return Diagnostics(*map(float, (ess.min(), noise_ess, largest, error.max(), *tail)))
 
 

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -23,6 +24,7 @@ from pnfem.jobs.job import Job, choose_seed, run_job
 from pnfem.jobs.request import MethodChoice, PathLike, Request
 from pnfem.problem import rules
 from pnfem.problem.properties import PROPERTIES
+from pnfem.problem.study import unqualified
 from pnfem.problem.unknowns import Unknowns
 from pnfem.results.record import ChainDiagnostics, Moves
 from pnfem.results.result import Result, reporting_grid
@@ -94,7 +96,7 @@ def _infer(
         return method.chain(preparation, target, plan, generator(seed, CHAINS, number))
 
     c0 = [case.cell.initial_concentration for case in job.study.cases]
-    assess = functools.partial(_assess, estimate.unknowns, c0)
+    assess = functools.partial(_assess, estimate.unknowns, c0, target.noise.unknown)
     counts.clear()
     # A rank that has no chain of its own helps with the batches of one.
     with (
@@ -128,7 +130,9 @@ def _infer(
     return crew.lead(comm, conclude)
 
 
-def _assess(unknowns: Unknowns, c0: list[float], draws: Draws, sparse: bool) -> Diagnostics:
+def _assess(
+    unknowns: Unknowns, c0: list[float], sizes: list[str], draws: Draws, sparse: bool
+) -> Diagnostics:
     """The diagnostics at every concentration that is reported or, if `sparse`, at some of them."""
     coefficients = draws.coefficients
     grid = reporting_grid(unknowns.series.interval, c0)
@@ -144,7 +148,10 @@ def _assess(unknowns: Unknowns, c0: list[float], draws: Draws, sparse: bool) -> 
         for c in grid
     ]
     links += [constant.deviation for constant in unknowns.constants]
-    return diagnose(quantities, np.moveaxis(draws.sizes, -1, 0), draws.log_weight, links)
+    groups = defaultdict(list)
+    for name, values in zip(sizes, np.moveaxis(draws.sizes, -1, 0), strict=True):
+        groups[unqualified(name)].append(values)
+    return diagnose(quantities, groups.values(), draws.log_weight, links)
 
 
 def _for_the_record(sampled: Sampled, plan: Plan) -> ChainDiagnostics:

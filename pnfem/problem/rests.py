@@ -121,6 +121,10 @@ class Relaxations:
         """When each rest that follows a current began [s]."""
         return np.unique(self.start[np.isfinite(self.start)])
 
+    def largest_change(self, values: NDArray) -> float:
+        """The most that these values, one for each bin, change within a rest that follows a current."""
+        return max(float(np.ptp(values[self.start == start])) for start in self.starts)
+
     def moments(self) -> NDArray:
         """For each bin, a row of two times [s] that have its rows' mean and variance.
 

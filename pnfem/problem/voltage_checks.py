@@ -80,11 +80,10 @@ def _check_size(case: Case, voltage: Voltage, bins: Relaxations) -> None:
     """A dilute cell's millivolts, if they are read as volts, may look plausible for most of a rest."""
     flowing = voltage.voltage[np.abs(case.current(voltage.time)) > negligible(case.current)]
     at_rest = np.median(np.abs(bins.voltage))
-    relaxation = max(np.ptp(bins.voltage[bins.start == start]) for start in bins.starts)
     under_current = np.median(np.abs(flowing)) if len(flowing) else 0.0
     for finding, size, most in (
         ("at rest is", at_rest, _TYPICAL_AT_REST),
-        ("relaxes by", relaxation, _RELAXATION),
+        ("relaxes by", bins.largest_change(bins.voltage), _RELAXATION),
         ("under the current is", under_current, _UNDER_CURRENT),
     ):
         if size > most:
@@ -101,12 +100,12 @@ def _check_decay(case: Case, bins: Relaxations, rests: list[Rest]) -> None:
     A drifting baseline can carry either the end of the rest or the voltage before the pulse past that
     beginning, but not both. So the one that speaks more for the pulse counts.
     """
-    falls, pushes, steps = [], [], []
+    changes, pushes, steps = [], [], []
     for rest in rests:
         own = bins.voltage[bins.start == rest.start]
         some = max(len(own) // 8, 1)
         levels = [own[-some:].mean(), *bins.voltage[bins.time < rest.start][-1:]]
-        falls.append(own[:some].mean() - levels[0])
+        changes.append(np.ptp([part.mean() for part in np.array_split(own, len(own) // some)]))
         pushes.append(max(rest.charge * (own[:some].mean() - level) for level in levels))
         steps.append(np.abs(np.diff(own, 2)))
     # The median second difference of white noise is 1.65 standard deviations.
@@ -115,7 +114,7 @@ def _check_decay(case: Case, bins: Relaxations, rests: list[Rest]) -> None:
     score = sum(pushes) / (scatter * np.linalg.norm([rest.charge for rest in rests]) + 1e-300)
     if score < -_SIGNIFICANT:
         refuse(case, AGAINST_THE_PULSE)
-    if np.abs(falls).max() < 2 * scatter:
+    if max(changes) < 2 * scatter:
         refuse(
             case,
             f"the voltage does not relax during the rests, beside its scatter of {1e3 * scatter:.2g} mV; "
