@@ -10,7 +10,7 @@ from peers import C0, DENSITY, POSITIONS, TIMES, Solver, vertices
 from scipy.interpolate import CubicSpline
 
 from pnfem.problem.cell import FARADAY
-from pnfem.problem.series import CosineSeries
+from pnfem.properties.series import CosineSeries
 from pnfem.solvers.sweeps import DIAGONAL, RATE, STAGES, STATE
 
 _ROWS = 256

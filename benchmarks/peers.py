@@ -11,7 +11,7 @@ from scipy.integrate import odeint
 from scipy.interpolate import CubicSpline
 
 from pnfem.problem.cell import FARADAY
-from pnfem.problem.series import CosineSeries
+from pnfem.properties.series import CosineSeries
 
 Solver = Callable[[NDArray], NDArray]
 

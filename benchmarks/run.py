@@ -30,9 +30,10 @@ from pnfem.estimation.method import Method
 from pnfem.inference.chains import Plan, generator
 from pnfem.inference.diagnostics import diagnose
 from pnfem.inference.sampler import BATCH
-from pnfem.problem.series import CosineSeries
+from pnfem.parameters.unknowns import Unknowns
 from pnfem.problem.study import Study
-from pnfem.problem.unknowns import Unknowns
+from pnfem.properties.model import PropertyModel
+from pnfem.properties.series import CosineSeries
 from pnfem.results.result import reporting_grid
 from pnfem.runtime.checkpoint import Checkpoint
 from pnfem.runtime.progress import Progress
@@ -44,7 +45,7 @@ REAL_DATA = Path(os.environ.get("PNFEM_REAL_DATA", ROOT.parent / "shared" / "dat
 
 EXACT = np.loadtxt(ROOT / "tests" / "data" / "varying-exact.csv", delimiter=",", skiprows=1)[:, 2]
 SERIES = CosineSeries(terms=50, interval=(100.0, 2300.0))
-UNKNOWNS = Unknowns(SERIES)
+UNKNOWNS = Unknowns(PropertyModel(SERIES))
 _s = np.linspace(-0.7, 1.05, 400)
 TRUTH = UNKNOWNS.project(
     1000 * (1 + _s),
@@ -172,7 +173,7 @@ def pints(iterations: int = 60_000) -> None:
 
     estimate, target = validation().estimate, validation().target
     unknowns, mode = estimate.unknowns, estimate.mode
-    solve, noise = peers.scipy_solver(unknowns.series, **scipy_peer()[1]), target.noise
+    solve, noise = peers.scipy_solver(unknowns.curves.series, **scipy_peer()[1]), target.noise
 
     def log_density(x: np.ndarray) -> float:
         sizes = noise.sizes(x[-3:])
@@ -191,7 +192,7 @@ def pints(iterations: int = 60_000) -> None:
         chain.append(sampler.tell(log_density(sampler.ask()))[0][:-3])
     elapsed = time.perf_counter() - began
     kept = target.prior.coefficients(np.array(chain[iterations // 10 :]))[None]
-    grid = reporting_grid(unknowns.series.interval, peers.C0)
+    grid = reporting_grid(unknowns.curves.interval, peers.C0)
     ess = min(diagnose(unknowns.curve(name, kept, grid)).ess for name in unknowns.properties)
     cost = elapsed / ess / seconds(scipy_peer()[0], 2.0)
     show(

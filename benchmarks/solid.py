@@ -10,8 +10,8 @@ import numpy as np
 from memory import peak_megabytes
 
 import pnfem
-from pnfem.problem.series import CosineSeries
-from pnfem.problem.unknowns import Unknowns
+from pnfem.parameters.unknowns import Unknowns
+from pnfem.properties.series import CosineSeries
 from pnfem.readers.mesh_file import read_mesh
 from pnfem.solvers.cell_model import CellProblem
 from pnfem.solvers.imaging import Image
@@ -21,7 +21,9 @@ from pnfem.solvers.system import Resolution
 sys.path.append(str(Path(__file__).resolve().parents[1] / "demos"))
 import meshes
 
-UNKNOWNS = Unknowns(CosineSeries(terms=50, interval=(100.0, 2300.0)))
+from pnfem.properties.model import PropertyModel
+
+UNKNOWNS = Unknowns(PropertyModel(CosineSeries(terms=50, interval=(100.0, 2300.0))))
 c = np.linspace(300, 2050, 400)
 THETA = UNKNOWNS.project(
     c, diffusivity=1e-10 * np.exp(0.5 - c / 2000), transference_number=0.5 - c / 10_000

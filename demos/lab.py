@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import pnfem
-from pnfem import Uncertain
+from pnfem.uncertain import Uncertain
 
 # The validation cell. The true properties come from a narrow prior, and the current is 6 µA, so that the
 # salt seldom runs out.

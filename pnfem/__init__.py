@@ -22,17 +22,18 @@ if TYPE_CHECKING:
     from pnfem.problem.current import Current
     from pnfem.problem.measured import Measured
     from pnfem.problem.profiles import Profiles
-    from pnfem.problem.settings import NoiseSettings, PriorSettings
+    from pnfem.problem.settings import NoiseSettings
     from pnfem.problem.simulation import Simulated, Simulation
     from pnfem.problem.study import Study
-    from pnfem.problem.uncertain import Uncertain
     from pnfem.problem.voltage import Voltage
+    from pnfem.properties.prior import PriorSettings
     from pnfem.readers.case_file import read_case
     from pnfem.report.outputs import write_report
     from pnfem.results.evidence import Evidence
     from pnfem.results.exports import export
     from pnfem.results.result import Band, Result
     from pnfem.results.store import read_result
+    from pnfem.uncertain import Uncertain
 
 __all__ = [
     "Band",
@@ -74,13 +75,13 @@ _HOMES = {
     "Measured": "problem.measured",
     "NoiseSettings": "problem.settings",
     "PaperMethod": "paper.options",
-    "PriorSettings": "problem.settings",
+    "PriorSettings": "properties.prior",
     "Profiles": "problem.profiles",
     "Result": "results.result",
     "Simulated": "problem.simulation",
     "Simulation": "problem.simulation",
     "Study": "problem.study",
-    "Uncertain": "problem.uncertain",
+    "Uncertain": "uncertain",
     "Voltage": "problem.voltage",
     "export": "results.exports",
     "fit": "jobs.api",

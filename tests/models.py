@@ -5,9 +5,10 @@ from exact import CELL, CURRENT, true_factor, true_properties
 
 import pnfem
 from pnfem.estimation.observations import Dataset
-from pnfem.problem.series import CosineSeries
+from pnfem.parameters.unknowns import Unknowns
 from pnfem.problem.study import Study
-from pnfem.problem.unknowns import Unknowns
+from pnfem.properties.model import PropertyModel
+from pnfem.properties.series import CosineSeries
 from pnfem.solvers.cell_model import CellProblem
 from pnfem.solvers.imaging import Image
 from pnfem.solvers.model import Solver
@@ -16,7 +17,7 @@ from pnfem.solvers.voltmeter import Readings
 
 
 def series(terms, interval, link="log"):
-    return Unknowns(CosineSeries(terms=terms, interval=interval, link=link))
+    return Unknowns(PropertyModel(CosineSeries(terms=terms, interval=interval, link=link)))
 
 
 def true_curves(unknowns, c, shift=0.0):
@@ -28,7 +29,7 @@ def true_curves(unknowns, c, shift=0.0):
 def true_electrolyte(terms, interval):
     """Unknowns with the thermodynamic factor, and θ for the true curves."""
     names = "diffusivity", "transference_number", "thermodynamic_factor"
-    unknowns = Unknowns(CosineSeries(terms=terms, interval=interval, link="log"), names)
+    unknowns = Unknowns(PropertyModel(CosineSeries(terms=terms, interval=interval), names))
     margin = 0.1 * np.ptp(interval)
     c = np.linspace(interval[0] + margin, interval[1] - margin, 200)
     curves = dict(zip(names, (*true_properties(c), true_factor(c)), strict=True))

@@ -12,9 +12,9 @@ from conftest import DATA, ROOT, real_data, run
 from exact import AREA, C0, CELL, blurred, closed_form, table
 
 import pnfem
-from pnfem import Uncertain
 from pnfem.report.outputs import write_all
 from pnfem.results.budget import apportion, error_budget
+from pnfem.uncertain import Uncertain
 
 sys.path.append(str(ROOT / "demos"))
 import lab

@@ -12,11 +12,11 @@ from conftest import COINS, DATA, needs, real_data, run
 from exact import C0, CELL, DENSITY, KELVIN, LENGTH, F, R, closed_form
 
 import pnfem
-from pnfem import Uncertain
 from pnfem.estimation.observations import Dataset
 from pnfem.report.outputs import write_all
 from pnfem.solvers.model import Solver
 from pnfem.solvers.system import Resolution
+from pnfem.uncertain import Uncertain
 
 NAMES = "diffusivity", "transference_number", "thermodynamic_factor", "conductivity"
 PULSE, SMALL = 2e4, DENSITY / 10

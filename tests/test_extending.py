@@ -79,7 +79,7 @@ import sys
 from dataclasses import replace
 import numpy as np
 import pnfem
-from pnfem.problem.sensor import Sensor
+
 
 case, times = pnfem.read_case(sys.argv[1]), np.linspace(600.0, 36000.0, 30)
 truth = pnfem.Simulation(diffusivity=1e-10, transference_number=0.4, times=times, locations=[2e-4])

@@ -139,7 +139,7 @@ def test_the_voltage_between_unequal_electrodes_is_that_of_their_concentrations(
 @pytest.mark.parametrize("degree", [1, 2])
 def test_a_coaxial_cell_reaches_its_steady_solution_at_the_theoretical_rate(tmp_path, degree):
     """c = c0 - (1 - t+) i a/(F D) (log r - its mean) between the radii a and b."""
-    a, b, series = 0.25e-3, 0.75e-3, SERIES.with_series(terms=0)
+    a, b, series = 0.25e-3, 0.75e-3, SERIES.with_settings(terms=0)
     points = np.random.default_rng(0).uniform([0, a], [LENGTH, b], (4000, 2))
     mean = (b**2 * np.log(b) - a**2 * np.log(a)) / (b**2 - a**2) - 0.5
     exact = C0 - 0.6 * DENSITY * a / (F * 1e-10) * (np.log(points[:, 1]) - mean)
@@ -491,7 +491,7 @@ def test_constants_on_a_mesh_give_the_closed_form_and_exact_derivatives(tmp_path
         current=replace(case.current, scale=pnfem.Uncertain(1.0, 0.04)),
         profiles=profiles,
     )
-    series = SERIES.with_series(terms=0)
+    series = SERIES.with_settings(terms=0)
     model = models.model_of_case(case, series, degree=2, fineness=1.5)
     true = {"origin": 1e-5, "time_offset": 200.0, "initial_concentration": 1030.0, "blur": 9e-5}
     theta = models.with_values(model, models.constants(series), **true, current_scale=0.95)

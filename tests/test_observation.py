@@ -8,9 +8,9 @@ import pytest
 from exact import AREA, C0, CELL, DENSITY, LENGTH, blurred, closed_form
 
 import pnfem
-from pnfem import Uncertain
 from pnfem.solvers.interpolation import Cubics, interval_of
 from pnfem.solvers.resolution import refine
+from pnfem.uncertain import Uncertain
 
 CONSTANT = models.series(0, (0.0, 2 * C0))
 PULSE = ((0.0, DENSITY), (2e4, 0.0), (3e4, -DENSITY / 2))

@@ -56,7 +56,7 @@ def test_the_descent_lowers_j_at_every_step(tmp_path):
     assert central_errors(result)[0] < 0.2
     assert not result.converged
     stored = pnfem.read_result(tmp_path)
-    assert stored.series.link == "identity"
+    assert stored.curves.link == "identity"
     assert np.isnan(stored.diffusivity(C0).lower)
 
 

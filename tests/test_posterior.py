@@ -62,7 +62,7 @@ def test_the_validation_cell_agrees_with_an_independent_sampler_and_holds_the_tr
         [1900, 4.4, 6.3, 9.2, 0.04, 0.34, 0.54],
     ]
     assert_agrees(result, rows, 0.1)
-    np.testing.assert_allclose(result.series.interval, (245, 2065), atol=40)
+    np.testing.assert_allclose(result.curves.interval, (245, 2065), atol=40)
     bands = result.diffusivity(), result.transference_number()
     for band, truth in zip(bands, true_properties(result.concentration), strict=True):
         assert np.all((band.lower < truth) & (truth < band.upper))

@@ -12,10 +12,10 @@ from conftest import COINS, run
 from exact import C0, CELL, DENSITY, KELVIN, LENGTH, F, R, closed_form
 
 import pnfem
-from pnfem import Uncertain
 from pnfem.estimation.voltage_noise import pooled_noise
 from pnfem.problem.checks import check_study
 from pnfem.report.relaxations import relaxations
+from pnfem.uncertain import Uncertain
 
 TAU = LENGTH**2 / (np.pi**2 * 1e-10)  # 4,053 s
 ON, OFF = 2000.0, 12000.0

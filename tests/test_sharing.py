@@ -120,7 +120,7 @@ def test_the_fits_grids_agree_with_much_finer_ones_over_the_posterior(given):
     errors = model.predict(draws) - fine.predict(draws)
     shifts = method.data.noise.covariance(mode.sizes).solve(errors) @ mode.response.T
     assert np.sqrt(np.mean(shifts**2) * len(mode.axes)) < 0.2  # posterior standard deviations
-    c = np.linspace(*estimate.unknowns.series.interval, 40)
+    c = np.linspace(*estimate.unknowns.curves.interval, 40)
     for name in estimate.unknowns.properties:
         on_axes = estimate.unknowns.gradient(name, mode.coefficients, c) @ mode.coefficient_axes
         assert np.all(np.abs(on_axes @ shifts.mean(axis=0)) < 0.1 * np.linalg.norm(on_axes, axis=1))

@@ -9,10 +9,10 @@ import pytest
 from exact import AREA, CELL, CURRENT, DENSITY, blurred
 
 import pnfem
-from pnfem import Uncertain
 from pnfem.problem.study import Study
 from pnfem.readers import tolerances, units
 from pnfem.readers.description import describe_case
+from pnfem.uncertain import Uncertain
 
 
 def pair(number):

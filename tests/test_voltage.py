@@ -21,12 +21,13 @@ from exact import (
 )
 
 import pnfem
-from pnfem import Uncertain
 from pnfem.estimation.observations import Dataset
+from pnfem.parameters.unknowns import Unknowns
 from pnfem.problem.rests import relaxations
-from pnfem.problem.unknowns import Unknowns
+from pnfem.properties.model import PropertyModel
 from pnfem.solvers.model import Solver
 from pnfem.solvers.system import Resolution
+from pnfem.uncertain import Uncertain
 
 PULSE = 2e4
 TIMES = PULSE + np.geomspace(20, 4e4, 30)
@@ -157,8 +158,8 @@ def everything():
 @pytest.mark.parametrize(("terms", "link"), [(0, "log"), (50, "log"), (4, "identity")])
 def test_taylor_remainders_have_order_two(terms, link):
     case, rng = everything(), np.random.default_rng(terms)
-    series = models.series(terms, (200.0, 2000.0), link).series
-    model = model_of(case, Unknowns(series, pnfem.Study([case]).properties))
+    series = models.series(terms, (200.0, 2000.0), link).curves.series
+    model = model_of(case, Unknowns(PropertyModel(series, pnfem.Study([case]).properties)))
     rough = {"diffusivity": 1e-10, "conductivity": 1e-3}
     mean, sd = model.unknowns.prior(pnfem.PriorSettings(), **rough)
     theta, direction = mean + 0.1 * sd * rng.normal(size=len(sd)), sd * rng.normal(size=len(sd))

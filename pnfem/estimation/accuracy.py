@@ -44,7 +44,7 @@ def _refine_cell(data: Dataset, model: Model, mode: Mode, number: int) -> tuple[
     precisions, directions = np.linalg.eigh(share)
     whitening = response.T @ directions / np.sqrt(precisions.clip(min=1e-12))
     # With only two coefficients the bound is nearly attained, and a finer grid costs little.
-    tolerance = _SHIFT_TOLERANCE if model.unknowns.series.terms else _SHIFT_TOLERANCE / 3
+    tolerance = _SHIFT_TOLERANCE if model.unknowns.curves.varies else _SHIFT_TOLERANCE / 3
     imaged = data.is_of(PROFILES)[rows]
 
     def size(errors: NDArray) -> float:

@@ -17,8 +17,9 @@ from pnfem.estimation.observations import Dataset
 from pnfem.inference.evidence import Quadratic
 from pnfem.inference.mode import Mode, find_mode
 from pnfem.inference.target import PlainSolution
-from pnfem.problem.properties import PROPERTIES, TRANSPORT
-from pnfem.problem.unknowns import SWING, Unknowns
+from pnfem.parameters.unknowns import Unknowns
+from pnfem.properties.catalogue import PROPERTIES, TRANSPORT
+from pnfem.properties.model import SWING
 from pnfem.results.agreement import Agreement
 from pnfem.solvers.model import Model
 from pnfem.solvers.stepping import SolveFailed
@@ -69,11 +70,11 @@ def _offsets(unknowns: Unknowns, coefficients: NDArray) -> NDArray:
     """In rows, the changes of θ that multiply D, and 1 - t+, by about exp(_SD)."""
     offsets = np.zeros((len(TRANSPORT), unknowns.size))
     for row, name in zip(offsets, TRANSPORT, strict=True):
-        first, entry = unknowns.part(name).start, PROPERTIES[name]
+        first, entry = unknowns.curves.level(name), PROPERTIES[name]
         row[first] = _SD
-        if unknowns.series.link == "identity":
+        if unknowns.curves.link == "identity":
             row[first] *= entry.magnitude(coefficients[first]) * (-1 if entry.complement else 1)
-    offsets[-1, unknowns.part(SWING)] = _SD
+    offsets[-1, unknowns.curves.parts[SWING]] = _SD
     return offsets
 
 

@@ -9,17 +9,16 @@ from pnfem.estimation.estimate import Estimate
 from pnfem.estimation.loosening import MIDDLE, WIDE, Loosened, calibration_counts, loosen
 from pnfem.estimation.observations import Dataset
 from pnfem.inference.prior import Z95
-from pnfem.problem.case import Case, declared_constants
-from pnfem.problem.constants import KINDS, kind_of, unit_of
-from pnfem.problem.properties import PROPERTIES
-from pnfem.problem.study import Study, about, belonging_to, qualified, unqualified
-from pnfem.problem.uncertain import Uncertain, tolerance
-from pnfem.problem.wording import listed
+from pnfem.parameters.names import Name, belonging_to
+from pnfem.problem.case import QUANTITIES, Case, declared_constants
+from pnfem.problem.study import Study
+from pnfem.problem.wording import about, listed
+from pnfem.properties.catalogue import PROPERTIES
 from pnfem.results.budget import deviation_moments
 from pnfem.results.result import Result, band
-from pnfem.results.wording import words_for
 from pnfem.solvers.model import Solver
 from pnfem.solvers.stepping import SolveFailed
+from pnfem.uncertain import Uncertain, tolerance
 
 _SIGNIFICANT = 4.0  # standard errors
 _ORDINARY = {
@@ -69,7 +68,11 @@ def _pointed_to(
             likely = [name for name in ("origin", "length") if scores[name] > 2]
             culprits += likely
             if not likely:
-                shift = unit_of("origin", abs(found[MIDDLE])).show(abs(found[MIDDLE]), 2)
+                shift = (
+                    QUANTITIES["origin"]
+                    .display_unit(abs(found[MIDDLE]))
+                    .show(abs(found[MIDDLE]), 2)
+                )
                 yield (
                     f"The residuals point to a cell whose middle is about {shift} from its declared "
                     "place in the image. Give [profiles] origin and [cell] length their tolerances."
@@ -81,8 +84,8 @@ def _pointed_to(
 
 def _accusation(name: str, declared: float, found: float) -> str:
     error = abs(found - declared)
-    unit = unit_of(name, max(abs(found), error))
-    finding = f"an error of about {unit.show(error, 2)} in {words_for(name)}"
+    unit = QUANTITIES[name].display_unit(max(abs(found), error))
+    finding = f"an error of about {unit.show(error, 2)} in {QUANTITIES[name].words}"
     if name == "blur" and not declared:
         finding = f"a blur of about {unit.show(error, 2)}"
     hint = (
@@ -94,11 +97,11 @@ def _accusation(name: str, declared: float, found: float) -> str:
     setting = f"{unit.factor * found:.{decimals}f} {unit.text} ± {unit.show(error / 2, 1)}"
     return (
         f"The residuals point to {finding}, which the bands do not allow for.{hint} Check it, or have "
-        f'it inferred with {KINDS[name].place} = "{setting}".'
+        f'it inferred with {QUANTITIES[name].place} = "{setting}".'
     )
 
 
-def _pulled(result: Result) -> Iterator[tuple[str, str]]:
+def _pulled(result: Result) -> Iterator[tuple[Name, str]]:
     """Constants whose posterior is further from the declared value than chance would put it.
 
     If the declaration is right, the posterior mean of the deviation has the variance 1 - sd², so a
@@ -112,9 +115,9 @@ def _pulled(result: Result) -> Iterator[tuple[str, str]]:
             unit = constant.display_unit
             yield (
                 constant.name,
-                f"The data pull {words_for(constant.name)} to {unit.show(bands[constant.name].value)}, "
+                f"The data pull {constant.words} to {unit.show(bands[constant.name].value)}, "
                 f"which is {abs(mean):.1f} standard deviations from the declared "
-                f"{unit.show(constant.value)}. Check {kind_of(unqualified(constant.name)).place} and "
+                f"{unit.show(constant.value)}. Check {constant.quantity.place} and "
                 "its tolerance; or it is standing in for something that the model lacks.",
             )
 
@@ -129,7 +132,7 @@ def _taken_as_exact(
     for label, case in zip(study.labels, study.cases, strict=True):
         c0 = case.cell.initial_concentration
         for name, (error, setting) in _without_tolerance(case).items():
-            along_axes = loose.absorbed[qualified(label, name)] * _ORDINARY[name] / WIDE
+            along_axes = loose.absorbed[Name(label, name)] * _ORDINARY[name] / WIDE
             for key in unknowns.properties:
                 on_axes = unknowns.gradient(key, mode.coefficients, c0) @ mode.coefficient_axes
                 if abs(on_axes @ along_axes) > _half_width(result, key, c0, on_axes):
@@ -149,7 +152,7 @@ def _half_width(result: Result, name: str, c0: float, on_axes: NDArray) -> float
     """Half of the width of a property's band, in its series."""
     if result.samples is None:
         return Z95 * float(np.linalg.norm(on_axes))
-    lower, _, upper = PROPERTIES[name].linked(band(result, name, c0), result.series.link, c0)
+    lower, _, upper = PROPERTIES[name].linked(band(result, name, c0), result.curves.link, c0)
     return abs(upper - lower) / 2
 
 

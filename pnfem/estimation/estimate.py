@@ -17,9 +17,10 @@ from pnfem.estimation.start import rough_fits
 from pnfem.estimation.voltage_noise import pooled_noise
 from pnfem.inference.mode import TOLERANCE, Mode
 from pnfem.inference.prior import Prior
+from pnfem.parameters.unknowns import Unknowns
 from pnfem.problem.measured import Measured
 from pnfem.problem.settings import NoiseSettings
-from pnfem.problem.unknowns import SWING, Unknowns
+from pnfem.properties.model import SWING
 from pnfem.results.agreement import Agreement
 from pnfem.results.evidence import Evidence
 from pnfem.runtime.progress import Progress
@@ -140,7 +141,7 @@ class _Search:
         """
         self._fit_series(self._interval_reached())
         self._follow_interval()
-        self._swing = self.mode.coefficients[self.model.unknowns.part(SWING)]
+        self._swing = self.mode.coefficients[self.model.unknowns.curves.parts[SWING]]
 
     def settle_grids(self) -> None:
         """Refine the grids until their errors do not matter."""
@@ -191,7 +192,7 @@ class _Search:
         return np.divide(reached, self.model.unknowns.stretch(best))
 
     def _follow_interval(self) -> None:
-        interval, present = self._interval_reached(), self.model.unknowns.series.interval
+        interval, present = self._interval_reached(), self.model.unknowns.curves.interval
         if not np.allclose(interval, present, 0, 0.02 * np.ptp(interval)):
             self._fit_series(interval)
 
@@ -199,7 +200,7 @@ class _Search:
         """Fit the study's series, and its constants, on an interval."""
         self._progress.update("Finding the mode")
         study, old = self.data.study, self.model.unknowns
-        unknowns = old.with_series(terms=study.shared.terms, interval=tuple(map(float, interval)))
+        unknowns = old.with_settings(terms=study.shared.terms, interval=tuple(map(float, interval)))
         unknowns = unknowns.inferring(self.data.constants)
         start = unknowns.carried_over(old, self.mode.coefficients)
         model = self.model.replace(unknowns=unknowns)
@@ -211,7 +212,10 @@ class _Search:
         unknowns = model.unknowns
         mean, sd = unknowns.prior(self.data.study.shared.prior, **self._rough)
         if self._swing.size:
-            mean[unknowns.part(SWING)], sd[unknowns.part(SWING)] = self._swing, _SWING_SD
+            mean[unknowns.curves.parts[SWING]], sd[unknowns.curves.parts[SWING]] = (
+                self._swing,
+                _SWING_SD,
+            )
         prior = Prior.independent(mean, sd).scaled(unknowns.variation_scales(self._widening))
         self.model = model
         self.mode = self.data.fit(model, prior, start, sizes, tolerance)

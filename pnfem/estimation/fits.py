@@ -13,8 +13,8 @@ from pnfem.inference.prior import Z95
 from pnfem.inference.sampler import BATCH, Draws
 from pnfem.problem.case import Case
 from pnfem.problem.profiles import Profiles
-from pnfem.problem.properties import PROPERTIES
 from pnfem.problem.rests import Relaxations, relaxations
+from pnfem.properties.catalogue import PROPERTIES
 from pnfem.results.fits import CellResult, ProfileFit, TableFit, VoltageFit
 from pnfem.solvers.imaging import Image
 from pnfem.solvers.model import Model

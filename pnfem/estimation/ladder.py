@@ -15,7 +15,7 @@ import numpy as np
 from pnfem.estimation.observations import Dataset
 from pnfem.inference.evidence import Linearised, Quadratic
 from pnfem.inference.mode import TOLERANCE, Mode, find_mode
-from pnfem.problem.properties import TRANSPORT
+from pnfem.properties.catalogue import TRANSPORT
 from pnfem.solvers.model import Model
 from pnfem.solvers.stepping import SolveFailed
 
@@ -85,7 +85,7 @@ def _if_held(
     starts = mode.prior.coefficients(np.array([quadratic.under(scales)[1], scales * mode.whitened]))
     prior, estimate = mode.prior.scaled(scales), mode.log_evidence + quadratic.gain(scales)
     if names == unknowns.properties:  # a series without cosines is quick to fit
-        model = model.replace(unknowns=unknowns.with_series(terms=0))
+        model = model.replace(unknowns=unknowns.with_settings(terms=0))
         prior, starts = prior.of(scales == 1), starts[:, scales == 1]
     elif max(estimate, narrower) < mode.log_evidence - _HOPELESS:
         target = data.target(unknowns, prior)  # for a linear model, one step of any length is exact

@@ -13,11 +13,10 @@ from numpy.typing import NDArray
 from pnfem.estimation.estimate import Estimate
 from pnfem.estimation.observations import Dataset
 from pnfem.inference.mode import find_mode, score_test
+from pnfem.parameters.names import Name
 from pnfem.problem.case import Case, declared_constants, redeclared
-from pnfem.problem.study import qualified
-from pnfem.problem.uncertain import Uncertain, tolerance
-from pnfem.problem.unknowns import CONSTANTS
 from pnfem.solvers.model import Model, Solver
+from pnfem.uncertain import Uncertain, tolerance
 
 WIDE = 0.05
 """A loose constant's standard deviation: as a share of itself, of the length or of the duration."""
@@ -30,7 +29,7 @@ _HINT = 3.0  # the score for each suspect
 
 @dataclass(frozen=True, eq=False)
 class Loosened:
-    """The outcome, by the constants' qualified names.
+    """The outcome, by the constants' names.
 
     Attributes:
         absorbed: How far along the mode's axes the fit moves, to mimic a `WIDE` error in each.
@@ -38,8 +37,8 @@ class Loosened:
             standard deviation; and in 1D that of the `MIDDLE`.
     """
 
-    absorbed: dict[str, NDArray]
-    refitted: dict[str, Uncertain]
+    absorbed: dict[Name, NDArray]
+    refitted: dict[Name, Uncertain]
 
 
 def loosen(data: Dataset, solver: Solver, estimate: Estimate) -> Loosened:
@@ -50,7 +49,7 @@ def loosen(data: Dataset, solver: Solver, estimate: Estimate) -> Loosened:
     """
     mode = estimate.mode
     loose, model, start, names = _loose_model(data, solver, estimate, with_blur=False)
-    part = model.unknowns.part(CONSTANTS)
+    part = model.unknowns.deviations
     rows = [k for k, constant in enumerate(loose.constants) if constant.name in names]
     derivatives = model.solve(start).jacobian(part).T[rows]
     absorbed = data.noise.covariance(mode.sizes).solve(derivatives) @ mode.response.T
@@ -67,12 +66,12 @@ def calibration_counts(case: Case) -> bool:
     return absolute and tolerance(case.cell.initial_concentration) > 0
 
 
-def _refit(data: Dataset, solver: Solver, estimate: Estimate) -> dict[str, Uncertain]:
+def _refit(data: Dataset, solver: Solver, estimate: Estimate) -> dict[Name, Uncertain]:
     """A blur joins the suspects here. It has no derivative where there is none, so it starts at a pixel."""
     loose, model, start, names = _loose_model(data, solver, estimate, with_blur=True)
     unknowns = model.unknowns
     # The properties keep their prior, and every constant's deviation is standard normal.
-    old, properties = estimate.mode, slice(unknowns.part(CONSTANTS).start)
+    old, properties = estimate.mode, slice(unknowns.curves.size)
     prior = old.prior.of(properties).extended(len(unknowns.constants))
     mode = find_mode(model, loose.target(unknowns, prior), start, old.sizes, iterations=20)
     best, axes = mode.coefficients, mode.coefficient_axes
@@ -84,26 +83,26 @@ def _refit(data: Dataset, solver: Solver, estimate: Estimate) -> dict[str, Uncer
             found[constant.name] = Uncertain(float(constant.at(best[j])), sd)
 
     for label, case in zip(data.study.labels, data.study.cases, strict=True):
-        origin, length = qualified(label, "origin"), qualified(label, "length")
+        origin, length = Name(label, "origin"), Name(label, "length")
         if length in found and case.profiles is not None:
             way = case.profiles.direction
             shift = (
                 found[origin] - case.profiles.origin + way * (found[length] - case.cell.length) / 2
             )
             sd = float(np.linalg.norm(errors[origin] + way * errors[length] / 2))
-            found[qualified(label, MIDDLE)] = Uncertain(shift, sd)
+            found[Name(label, MIDDLE)] = Uncertain(shift, sd)
     return found
 
 
 def _loose_model(
     data: Dataset, solver: Solver, estimate: Estimate, *, with_blur: bool
-) -> tuple[Dataset, Model, NDArray, set[str]]:
+) -> tuple[Dataset, Model, NDArray, set[Name]]:
     """The loosened data and model, the mode as a θ of that model, and the names of the suspects."""
     study, cases, names = data.study, [], set()
     for label, case in zip(study.labels, study.cases, strict=True):
         suspects = _suspects(case, with_blur)
         cases.append(redeclared(case, suspects))
-        names |= {qualified(label, name) for name in suspects}
+        names |= {Name(label, name) for name in suspects}
     loose = Dataset(study.with_cases(cases))
     unknowns, start = estimate.unknowns.with_constants(loose.constants, estimate.mode.coefficients)
     return loose, loose.model(solver, unknowns, estimate.resolutions), start, names

@@ -19,8 +19,8 @@ from pnfem.inference.prior import Prior
 from pnfem.inference.sampler import Chain, Tuning
 from pnfem.inference.target import Target
 from pnfem.inference.tuning import tune
+from pnfem.parameters.unknowns import Unknowns
 from pnfem.problem.study import Study
-from pnfem.problem.unknowns import Unknowns
 from pnfem.results.record import Run
 from pnfem.results.result import Result
 from pnfem.runtime.checkpoint import Checkpoint

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,14 +15,15 @@ from pnfem.inference.prior import Prior
 from pnfem.inference.profile_noise import ProfileNoise
 from pnfem.inference.table_noise import TableNoise
 from pnfem.inference.target import Target
+from pnfem.parameters.names import Name
+from pnfem.parameters.unknowns import Unknowns
 from pnfem.problem.case import Case
 from pnfem.problem.measured import Measured, table_label
 from pnfem.problem.profiles import Profiles
-from pnfem.problem.properties import PROPERTIES
 from pnfem.problem.rests import Relaxations, relaxations
 from pnfem.problem.settings import NoiseSettings
-from pnfem.problem.study import Study, qualified, unqualified
-from pnfem.problem.unknowns import Unknowns
+from pnfem.problem.study import Study
+from pnfem.properties.catalogue import PROPERTIES
 from pnfem.solvers.cell_model import CellProblem
 from pnfem.solvers.imaging import Image
 from pnfem.solvers.model import Model, Solver
@@ -104,14 +105,14 @@ class Part(NamedTuple):
     Attributes:
         rows: Its points.
         noise: Their noise.
-        size_names: The qualified name of each of that noise's sizes.
+        size_names: The name, with its owner, of each of that noise's sizes.
     """
 
     rows: slice
     noise: Noise
     size_names: Mapping[str, str]
 
-    def sizes(self, all_sizes: Mapping[str, float]) -> dict[str, float]:
+    def sizes(self, all_sizes: Mapping[Any, float]) -> dict[str, float]:
         """Those of its own noise, by the names that they have there."""
         return {own: all_sizes[name] for own, name in self.size_names.items()}
 
@@ -144,7 +145,7 @@ class Dataset:
         rows = iter(end_to_end(map(len, values)))
 
         def part(label: str, noise: Noise, names: Mapping[str, str]) -> Part:
-            return Part(next(rows), noise, {own: qualified(label, n) for own, n in names.items()})
+            return Part(next(rows), noise, {own: Name(label, n) for own, n in names.items()})
 
         self.cell_parts = [
             {kind: part(label, each.noise, each.size_names) for kind, each in cell.items()}
@@ -177,7 +178,7 @@ class Dataset:
         places = {constant.name: j for j, constant in unknowns.indexed_constants()}
         # Where a clock's error moves an observation past a jump in the current, there is a corner.
         clocks = {each.observable.clock for cell in self.cells for each in cell.values()}
-        kinked = [j for name, j in places.items() if unqualified(name) in clocks]
+        kinked = [j for name, j in places.items() if name.key in clocks]
         return Target(self.values, prior, self.noise, tuple(kinked))
 
     def fit(

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from pnfem.estimation.estimate import Estimate
 from pnfem.estimation.start import DEEPEST
 from pnfem.estimation.warnings import depletion
+from pnfem.parameters.names import Name
 from pnfem.problem.rests import FEWEST_ROWS
-from pnfem.problem.study import about, qualified
-from pnfem.problem.wording import duration
+from pnfem.problem.wording import about, duration
 from pnfem.results.classical import SETTLED, time_constant
 from pnfem.results.fits import CellResult, VoltageFit
 from pnfem.results.result import Band, Result
@@ -41,7 +41,7 @@ def _unsettled(result: Result, cell: CellResult, fit: VoltageFit, tau: Band) -> 
 
     Its decay before the pulse must outweigh the baseline's whole drift, or it may be a part of that.
     """
-    gradient = result.constants().get(qualified(cell.label, "initial_gradient"))
+    gradient = result.constants().get(Name(cell.label, "initial_gradient"))
     if gradient is None or cell.cell.initial_gradient != 0:
         return
     before = fit.fitted[np.isinf(fit.bins.start)]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pnfem.estimation.observations import PROFILES, VOLTAGE, Dataset
 from pnfem.inference.noise import Noise
 from pnfem.problem.profiles import Profiles
-from pnfem.problem.study import about
+from pnfem.problem.wording import about
 from pnfem.results.fits import ProfileFit, TableFit, VoltageFit
 from pnfem.results.result import Result
 

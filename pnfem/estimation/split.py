@@ -6,7 +6,7 @@ import numpy as np
 
 from pnfem.estimation.estimate import Estimate
 from pnfem.estimation.observations import VOLTAGE, Dataset
-from pnfem.problem.study import about
+from pnfem.problem.wording import about
 
 _LOOSE = 0.2  # the standard deviation of log(1 - t+) from which the other data hardly separate it
 
@@ -19,16 +19,14 @@ def about_a_weak_split(data: Dataset, estimate: Estimate) -> Iterator[str]:
     """
     study, unknowns, mode = data.study, estimate.unknowns, estimate.mode
     alone = [k for k, cell in enumerate(data.cells) if list(cell) == [VOLTAGE]]
-    if not alone or study.is_unseparated or unknowns.series.link != "log":
+    if not alone or study.is_unseparated or unknowns.curves.link != "log":
         return
-    sd, terms = mode.prior.sd, np.eye(unknowns.series.size)
-    ridges = np.zeros((unknowns.size, len(terms)))  # in the whitened coefficients
-    ridges[unknowns.part("transference_number")] = terms
-    ridges[unknowns.part("thermodynamic_factor")] = -2 * terms
-    ridges /= sd[:, None]
+    sd, ridges = mode.prior.sd, unknowns.curves.ridges()
+    ridges = np.pad(ridges, ((0, len(unknowns.constants)), (0, 0)))
+    ridges /= sd[:, None]  # into the whitened coefficients
     ridges /= np.linalg.norm(ridges, axis=0)
     own_split = np.hstack([np.eye(len(sd)) - ridges @ ridges.T, ridges])
-    jacobian = np.hstack([mode.jacobian().T, np.zeros((len(data.values), len(terms)))])
+    jacobian = np.hstack([mode.jacobian().T, np.zeros((len(data.values), ridges.shape[1]))])
     for rows in (data.cell_parts[k][VOLTAGE].rows for k in alone):
         jacobian[rows] = jacobian[rows, : len(sd)] @ own_split
     precision = data.noise.covariance(mode.sizes).solve(jacobian.T) @ jacobian

@@ -10,19 +10,20 @@ from numpy.typing import NDArray
 
 from pnfem.estimation.observations import PROFILES, VOLTAGE, Dataset
 from pnfem.inference.noise import Noise
+from pnfem.parameters.unknowns import Unknowns
 from pnfem.problem.case import Case, refuse
 from pnfem.problem.measured import Measured
-from pnfem.problem.properties import POTENTIAL, PROPERTIES, TRANSPORT
 from pnfem.problem.rests import relaxations
-from pnfem.problem.series import CosineSeries
 from pnfem.problem.slopes import AGAINST_THE_CURRENT
-from pnfem.problem.uncertain import tolerance
-from pnfem.problem.unknowns import Unknowns
 from pnfem.problem.voltage_checks import AGAINST_THE_PULSE
+from pnfem.properties.catalogue import POTENTIAL, PROPERTIES, TRANSPORT
+from pnfem.properties.model import PropertyModel
+from pnfem.properties.series import CosineSeries
 from pnfem.solvers.model import Model, Solver
 from pnfem.solvers.resolution import first_guess
 from pnfem.solvers.stepping import SolveFailed
 from pnfem.solvers.system import Resolution
+from pnfem.uncertain import tolerance
 
 DEEPEST = 0.7
 """The share of c0 by which a cell may safely be depleted at an electrode."""
@@ -56,7 +57,7 @@ def rough_fits(data: Dataset, solver: Solver) -> tuple[Model, list[dict[str, flo
     study = data.study
     highest = max(case.cell.initial_concentration for case in study.cases)
     series = CosineSeries(terms=0, interval=(0.0, 2 * highest), link=study.shared.link)
-    unknowns = Unknowns(series, study.properties, has_swing=study.is_unseparated)
+    unknowns = Unknowns(PropertyModel(series, study.properties, study.is_unseparated))
     search = functools.partial(_search_cell, data, unknowns, solver)
     guesses = solver.crew.map(search, range(len(data.cells)))
     first = [cell.get(PROFILES) or cell[VOLTAGE] for cell in guesses]

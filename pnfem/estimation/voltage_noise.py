@@ -8,10 +8,11 @@ import numpy as np
 
 from pnfem.inference.log_noise import LogNoise, Rests
 from pnfem.inference.noise import Size
+from pnfem.parameters.names import Name
 from pnfem.problem.case import Case
 from pnfem.problem.rests import Relaxations, find_rests
 from pnfem.problem.settings import NoiseSettings, voltage_model
-from pnfem.problem.study import Study, qualified
+from pnfem.problem.study import Study
 from pnfem.problem.unsettled import changes_before_the_pulse
 
 _VAGUE, _SETTLED = 5.0, 0.25  # the spread of the interface's size before `pooled_noise`, and after
@@ -24,7 +25,7 @@ def pooled_noise(study: Study, sizes: Mapping[str, float]) -> list[NoiseSettings
     cells have like electrodes and other time constants, so they show it. Each cell is therefore given
     at least their median. This is empirical Bayes, but one-sided: no cell is given less than it shows.
     """
-    names = [qualified(label, "voltage_interface_sd") for label in study.labels]
+    names = [Name(label, "voltage_interface_sd") for label in study.labels]
     shown = [sizes[name] for name in names if name in sizes]
     settings = [case.noise for case in study.cases]
     for k, (name, given) in enumerate(zip(names, settings, strict=True)):

@@ -6,9 +6,8 @@ import numpy as np
 
 from pnfem.estimation.estimate import Estimate
 from pnfem.estimation.start import DEEPEST
-from pnfem.problem.properties import PROPERTIES, TRANSPORT
-from pnfem.problem.study import about
-from pnfem.problem.unknowns import CONSTANTS
+from pnfem.problem.wording import about
+from pnfem.properties.catalogue import PROPERTIES, TRANSPORT
 from pnfem.results.evidence import Evidence, odds
 from pnfem.results.fits import CellResult
 from pnfem.results.result import Result
@@ -62,7 +61,7 @@ def about_the_noise(log_factor: float) -> str:
 def about_the_prior(estimate: Estimate) -> Iterator[str]:
     """Whether the result rests on the prior, or is held back by it."""
     mode, unknowns = estimate.mode, estimate.unknowns
-    properties = slice(unknowns.part(CONSTANTS).start)
+    properties = slice(unknowns.curves.size)
     # The variances of the properties' posterior, over the prior's, along its principal axes.
     variances = np.linalg.svd(mode.axes[properties], compute_uv=False) ** 2
     if unknowns.properties == TRANSPORT and np.sum(variances < 0.25) < 2:

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +26,7 @@ class Mode:
     Attributes:
         prior: That of the coefficients θ.
         whitened: The coefficients ξ, in the prior's whitened coordinates.
-        sizes: The noise sizes.
+        sizes: The noise sizes, by whatever names the noise has for them.
         prediction: The model's prediction.
         axes: In columns, the principal axes of the Laplace approximation in ξ, each one posterior
             standard deviation long, the best informed first.
@@ -41,7 +42,7 @@ class Mode:
 
     prior: Prior
     whitened: NDArray
-    sizes: dict[str, float]
+    sizes: dict[Any, float]
     prediction: NDArray
     axes: NDArray
     information: NDArray

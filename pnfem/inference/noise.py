@@ -3,7 +3,7 @@
 import abc
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.special
@@ -50,7 +50,7 @@ class Noise(abc.ABC):
     def __init__(self, priors: Mapping[str, Size], points: int) -> None:
         self.priors = dict(priors)
         self.points = points
-        self.unknown = [name for name, size in priors.items() if size.width > 0]
+        self.unknown: list[Any] = [name for name, size in priors.items() if size.width > 0]
         self.blocks = [Block(self, slice(0, points), slice(0, len(self.unknown)))]
 
     def sizes(self, coordinates: NDArray) -> dict[str, float]:

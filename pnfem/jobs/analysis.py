@@ -11,7 +11,7 @@ from pnfem.jobs.request import MethodChoice
 from pnfem.paper.method import Paper, as_the_paper_takes_it
 from pnfem.paper.options import PaperMethod
 from pnfem.problem.checks import check_study
-from pnfem.problem.study import gathered
+from pnfem.problem.wording import gathered
 from pnfem.report.outputs import RESULT_FILES, write_all
 from pnfem.results.cells import about_the_coverage, disagreements
 from pnfem.results.combinations import about_the_splits

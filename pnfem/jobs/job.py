@@ -14,10 +14,10 @@ from mpi4py import MPI
 import scipy.linalg  # noqa: F401 - its BLAS must be loaded for the thread limit to reach it
 from threadpoolctl import threadpool_limits
 
+from pnfem import rules
 from pnfem.errors import InputError
 from pnfem.jobs.petsc_options import parse_petsc_options
 from pnfem.jobs.request import PathLike, Request
-from pnfem.problem import rules
 from pnfem.problem.case import Case
 from pnfem.problem.study import Study
 from pnfem.readers.case_file import read_case

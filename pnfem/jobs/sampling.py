@@ -4,13 +4,14 @@ import functools
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pnfem import rules
 from pnfem.errors import InputError
 from pnfem.estimation.description import describe
 from pnfem.estimation.method import CHAINS, Method
@@ -22,10 +23,9 @@ from pnfem.jobs.analysis import begin, finish, result_files
 from pnfem.jobs.identity import identify
 from pnfem.jobs.job import Job, choose_seed, run_job
 from pnfem.jobs.request import MethodChoice, PathLike, Request
-from pnfem.problem import rules
-from pnfem.problem.properties import PROPERTIES
-from pnfem.problem.study import unqualified
-from pnfem.problem.unknowns import Unknowns
+from pnfem.parameters.names import Name
+from pnfem.parameters.unknowns import Unknowns
+from pnfem.properties.catalogue import PROPERTIES
 from pnfem.results.record import ChainDiagnostics, Moves
 from pnfem.results.result import Result, reporting_grid
 from pnfem.runtime import parallel
@@ -95,8 +95,9 @@ def _infer(
     def create(number: int) -> Sampler:
         return method.chain(preparation, target, plan, generator(seed, CHAINS, number))
 
+    sizes = tuple(target.noise.unknown)
     c0 = [case.cell.initial_concentration for case in job.study.cases]
-    assess = functools.partial(_assess, estimate.unknowns, c0, target.noise.unknown)
+    assess = functools.partial(_assess, estimate.unknowns, c0, sizes)
     counts.clear()
     # A rank that has no chain of its own helps with the batches of one.
     with (
@@ -123,7 +124,6 @@ def _infer(
         run["counts"]["failed"] = int(sampled.draws.failed.sum())
         run["ranks"] = comm.size * job.solver.team.backend.comm.size
         run["sampling_seconds"] = round(sampled.seconds, 3)
-        sizes = tuple(target.noise.unknown)
         result = replace(result, sampled_sizes=sizes, refits=preparation.refits)
         return finish(job, method, result, estimate, notes)
 
@@ -131,26 +131,26 @@ def _infer(
 
 
 def _assess(
-    unknowns: Unknowns, c0: list[float], sizes: list[str], draws: Draws, sparse: bool
+    unknowns: Unknowns, c0: list[float], sizes: Sequence[Name], draws: Draws, sparse: bool
 ) -> Diagnostics:
     """The diagnostics at every concentration that is reported or, if `sparse`, at some of them."""
     coefficients = draws.coefficients
-    grid = reporting_grid(unknowns.series.interval, c0)
-    if unknowns.series.terms == 0:
+    grid = reporting_grid(unknowns.curves.interval, c0)
+    if not unknowns.curves.varies:
         grid = grid[:1]
     elif sparse:
         grid = grid[np.linspace(0, len(grid) - 1, 9).astype(int)]
     curves = (unknowns.curve(name, coefficients, grid) for name in unknowns.properties)
     quantities = itertools.chain(*curves, unknowns.constant_values(coefficients).values())
     links: list[Callable[[NDArray], NDArray]] = [
-        functools.partial(PROPERTIES[name].linked, link=unknowns.series.link, concentration=c)
+        functools.partial(PROPERTIES[name].linked, link=unknowns.curves.link, concentration=c)
         for name in unknowns.properties
         for c in grid
     ]
     links += [constant.deviation for constant in unknowns.constants]
     groups = defaultdict(list)
     for name, values in zip(sizes, np.moveaxis(draws.sizes, -1, 0), strict=True):
-        groups[unqualified(name)].append(values)
+        groups[name.key].append(values)
     return diagnose(quantities, groups.values(), draws.log_weight, links)
 
 

@@ -17,9 +17,9 @@ from pnfem.problem.case import Case, refuse
 from pnfem.problem.checks import check_simulation, unshared_properties
 from pnfem.problem.profiles import Profiles
 from pnfem.problem.simulation import Simulated, Simulation
-from pnfem.problem.study import Study, about
+from pnfem.problem.study import Study
 from pnfem.problem.voltage import Voltage
-from pnfem.problem.wording import duration
+from pnfem.problem.wording import about, duration
 from pnfem.results.summaries import PROFILES_FILE, VOLTAGE_FILE, write_profiles, write_voltage
 from pnfem.runtime import parallel
 from pnfem.solvers.cell_solution import CellSolution

@@ -21,10 +21,11 @@ from pnfem.inference.tuning import tune
 from pnfem.paper import walk
 from pnfem.paper.descent import Descent, Misfit, fit_constants, fit_series, integral_weights
 from pnfem.paper.options import PaperMethod
+from pnfem.parameters.names import Name
+from pnfem.parameters.unknowns import Unknowns
 from pnfem.problem.case import as_exact
-from pnfem.problem.properties import PROPERTIES
 from pnfem.problem.study import Study
-from pnfem.problem.unknowns import Unknowns
+from pnfem.properties.catalogue import PROPERTIES
 from pnfem.results.record import Run
 from pnfem.results.result import Result
 from pnfem.runtime import parallel
@@ -32,6 +33,7 @@ from pnfem.runtime.checkpoint import Checkpoint
 from pnfem.runtime.progress import Progress
 from pnfem.solvers.model import Model, Solver
 
+_WHITE = Name("", "white_sd")
 _MOVES = {"walk": walk.random_walk, "multiplicative": walk.multiplicative}
 
 
@@ -49,9 +51,9 @@ class InitialFit:
     constants: Descent
 
     @property
-    def sizes(self) -> dict[str, float]:
+    def sizes(self) -> dict[Name, float]:
         """The white noise that stage 1 adds [mol/m³]."""
-        return {"white_sd": self.estimate.mode.sizes["white_sd"]}
+        return {_WHITE: self.estimate.mode.sizes[_WHITE]}
 
     @property
     def values(self) -> dict[str, float]:
@@ -109,7 +111,7 @@ class Paper(Method):
         initial, model = self._initial_fit()
         self.progress.update("Descending")
         descent, steps = initial.constants, len(initial.constants.history)
-        if model.unknowns.series.terms:
+        if model.unknowns.curves.varies:
             descent = self._descend(model, self.data.values, initial, self._options.iterations)
             steps = len(descent.history) // 2
         self._history = descent.history
@@ -186,8 +188,8 @@ class Paper(Method):
             early = ", and descents that stop early make it biased and too narrow"
             yield (
                 "These are the bands of the paper's method. Its prior is made of refits with white "
-                f"noise of {result.best.noise['white_sd']:.3g} mol/m3 added: it allows for no drift"
-                f"{early if result.series.terms else ''}. Compare the default method's bands."
+                f"noise of {result.best.noise[_WHITE]:.3g} mol/m3 added: it allows for no drift"
+                f"{early if result.curves.varies else ''}. Compare the default method's bands."
             )
         elif result.samples is not None:
             yield (
@@ -201,9 +203,9 @@ class Paper(Method):
         at_c0 = estimate.unknowns.at(
             estimate.mode.coefficients, self._case.cell.initial_concentration
         )
-        unknowns = estimate.unknowns.with_series(link="identity")
+        unknowns = estimate.unknowns.with_settings(link="identity")
         self.progress.update("Fitting constant properties by Nelder-Mead")
-        constant = model.replace(unknowns=unknowns.with_series(terms=0))
+        constant = model.replace(unknowns=unknowns.with_settings(terms=0))
         misfit = Misfit(constant, self.data.values, self._weights)
         constants = fit_constants(misfit, constant.unknowns.uniform(**at_c0))
         initial = InitialFit(replace(estimate, unknowns=unknowns), constants)
@@ -213,12 +215,12 @@ class Paper(Method):
         self, model: Model, data: NDArray, initial: InitialFit, iterations: int
     ) -> Descent:
         """Solve P1 or P2, as the model's series has it, for these data."""
-        series, options = model.unknowns.series, self._options
+        curves, options = model.unknowns.curves, self._options
         misfit, start = Misfit(model, data, self._weights), model.unknowns.uniform(**initial.values)
-        if series.terms == 0:
+        if not curves.varies:
             return fit_constants(misfit, start)
         smoothing = (
-            0.25 if options.smoothing is None else options.smoothing / np.ptp(series.interval)
+            0.25 if options.smoothing is None else options.smoothing / np.ptp(curves.interval)
         )
         return fit_series(
             misfit, start, smoothing=smoothing, tolerance=options.tolerance, iterations=iterations
@@ -228,7 +230,7 @@ class Paper(Method):
         self, checkpoint: Checkpoint, model: Model, initial: InitialFit, wanted: int, seed: int
     ) -> dict[int, NDArray]:
         """On rank 0, the fits to so many copies of the data with fresh noise added, by number."""
-        sd = initial.sizes["white_sd"] * self._profiles.relative_sd()
+        sd = initial.sizes[_WHITE] * self._profiles.relative_sd()
 
         def refit(number: int) -> NDArray:
             noisy = self.data.values + sd * generator(seed, PRIOR, number).standard_normal(len(sd))
@@ -248,7 +250,7 @@ class Paper(Method):
         unknowns = initial.estimate.unknowns
         mean, sd = unknowns.prior(replace(self._case.prior, **initial.values))
         for name, value in initial.values.items():
-            sd[unknowns.part(name).start] = PROPERTIES[name].magnitude(value) / np.sqrt(3)
+            sd[unknowns.curves.level(name)] = PROPERTIES[name].magnitude(value) / np.sqrt(3)
         return UniformPrior.independent(mean, sd)
 
 

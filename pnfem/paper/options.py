@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from pnfem.problem import rules
+from pnfem import rules
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,1 +1,1 @@
-"""The weak form, the voltage and the series, in UFL. Nothing here knows of a mesh or of data."""
+"""The weak form and the voltage, in UFL. Nothing here knows of a mesh or of data."""

@@ -6,25 +6,29 @@ from typing import NoReturn
 
 import numpy as np
 
+from pnfem import rules
 from pnfem.errors import InputError
-from pnfem.problem import rules
-from pnfem.problem.cell import Cell
-from pnfem.problem.constants import KINDS
-from pnfem.problem.current import Current
+from pnfem.parameters.parameter import Quantity
+from pnfem.problem.cell import CELL_CONSTANTS, Cell
+from pnfem.problem.current import CURRENT_CONSTANTS, Current
 from pnfem.problem.limits import MOST_TERMS
 from pnfem.problem.measured import Measured
-from pnfem.problem.profiles import Profiles
-from pnfem.problem.properties import PROPERTIES
-from pnfem.problem.series import Link
-from pnfem.problem.settings import SIZE_UNITS, NoiseSettings, PriorSettings
+from pnfem.problem.profiles import PROFILE_CONSTANTS, Profiles
+from pnfem.problem.settings import SIZE_UNITS, NoiseSettings
 from pnfem.problem.simulation import Simulation
-from pnfem.problem.uncertain import tolerance
 from pnfem.problem.voltage import Voltage
+from pnfem.properties.catalogue import PROPERTIES
+from pnfem.properties.prior import PriorSettings
+from pnfem.properties.series import Link
+from pnfem.uncertain import tolerance
+
+QUANTITIES = CELL_CONSTANTS | CURRENT_CONSTANTS | PROFILE_CONSTANTS
+"""A case's constants, as its parts declare them."""
 
 # A weak form's own constant may have one of these names, as long as the cell leaves its own at this value.
 _SHARED_NAMES = {"current_efficiency": 1.0, "initial_gradient": None}
 _TAKEN = {
-    *(KINDS.keys() - _SHARED_NAMES.keys()),
+    *(QUANTITIES.keys() - _SHARED_NAMES.keys()),
     *PROPERTIES,
     *SIZE_UNITS,
     "noise",
@@ -117,18 +121,19 @@ def check_own_constants(constants: Mapping[str, float]) -> None:
 
 
 def declared_constants(case: Case) -> dict[str, float]:
-    """The cell's own constants, by their names in `KINDS`, as the case has them."""
+    """The cell's own constants, by their names in `QUANTITIES`, as the case has them."""
     values = {
-        name: getattr(getattr(case, kind.table), kind.key, None) for name, kind in KINDS.items()
+        name: getattr(getattr(case, kind.table), kind.key, None)
+        for name, kind in QUANTITIES.items()
     }
     return {name: value for name, value in values.items() if value is not None}
 
 
 def redeclared(case: Case, values: Mapping[str, float]) -> Case:
-    """The case with other declarations of some of the cell's constants, by their names in `KINDS`."""
+    """The case with other declarations of some of the cell's constants, by their names in `QUANTITIES`."""
     changes: dict[str, dict[str, float]] = {}
     for name, value in values.items():
-        changes.setdefault(KINDS[name].table, {})[KINDS[name].key] = value
+        changes.setdefault(QUANTITIES[name].table, {})[QUANTITIES[name].key] = value
     parts = {table: replace(getattr(case, table), **keys) for table, keys in changes.items()}
     return replace(case, **parts)
 
@@ -143,3 +148,8 @@ def as_exact(case: Case) -> Case:
 def refuse(case: Case, message: str) -> NoReturn:
     """Raise an `InputError` about the case."""
     raise InputError(f"{case.name}: {message}")
+
+
+def quantity_of(key: str) -> Quantity:
+    """That of one of a case's constants, or else of one in a user's weak form."""
+    return QUANTITIES.get(key) or Quantity.of_the_weak_form(key)

@@ -4,10 +4,11 @@ import math
 import re
 from dataclasses import dataclass
 
+from pnfem import rules
 from pnfem.errors import InputError
-from pnfem.problem import rules
+from pnfem.parameters.parameter import Quantity
 from pnfem.problem.geometry import Geometry
-from pnfem.problem.uncertain import Uncertain, tolerance
+from pnfem.uncertain import Uncertain, tolerance
 
 FARADAY = 96485.33212
 """Faraday's constant [C/mol]."""
@@ -17,6 +18,24 @@ GAS_CONSTANT = 8.314462618
 
 REFERENCE_DIFFUSIVITY = 1e-10
 """The unit of diffusivity in the scaled equation [m²/s]."""
+
+CELL_CONSTANTS = {
+    "length": Quantity("cell", "length", "the length", "m", "log"),
+    "diameter": Quantity("cell", "diameter", "the diameter", "m", "log"),
+    "area": Quantity("cell", "area", "the area", "m2", "log"),
+    "initial_concentration": Quantity(
+        "cell", "initial_concentration", "the initial concentration", "mol/m3", "log"
+    ),
+    "porosity": Quantity("cell", "porosity", "the porosity", "", "log"),
+    "tortuosity": Quantity("cell", "tortuosity", "the tortuosity", "", "log"),
+    "current_efficiency": Quantity(
+        "cell", "current_efficiency", "the current efficiency", "", "share"
+    ),
+    "initial_gradient": Quantity(
+        "cell", "initial_gradient", "the initial gradient", "", "identity"
+    ),
+}
+"""Those of a `Cell` that may be inferred, by the names that results give them."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,12 +10,12 @@ from pnfem.problem.limits import MOST_PATTERN_POSITIONS, MOST_POINTS, MOST_PROFI
 from pnfem.problem.profiles import Profiles
 from pnfem.problem.simulation import Simulation
 from pnfem.problem.slopes import check_slopes
-from pnfem.problem.study import Study, about
+from pnfem.problem.study import Study
 from pnfem.problem.study_checks import check_shared
-from pnfem.problem.uncertain import tolerance
 from pnfem.problem.unsettled import with_its_start
 from pnfem.problem.voltage_checks import check_temperature, check_voltage
-from pnfem.problem.wording import duration
+from pnfem.problem.wording import about, duration
+from pnfem.uncertain import tolerance
 
 _ACROSS = (
     "both electrodes span the same positions, and a profile runs along the mesh's first coordinate, "

@@ -6,9 +6,15 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pnfem import rules
 from pnfem.errors import InputError
-from pnfem.problem import rules
-from pnfem.problem.uncertain import Uncertain
+from pnfem.parameters.parameter import Quantity
+from pnfem.uncertain import Uncertain
+
+CURRENT_CONSTANTS = {
+    "current_scale": Quantity("current", "scale", "the current density", "", "log")
+}
+"""That of a `Current` which may be inferred, by the name that results give it."""
 
 
 @dataclass(frozen=True, eq=False)

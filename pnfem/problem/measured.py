@@ -7,10 +7,10 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from pnfem import rules
 from pnfem.errors import InputError
-from pnfem.problem import rules
 from pnfem.problem.limits import MOST_MEASURED
-from pnfem.problem.properties import POTENTIAL, PROPERTIES
+from pnfem.properties.catalogue import POTENTIAL, PROPERTIES
 
 _PLAUSIBLE = {"potential": (-2.0, 2.0)} | {name: own.plausible for name, own in PROPERTIES.items()}
 MEASURABLE = tuple(_PLAUSIBLE)

@@ -7,11 +7,20 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pnfem import rules
 from pnfem.errors import InputError
-from pnfem.problem import rules
-from pnfem.problem.uncertain import tolerance
+from pnfem.parameters.parameter import Quantity
+from pnfem.uncertain import tolerance
 
 Normalisation = Literal["reference", "reference mean", "mean"]
+PROFILE_CONSTANTS = {
+    "origin": Quantity("profiles", "origin", "the image's origin", "m", "identity"),
+    "time_offset": Quantity("profiles", "time_offset", "the images' clock", "s", "identity"),
+    "profiles_scale": Quantity("profiles", "scale", "the images' scale", "", "log"),
+    "blur": Quantity("profiles", "blur", "the blur", "m", "log"),
+}
+"""Those of the instrument that may be inferred, by the names that results give them."""
+
 _COLUMNS = ("time", "position", "concentration", "sd", "transverse")
 
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pnfem import rules
 from pnfem.errors import InputError
-from pnfem.problem import rules
 from pnfem.problem.limits import MOST_POINTS, MOST_PROFILES
 from pnfem.problem.profiles import Profiles
-from pnfem.problem.properties import TRANSPORT
 from pnfem.problem.voltage import Voltage
+from pnfem.properties.catalogue import TRANSPORT
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -6,21 +6,19 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
+from pnfem import rules
 from pnfem.errors import InputError
-from pnfem.problem import rules
-from pnfem.problem.case import Case, check_own_constants, declared_constants
-from pnfem.problem.constants import KINDS, Constant
+from pnfem.parameters.parameter import Parameter, Quantity, uncertain
+from pnfem.problem.case import QUANTITIES, Case, check_own_constants, declared_constants
 from pnfem.problem.measured import Measured
-from pnfem.problem.properties import POTENTIAL, PROPERTIES, TRANSPORT
-from pnfem.problem.series import Link
-from pnfem.problem.settings import PriorSettings
-from pnfem.problem.uncertain import tolerance
-
-T = TypeVar("T")
+from pnfem.properties.catalogue import POTENTIAL, PROPERTIES, TRANSPORT
+from pnfem.properties.prior import PriorSettings
+from pnfem.properties.series import Link
+from pnfem.uncertain import tolerance
 
 _SAME_TEMPERATURE = 0.5  # K; D changes by some 2% for each
 
@@ -136,19 +134,13 @@ class Study:
         """As in `Cell`, if any case gives the temperature [V]."""
         return next((c.cell.potential_scale for c in self.cases if c.cell.temperature), None)
 
-    def uncertain_constants(self) -> tuple[Constant, ...]:
+    def uncertain_constants(self) -> tuple[Parameter, ...]:
         """Those that are to be inferred: each cell's own, and then those of the weak form."""
-        declared = [
-            (qualified(label, name), value, KINDS[name].link)
-            for label, case in zip(self.labels, self.cases, strict=True)
-            for name, value in declared_constants(case).items()
-        ]
-        declared += [(*own, "identity") for own in sorted(self.shared.constants.items())]
-        return tuple(
-            Constant(name, float(value), tolerance(value), link)
-            for name, value, link in declared
-            if tolerance(value) > 0
-        )
+        found = []
+        for label, case in zip(self.labels, self.cases, strict=True):
+            found += uncertain(label, declared_constants(case), QUANTITIES)
+        own = dict(sorted(self.shared.constants.items()))
+        return (*found, *uncertain("", own, {key: Quantity.of_the_weak_form(key) for key in own}))
 
     def _shared_settings(
         self,
@@ -259,36 +251,3 @@ def _stem(case: Case) -> str:
 def middle(concentrations: Iterable[float]) -> float:
     """The middle one of some cells' initial concentrations, or the lower of two in the middle."""
     return statistics.median_low(concentrations)
-
-
-def about(label: str, sentences: Iterable[str]) -> list[str]:
-    """Warnings about one cell, with its label in front if it has one."""
-    return [f"{label}: {sentence}" if label else sentence for sentence in sentences]
-
-
-def gathered(labels: Sequence[str], warnings: Iterable[str]) -> tuple[str, ...]:
-    """The warnings, with those that `about` gave for several cells in the same words made one."""
-    cells: dict[str, list[str]] = {}
-    for warning in warnings:
-        label = next((each for each in labels if each and warning.startswith(f"{each}: ")), "")
-        cells.setdefault(warning.removeprefix(f"{label}: "), []).append(label)
-    return tuple(about(", ".join(filter(None, own)), [text])[0] for text, own in cells.items())
-
-
-def qualified(label: str, name: str) -> str:
-    """The name, among those of all cells, of something that belongs to the cell with this label."""
-    return f"{label}.{name}" if label else name
-
-
-def unqualified(name: str) -> str:
-    """The name without its cell's label."""
-    return name.rpartition(".")[2]
-
-
-def belonging_to(label: str, named: Mapping[str, T]) -> dict[str, T]:
-    """Those of the entries that are a cell's own, by their unqualified names."""
-    return {
-        unqualified(name): value
-        for name, value in named.items()
-        if name.rpartition(".")[0] == label
-    }

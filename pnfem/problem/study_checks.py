@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 from pnfem.errors import InputError
 from pnfem.problem.measured import Measured
-from pnfem.problem.properties import POTENTIAL
 from pnfem.problem.study import Study
-from pnfem.problem.uncertain import tolerance
+from pnfem.properties.catalogue import POTENTIAL
+from pnfem.uncertain import tolerance
 
 
 def check_shared(study: Study) -> list[str]:

@@ -11,7 +11,7 @@ import numpy as np
 from pnfem.problem.case import Case, refuse
 from pnfem.problem.cell import FARADAY
 from pnfem.problem.rests import Relaxations, find_rests, relaxations
-from pnfem.problem.uncertain import Uncertain
+from pnfem.uncertain import Uncertain
 
 _ORDINARY = 0.2  # the gradient that a usual pulse ends with
 _SIGNIFICANT = 5.0  # standard errors of the white noise

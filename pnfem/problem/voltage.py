@@ -5,8 +5,8 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from pnfem import rules
 from pnfem.errors import InputError
-from pnfem.problem import rules
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,9 +12,9 @@ from pnfem.errors import InputError
 from pnfem.problem.case import Case, check_own_constants
 from pnfem.problem.cell import Cell
 from pnfem.problem.current import Current
-from pnfem.problem.settings import NoiseSettings, PriorSettings
+from pnfem.problem.settings import NoiseSettings
 from pnfem.problem.study import Study
-from pnfem.problem.uncertain import Uncertain
+from pnfem.properties.prior import PriorSettings
 from pnfem.readers import schema, units
 from pnfem.readers.findings import Findings
 from pnfem.readers.logs.files import Log, read_log
@@ -25,6 +25,7 @@ from pnfem.readers.simulation import read_simulation
 from pnfem.readers.text import decode, read_bytes
 from pnfem.readers.time_column import Zero
 from pnfem.readers.voltage import read_voltage, with_voltage_keys
+from pnfem.uncertain import Uncertain
 
 
 def read_case(

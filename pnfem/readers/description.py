@@ -6,21 +6,20 @@ from pathlib import Path
 import numpy as np
 
 from pnfem.problem import checks
-from pnfem.problem.case import Case, declared_constants
-from pnfem.problem.constants import kind_of, unit_of
+from pnfem.problem.case import Case, declared_constants, quantity_of
 from pnfem.problem.current import Current
-from pnfem.problem.properties import PROPERTIES
 from pnfem.problem.rests import relaxations
 from pnfem.problem.study import Study
 from pnfem.problem.study_checks import check_shared
-from pnfem.problem.uncertain import Uncertain, tolerance
 from pnfem.problem.unsettled import with_its_start
 from pnfem.problem.voltage import Voltage
 from pnfem.problem.wording import duration, listed
+from pnfem.properties.catalogue import PROPERTIES
 from pnfem.readers.case_file import read_case
 from pnfem.readers.findings import Findings, abridged
 from pnfem.readers.programme import describe_programme
 from pnfem.runtime.progress import warning_lines
+from pnfem.uncertain import Uncertain, tolerance
 
 
 def describe_case(path: Path) -> Iterator[str]:
@@ -161,10 +160,10 @@ def _describe_constants(case: Case) -> Iterator[str]:
     neutral |= {name: float(getattr(case.cell, name)) for name in ("porosity", "tortuosity")}
     for name, value in {**declared_constants(case), **case.constants}.items():
         sd = tolerance(value)
-        unit = unit_of(name, max(abs(value), sd))
+        unit = quantity_of(name).display_unit(max(abs(value), sd))
         remark = " in SI units" if name in case.constants else ""
         if sd:
-            share = f" ({100 * sd / abs(value):.3g}%)" if kind_of(name).link == "log" else ""
+            share = f" ({100 * sd / abs(value):.3g}%)" if quantity_of(name).link == "log" else ""
             yield f"Inferred  {name} {unit.show_declared(value, sd)}{share}{remark}"
         elif isinstance(value, Uncertain) or remark or value != neutral.get(name, value):
             yield f"Exact     {name} {unit.show(value, 6)}{remark}"

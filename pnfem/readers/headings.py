@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 
 from pnfem.errors import InputError
-from pnfem.problem.properties import PROPERTIES
+from pnfem.properties.catalogue import PROPERTIES
 from pnfem.readers import units
 from pnfem.readers.units import Kind
 

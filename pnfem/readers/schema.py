@@ -13,11 +13,11 @@ from pydantic import BeforeValidator, Field, PlainValidator, create_model, model
 
 from pnfem.errors import InputError
 from pnfem.problem.measured import MEASURABLE
-from pnfem.problem.properties import PROPERTIES
-from pnfem.problem.settings import PriorSettings
-from pnfem.problem.uncertain import Uncertain
+from pnfem.properties.catalogue import PROPERTIES
+from pnfem.properties.prior import PriorSettings
 from pnfem.readers import tolerances, units
 from pnfem.readers.tables.times import Times, parse_moment
+from pnfem.uncertain import Uncertain
 
 
 def _si(kind: units.Kind) -> BeforeValidator:

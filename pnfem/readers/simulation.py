@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from pnfem.errors import InputError
 from pnfem.problem.current import Current
 from pnfem.problem.limits import MOST_POINTS
-from pnfem.problem.properties import TRANSPORT
 from pnfem.problem.simulation import Simulation
+from pnfem.properties.catalogue import TRANSPORT
 from pnfem.readers import headings, schema
 from pnfem.readers.columns import Columns
 from pnfem.readers.tables.files import read_table

@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable
 
 from pnfem.errors import InputError
-from pnfem.problem.uncertain import Uncertain
 from pnfem.readers import units
 from pnfem.readers.units import Kind
+from pnfem.uncertain import Uncertain
 
 _SIGN = re.compile(r"±|\+\s*/\s*-|\+-")
 _BRACKETED = re.compile(r"^\((.*)\)\s*(.*)$"), re.compile(r"^(.*)\(\s*([±+].*)\)$")

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 from pnfem.errors import InputError
-from pnfem.problem.properties import Property
+from pnfem.properties.catalogue import Property
 
 if TYPE_CHECKING:
     import pint

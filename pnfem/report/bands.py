@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pnfem.problem.properties import PROPERTIES
+from pnfem.properties.catalogue import PROPERTIES
 from pnfem.report import wording
 from pnfem.report.style import BLUE, CONCENTRATION, GREY, LIGHT_BLUE, ORANGE, literal, new_figure
 from pnfem.results.cells import gaps, suspects
@@ -52,9 +52,9 @@ def _draw_property(axes: Axes, result: Result, name: str, whole_prior: bool) -> 
         axes.yaxis.set_major_formatter("{x:g}")
     elif not whole_prior:
         low, high = np.nanmin(after), np.nanmax(after)
-        if positive and result.series.terms:  # where there are no data, a band may have no bounds
+        if positive and result.curves.varies:  # where there are no data, a band may have no bounds
             high = min(high, 2 * np.nanmax(after.value))
-        margin = (0.15 if result.series.terms else 1.0) * (high - low) + 1e-4
+        margin = (0.15 if result.curves.varies else 1.0) * (high - low) + 1e-4
         axes.set_ylim(max(low - margin, 0.0) if positive else low - margin, high + margin)
 
 
@@ -91,7 +91,7 @@ def ranges(result: Result) -> Figure:
     for low, high in gaps(result):
         axes.axvspan(low, high, color=GREY, hatch="///", ec="0.6", lw=0, label="gap")
     axes.set_yticks(range(len(cells)), [literal(cell.label) for cell in cells])
-    axes.set(xlabel=CONCENTRATION, xlim=result.series.interval)
+    axes.set(xlabel=CONCENTRATION, xlim=result.curves.interval)
     axes.invert_yaxis()
     handles, labels = axes.get_legend_handles_labels()
     entries = dict(zip(labels, handles, strict=True))

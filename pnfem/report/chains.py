@@ -18,15 +18,15 @@ _MOST_CHAINS, _MOST_SIZES = 8, 4
 def joint(result: Result) -> Figure:
     """The joint posterior of D and t+ at three concentrations, or once if they are constant."""
     shown = wording.display(result, "diffusivity")
-    where = wording.three_concentrations(result)[: 3 if result.series.terms else 1]
-    figure = new_figure(2.8) if result.series.terms else new_figure(3.4, 4.2)
+    where = wording.three_concentrations(result)[: 3 if result.curves.varies else 1]
+    figure = new_figure(2.8) if result.curves.varies else new_figure(3.4, 4.2)
     for axes, c in zip(figure.subplots(1, len(where), squeeze=False)[0], where, strict=True):
         D, t = (values.ravel() for values in result.draws(c))
         some = slice(None, None, len(D) // MOST_MARKERS + 1)
         axes.plot(D[some] / shown.scale, t[some], ".", color=LIGHT_BLUE, ms=2.5, mew=0, zorder=1)
         _draw_regions(axes, D / shown.scale, t, {0.95: BLUE, 0.5: ORANGE})
         axes.set_xlabel(shown.heading)
-        axes.set_title(f"c = {c:.5g} mol/m³" if result.series.terms else "", y=1.0)
+        axes.set_title(f"c = {c:.5g} mol/m³" if result.curves.varies else "", y=1.0)
     figure.axes[0].set_ylabel("t₊")
     handles = [Line2D([], [], color=colour, lw=1.2) for colour in (ORANGE, BLUE)]
     figure.legend(handles, ["50% region", "95% region"], loc="outside upper center", ncols=2)
@@ -68,8 +68,8 @@ def traces(result: Result) -> Figure:
     if len(sizes) > _MOST_SIZES:  # of a study, whose cells' white noise stands for the rest
         sizes = [(j, size) for j, size in sizes if size.endswith("white_sd")] or sizes
     for j, size in sizes[:_MOST_SIZES]:
-        name, factor, unit = wording.noise_size(size)
-        whose = literal(size.rpartition(".")[0])
+        name, factor, unit = wording.noise_size(size.key)
+        whose = literal(size.owner)
         name += f"\n{whose}" if whose else ""
         quantities[f"log₁₀ {name}\n[{unit}]"] = np.log10(factor * result.samples.sizes[..., j])
     figure = new_figure(0.8 + 1.15 * len(quantities))

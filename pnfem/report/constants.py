@@ -6,8 +6,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from pnfem.inference.prior import Z95
-from pnfem.problem.constants import Constant
-from pnfem.problem.study import unqualified
+from pnfem.parameters.parameter import Parameter
 from pnfem.report.style import BLUE, GREY, LIGHT_BLUE, literal, new_figure
 from pnfem.results.result import Result
 
@@ -28,9 +27,9 @@ def priors_and_posteriors(result: Result) -> Figure:
 
 def _by_kind(result: Result) -> Figure:
     """For a study: a panel for each kind of constant, with a row of 95% limits for each cell."""
-    kinds: dict[str, list[Constant]] = {}
+    kinds: dict[str, list[Parameter]] = {}
     for constant in result.unknowns.constants:
-        kinds.setdefault(unqualified(constant.name), []).append(constant)
+        kinds.setdefault(constant.name.key, []).append(constant)
     owners = list(dict.fromkeys(map(_owner, result.unknowns.constants)))
     columns = min(len(kinds), 5)
     rows = -(-len(kinds) // columns)
@@ -53,11 +52,11 @@ def _by_kind(result: Result) -> Figure:
     return figure
 
 
-def _owner(constant: Constant) -> str:
-    return constant.name.rpartition(".")[0] or "all cells"
+def _owner(constant: Parameter) -> str:
+    return constant.name.owner or "all cells"
 
 
-def _draw(axes: Axes, result: Result, j: int, constant: Constant) -> None:
+def _draw(axes: Axes, result: Result, j: int, constant: Parameter) -> None:
     """Each density is scaled to its peak, so that a narrow one hides none."""
     unit = constant.display_unit
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import jinja2
 
-from pnfem.problem.properties import PROPERTIES, TRANSPORT
 from pnfem.problem.wording import listed
+from pnfem.properties.catalogue import PROPERTIES, TRANSPORT
 from pnfem.report import figures, wording
 from pnfem.report.files import PAGE
 from pnfem.report.relaxations import MOST_RESTS

@@ -9,8 +9,8 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from pnfem.inference.prior import Z95
+from pnfem.parameters.names import belonging_to
 from pnfem.problem.settings import SIZE_UNITS
-from pnfem.problem.study import belonging_to
 from pnfem.report.style import (
     BLUE,
     CONCENTRATION,

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from pnfem.inference.prior import Z95
-from pnfem.problem.study import belonging_to
+from pnfem.parameters.names import belonging_to
 from pnfem.report.style import BLUE, GREEN, GREY, LIGHT_BLUE, ORANGE, new_figure, time_unit
 from pnfem.report.wording import display, with_limits
 from pnfem.results.classical import classical_slope

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pnfem.inference.prior import Z95
-from pnfem.problem.properties import PROPERTIES, TRANSPORT
-from pnfem.problem.study import belonging_to, unqualified
+from pnfem.parameters.names import belonging_to
 from pnfem.problem.wording import listed
+from pnfem.properties.catalogue import PROPERTIES, TRANSPORT
 from pnfem.results.cells import departure, magnitude_symbol, overlap, whether_they_vary
 from pnfem.results.combinations import combinations, without_profiles
 from pnfem.results.evidence import odds
@@ -71,9 +71,9 @@ def display(result: Result, name: str) -> Display:
     )
 
 
-def noise_size(name: str) -> tuple[str, float, str]:
+def noise_size(key: str) -> tuple[str, float, str]:
     """For a size of the noise: what to call it, the factor from SI, and the unit."""
-    return _SIZES[unqualified(name)]
+    return _SIZES[key]
 
 
 def with_limits(limits: Band, factor: float = 1.0) -> str:
@@ -100,7 +100,7 @@ def property_table(result: Result) -> list[list[str]]:
     table = [["c [mol/m³]", *(each.heading for each in shown)]]
     if result.cell.salt_molar_volume:
         table[0].append("t+ in the solvent's frame")
-    constant = result.series.terms == 0
+    constant = not result.curves.varies
     where = three_concentrations(result)
     if len(result.cells) > 1:
         initial = {cell.cell.initial_concentration for cell in result.cells}
@@ -216,7 +216,7 @@ def verdict(result: Result) -> str:
 
 def trends(result: Result) -> str:
     """Whether the draws agree on how each property changes across the observed range."""
-    if result.samples is None or result.series.terms == 0:
+    if result.samples is None or not result.curves.varies:
         return ""
     low, _, high = three_concentrations(result)
     settled, unsettled = [], []

@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pnfem.problem.unknowns import CONSTANTS
 from pnfem.results.result import Result, band
 
 NOISE = "noise"
@@ -74,7 +73,7 @@ def apportion(covariance: NDArray) -> tuple[NDArray, NDArray]:
 
 def deviation_moments(result: Result) -> tuple[NDArray, NDArray]:
     """The posterior means and standard deviations of the constants' deviations."""
-    part = result.unknowns.part(CONSTANTS)
+    part = result.unknowns.deviations
     if result.samples is None:
         return result.best.coefficients[part], np.sqrt(np.diag(result.best.covariance)[part])
     draws = result.samples.coefficients[..., part]
@@ -84,7 +83,7 @@ def deviation_moments(result: Result) -> tuple[NDArray, NDArray]:
 def _covariance(result: Result, name: str) -> NDArray:
     """The posterior covariance of a property's series at c0, and of the constants' deviations."""
     unknowns, c0 = result.unknowns, result.reference_concentration
-    part = unknowns.part(CONSTANTS)
+    part = unknowns.deviations
     if result.samples is None:
         at_c0 = unknowns.gradient(name, result.best.coefficients, c0)
         rows = np.vstack([at_c0, np.eye(unknowns.size)[part]])

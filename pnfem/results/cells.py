@@ -4,8 +4,8 @@ import itertools
 import math
 from collections.abc import Iterator
 
-from pnfem.problem.properties import PROPERTIES
 from pnfem.problem.wording import listed
+from pnfem.properties.catalogue import PROPERTIES
 from pnfem.results.agreement import Agreement
 from pnfem.results.evidence import DECISIVE, Evidence, dependence_sentence, odds
 from pnfem.results.fits import CellResult
@@ -95,7 +95,7 @@ def about_the_coverage(result: Result) -> Iterator[str]:
             f"{whose}, so an error in a current or an area could pass for a change of the properties "
             "with the concentration. A cell at a concentration in between would help."
         )
-    if result.series.terms and gaps(result):
+    if result.curves.varies and gaps(result):
         ranges = [f"from {low:.0f} to {high:.0f}" for low, high in gaps(result)]
         yield (
             f"No cell observed the gap {listed(ranges)} mol/m3. There the bands rest on the "

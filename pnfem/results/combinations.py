@@ -8,11 +8,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from pnfem.inference.prior import Z95
-from pnfem.problem.properties import PROPERTIES
-from pnfem.problem.study import qualified
-from pnfem.problem.uncertain import tolerance
+from pnfem.parameters.names import Name
+from pnfem.properties.catalogue import PROPERTIES
 from pnfem.results.fits import CellResult
 from pnfem.results.result import Band, Result
+from pnfem.uncertain import tolerance
 
 COMBINATIONS = {
     "effective_diffusivity": {"diffusivity": 1, "tortuosity": -1},
@@ -41,8 +41,8 @@ def _product(result: Result, cell: CellResult, powers: Mapping[str, int]) -> Ban
         if name in PROPERTIES:
             value *= PROPERTIES[name].magnitude(unknowns.evaluate(name, theta, c0)) ** power
             gradient += power * unknowns.log_gradient(name, best, c0)
-        elif qualified(cell.label, name) in inferred:
-            j, constant = inferred[qualified(cell.label, name)]
+        elif Name(cell.label, name) in inferred:
+            j, constant = inferred[Name(cell.label, name)]
             value *= constant.at(theta[..., j]) ** power
             gradient[j] += power * constant.sd / constant.value
         else:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pnfem.problem.properties import PROPERTIES, TRANSPORT
+from pnfem.properties.catalogue import PROPERTIES, TRANSPORT
 
 DECISIVE = math.log(20)
 """The logarithm of the Bayes factor from which a finding is stated."""

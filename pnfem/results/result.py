@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike, NDArray
 from pnfem.errors import InputError
 from pnfem.inference.prior import Z95, Prior
 from pnfem.inference.sampler import Draws
+from pnfem.parameters.names import Name
+from pnfem.parameters.unknowns import Unknowns
 from pnfem.problem.cell import Cell
 from pnfem.problem.current import Current
 from pnfem.problem.profiles import Profiles
-from pnfem.problem.properties import POTENTIAL, PROPERTIES, TRANSPORT, solvent_frame
-from pnfem.problem.series import CosineSeries
 from pnfem.problem.study import middle
-from pnfem.problem.unknowns import Unknowns
+from pnfem.properties.catalogue import POTENTIAL, PROPERTIES, TRANSPORT, solvent_frame
+from pnfem.properties.model import PropertyModel
 from pnfem.results.agreement import Range, merged
 from pnfem.results.evidence import Evidence
 from pnfem.results.fits import CellResult, TableFit
@@ -54,7 +55,7 @@ class BestFit:
 
     coefficients: NDArray
     covariance: NDArray
-    noise: dict[str, float]
+    noise: dict[Name, float]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -94,7 +95,7 @@ class Result:
     prior: Prior
     best: BestFit
     samples: Draws | None = None
-    sampled_sizes: tuple[str, ...] = ()
+    sampled_sizes: tuple[Name, ...] = ()
     refits: NDArray | None = None
     evidence: Evidence | None = None
     tables: tuple[TableFit, ...] = ()
@@ -119,9 +120,9 @@ class Result:
         )
 
     @property
-    def series(self) -> CosineSeries:
-        """The series that the properties are written in."""
-        return self.unknowns.series
+    def curves(self) -> PropertyModel:
+        """The model of the properties."""
+        return self.unknowns.curves
 
     @property
     def properties(self) -> tuple[str, ...]:
@@ -153,7 +154,7 @@ class Result:
     def concentration(self) -> NDArray:
         """The concentrations at which the result files give the properties [mol/m³]."""
         initial = [cell.cell.initial_concentration for cell in self.cells]
-        return reporting_grid(self.series.interval, initial)
+        return reporting_grid(self.curves.interval, initial)
 
     def diffusivity(self, concentration: ArrayLike | None = None) -> Band:
         """D [m²/s] at concentrations [mol/m³], by default at `self.concentration`."""
@@ -192,7 +193,7 @@ class Result:
         Their names are their keys in a case file, but for `current_scale` and `profiles_scale`. In a
         study, a cell's own have its name in front, as in "dilute.length".
         """
-        bands = {}
+        bands: dict[str, Band] = {}
         for j, constant in self.unknowns.indexed_constants():
             if self.samples is None:
                 half_width = Z95 * np.sqrt(self.best.covariance[j, j])
@@ -206,7 +207,9 @@ class Result:
 
     def noise(self) -> dict[str, Band]:
         """The noise sizes, in SI units. One that was not sampled has NaN for its limits."""
-        bands = {name: Band(*np.array([np.nan, v, np.nan])) for name, v in self.best.noise.items()}
+        bands: dict[str, Band] = {
+            name: Band(*np.array([np.nan, v, np.nan])) for name, v in self.best.noise.items()
+        }
         if self.samples is not None:
             for name, values in zip(self.sampled_sizes, self.samples.sizes.T, strict=True):
                 bands[name] = Band(*_quantiles(values))
@@ -297,5 +300,5 @@ def _unlinked_band(
 ) -> Band:
     """A property's band, from one that is symmetric in its series."""
     series = np.array([centre - half_width, centre, centre + half_width])
-    first, value, last = PROPERTIES[name].unlinked(series, unknowns.series.link, concentration)
+    first, value, last = PROPERTIES[name].unlinked(series, unknowns.curves.link, concentration)
     return Band(np.minimum(first, last), value, np.maximum(first, last))

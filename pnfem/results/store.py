@@ -4,7 +4,6 @@ Each format is the one before with more in it, so one reader serves all: where a
 the reader takes what was then the only possibility.
 """
 
-import dataclasses
 import json
 import os
 from pathlib import Path
@@ -16,13 +15,15 @@ import pnfem
 from pnfem.errors import InputError
 from pnfem.inference.prior import Prior, UniformPrior
 from pnfem.inference.sampler import Draws
-from pnfem.problem.constants import Constant, kind_of
+from pnfem.parameters.names import Name
+from pnfem.parameters.parameter import ConstantLink, Parameter
+from pnfem.parameters.unknowns import Unknowns
+from pnfem.problem.case import quantity_of
 from pnfem.problem.measured import table_label
-from pnfem.problem.properties import PROPERTIES, TRANSPORT, solvent_frame
-from pnfem.problem.series import CosineSeries
 from pnfem.problem.settings import SIZE_UNITS
-from pnfem.problem.study import unqualified
-from pnfem.problem.unknowns import CONSTANTS, SWING, Unknowns
+from pnfem.properties.catalogue import PROPERTIES, TRANSPORT, solvent_frame
+from pnfem.properties.model import SWING, PropertyModel
+from pnfem.properties.series import CosineSeries
 from pnfem.results import hdf5
 from pnfem.results.evidence import Evidence
 from pnfem.results.hdf5 import File, Group, put, subgroup
@@ -49,9 +50,9 @@ def write_result(result: Result, folder: Path) -> None:
             versions=to_json(result.run["versions"]),
             cells=to_json([cell.label for cell in result.cells]),
             properties=to_json(result.unknowns.properties),
-            constants=to_json([dataclasses.asdict(each) for each in result.unknowns.constants]),
-            series=to_json(dataclasses.asdict(result.series)),
-            has_swing=int(result.unknowns.has_swing),
+            constants=to_json([_declaration(each) for each in result.unknowns.constants]),
+            series=to_json(result.curves.settings()),
+            has_swing=int(result.curves.has_swing),
             run=to_json(result.run),
             warnings=to_json(result.warnings),
         )
@@ -75,6 +76,16 @@ def write_result(result: Result, folder: Path) -> None:
             write_table(subgroup(subgroup(file, "tables"), table_label(index)), table)
 
 
+def _declaration(constant: Parameter) -> dict[str, object]:
+    return {key: getattr(constant, key) for key in ("name", "value", "sd", "link")}
+
+
+def _declared(name: str, value: float, sd: float, link: ConstantLink) -> Parameter:
+    """The inverse of `_declaration`."""
+    whose = Name.stored_as(name)
+    return Parameter(whose, quantity_of(whose.key)._replace(link=link), value, sd)
+
+
 def _write_draws(file: File, result: Result, samples: Draws) -> None:
     chains, draws = samples.accepted.shape
     posterior, statistics = subgroup(file, "posterior"), subgroup(file, "sample_stats")
@@ -88,7 +99,7 @@ def _write_draws(file: File, result: Result, samples: Draws) -> None:
     put(statistics, "log_weight", _SAMPLE, samples.log_weight)
 
     put(posterior, "concentration", ("concentration",), result.concentration, "mol/m3")
-    put(posterior, "term", ("term",), np.arange(result.series.size))
+    put(posterior, "term", ("term",), np.arange(result.curves.series.size))
     for chain in range(chains):
         for start in range(0, draws, _BLOCK):
             rows = chain, slice(start, min(start + _BLOCK, draws))
@@ -99,20 +110,16 @@ def _write_draws(file: File, result: Result, samples: Draws) -> None:
     for name in result.unknowns.properties:
         if PROPERTIES[name].unit:
             posterior[name].attrs["units"] = PROPERTIES[name].unit
-    if result.unknowns.has_swing:
-        put(
-            posterior,
-            "log_swing",
-            _SAMPLE,
-            samples.coefficients[..., result.unknowns.part(SWING).start],
-        )
+    if result.curves.has_swing:
+        put(posterior, "log_swing", _SAMPLE, samples.coefficients[..., result.curves.level(SWING)])
     if result.unknowns.constants:
-        deviations = samples.coefficients[..., result.unknowns.part(CONSTANTS)]
+        deviations = samples.coefficients[..., result.unknowns.deviations]
         put(statistics, "deviations", (*_SAMPLE, "constant"), deviations)
-    for name, values in result.unknowns.constant_values(samples.coefficients).items():
-        put(posterior, name, _SAMPLE, values, kind_of(unqualified(name)).unit)
+    for j, constant in result.unknowns.indexed_constants():
+        values = constant.at(samples.coefficients[..., j])
+        put(posterior, constant.name, _SAMPLE, values, constant.quantity.unit)
     for j, name in enumerate(result.sampled_sizes):
-        put(posterior, name, _SAMPLE, samples.sizes[..., j], SIZE_UNITS[unqualified(name)])
+        put(posterior, name, _SAMPLE, samples.sizes[..., j], SIZE_UNITS[name.key])
 
 
 def _curves(result: Result, coefficients: NDArray) -> dict[tuple[str, str], NDArray]:
@@ -124,7 +131,7 @@ def _curves(result: Result, coefficients: NDArray) -> dict[tuple[str, str], NDAr
         values["solvent_frame_transference_number"] = in_solvent
     curves = {(name, "concentration"): value for name, value in values.items()}
     for name in unknowns.properties:
-        curves[f"{name}_coefficients", "term"] = coefficients[:, unknowns.part(name)]
+        curves[f"{name}_coefficients", "term"] = coefficients[:, unknowns.curves.parts[name]]
     return curves
 
 
@@ -170,7 +177,7 @@ def read_result(path: str | os.PathLike[str]) -> Result:
 
 def _read(file: File) -> Result:
     run, unknowns, fit = read_run(file.attrs["run"]), _read_unknowns(file), file["best_fit"]
-    noise = json.loads(fit.attrs["noise"])
+    noise = {Name.stored_as(name): size for name, size in json.loads(fit.attrs["noise"]).items()}
     samples, sizes = None, []
     if "posterior" in file.groups:
         sizes = [name for name in noise if name in file["posterior"].variables]
@@ -201,10 +208,10 @@ def _read_unknowns(file: File) -> Unknowns:
     series = json.loads(file.attrs["series"])
     series["interval"] = tuple(series["interval"])
     properties = json.loads(file.attrs.get("properties", to_json(TRANSPORT)))
-    constants = [Constant(**each) for each in json.loads(file.attrs.get("constants", "[]"))]
+    constants = [_declared(**each) for each in json.loads(file.attrs.get("constants", "[]"))]
     has_swing = bool(file.attrs.get("has_swing", False))
-    unknowns = Unknowns(CosineSeries(**series), tuple(properties), has_swing=has_swing)
-    return unknowns.inferring(constants)
+    curves = PropertyModel(CosineSeries(**series), tuple(properties), has_swing)
+    return Unknowns(curves).inferring(constants)
 
 
 def _read_prior(fit: Group, run: Run) -> Prior:
@@ -214,14 +221,16 @@ def _read_prior(fit: Group, run: Run) -> Prior:
     return kind(fit["prior_mean"][...], fit["prior_factor"][...])
 
 
-def _read_draws(file: File, unknowns: Unknowns, sizes: list[str]) -> Draws:
+def _read_draws(file: File, unknowns: Unknowns, sizes: list[Name]) -> Draws:
     posterior, statistics = file["posterior"], file["sample_stats"]
-    parts = {name: posterior[f"{name}_coefficients"][...] for name in unknowns.properties}
-    if unknowns.has_swing:
-        parts[SWING] = posterior["log_swing"][...][..., None]
-    if unknowns.constants:
-        parts[CONSTANTS] = statistics["deviations"][...]
     density = statistics["lp"][...]
+    theta, parts = np.empty((*density.shape, unknowns.size)), unknowns.curves.parts
+    for name in unknowns.properties:
+        theta[..., parts[name]] = posterior[f"{name}_coefficients"][...]
+    if unknowns.curves.has_swing:
+        theta[..., parts[SWING].start] = posterior["log_swing"][...]
+    if unknowns.constants:
+        theta[..., unknowns.deviations] = statistics["deviations"][...]
     noise = np.empty((*density.shape, len(sizes)))
     for j, name in enumerate(sizes):
         noise[..., j] = posterior[name][...]
@@ -229,4 +238,4 @@ def _read_draws(file: File, unknowns: Unknowns, sizes: list[str]) -> Draws:
     weights = np.full(density.shape, np.nan)
     if "log_weight" in statistics.variables:
         weights = statistics["log_weight"][...]
-    return Draws(unknowns.assemble(parts), noise, density, accepted, failed, weights)
+    return Draws(theta, noise, density, accepted, failed, weights)

@@ -11,11 +11,11 @@ from pnfem.problem.current import Current
 from pnfem.problem.geometry import Geometry
 from pnfem.problem.profiles import Profiles
 from pnfem.problem.rests import Relaxations
-from pnfem.problem.uncertain import Uncertain
 from pnfem.results.agreement import Agreement
 from pnfem.results.fits import CellResult, ProfileFit, VoltageFit
 from pnfem.results.hdf5 import Group, get, put, subgroup
 from pnfem.results.record import to_json
+from pnfem.uncertain import Uncertain
 
 _MESH = {
     "points": ("vertex", "coordinate"),

@@ -10,12 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.inference.prior import Z95
-from pnfem.problem.constants import kind_of
+from pnfem.parameters.names import Name
 from pnfem.problem.profiles import Profiles
-from pnfem.problem.properties import PROPERTIES, TRANSPORT
 from pnfem.problem.settings import SIZE_UNITS
-from pnfem.problem.study import qualified, unqualified
 from pnfem.problem.voltage import Voltage
+from pnfem.properties.catalogue import PROPERTIES, TRANSPORT
 from pnfem.results import cells
 from pnfem.results.budget import error_budget
 from pnfem.results.classical import classical_slope, time_constant
@@ -110,15 +109,15 @@ def write_summary(result: Result, folder: Path) -> None:
     budgets = error_budget(result)
     summary["error_budget"] = {name: budget._asdict() for name, budget in budgets.items()}
     summary["advice"] = advice(result, budgets)
+    sizes = result.noise()
     summary["noise"] = {
-        name: _entry(limits, SIZE_UNITS[unqualified(name)])
-        for name, limits in result.noise().items()
+        name: _entry(sizes[name], SIZE_UNITS[name.key]) for name in result.best.noise
     }
     for cell in result.cells:
         if cell.voltage is not None and cell.voltage.offset is not None:
             mean, sd = cell.voltage.offset
             limits = Band(*(mean + Z95 * sd * np.array([-1, 0, 1])))
-            summary["noise"][qualified(cell.label, "voltage_offset")] = _entry(limits, "V")
+            summary["noise"][Name(cell.label, "voltage_offset")] = _entry(limits, "V")
     if without_profiles(result):
         summary["combinations"] = [_combinations(result, cell) for cell in without_profiles(result)]
     if result.evidence is not None:
@@ -129,9 +128,7 @@ def write_summary(result: Result, folder: Path) -> None:
         summary["disagreeing"] = [cell.label for cell in cells.suspects(result)]
     summary |= {
         "observed_range": result.observed_range,
-        "interval": result.series.interval,
-        "terms": result.series.terms,
-        "link": result.series.link,
+        **{key: result.curves.settings()[key] for key in ("interval", "terms", "link")},
         **result.run,
         "warnings": result.warnings,
     }
@@ -177,7 +174,7 @@ def _combinations(result: Result, cell: CellResult) -> dict[str, Any]:
 def _constants(result: Result) -> dict[str, Any]:
     bands = result.constants()
     return {
-        each.name: _entry(bands[each.name], kind_of(unqualified(each.name)).unit)
+        each.name: _entry(bands[each.name], each.quantity.unit)
         | {"declared": each.value, "declared_sd": each.sd}
         for each in result.unknowns.constants
     }

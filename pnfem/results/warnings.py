@@ -50,12 +50,12 @@ def about_the_properties(result: Result) -> Iterator[str]:
             f"A transference number of {t.value:.3g} is unusual. 1 - t+ is in inverse proportion to "
             "the current density, so check the current's unit and the cell's area."
         )
-    (low, high), (start, end) = result.observed_range, result.series.interval
+    (low, high), (start, end) = result.observed_range, result.curves.interval
     whole = "cell spans" if len(result.cells) == 1 else "cells span"
     if result.tables:
         stretches = observed_stretches(result, "diffusivity")
         low, high, whole = stretches[0][0], stretches[-1][1], "study, with its tables, spans"
-    if result.series.terms and high - low < 0.75 * (end - start):
+    if result.curves.varies and high - low < 0.75 * (end - start):
         yield (
             f"The measured points span {low:.0f} to {high:.0f} mol/m3, while the whole {whole} "
             f"about {start:.0f} to {end:.0f} mol/m3. Outside the first range, the bands of D and t+ are "

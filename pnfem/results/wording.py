@@ -1,18 +1,11 @@
 """Constants and error budgets in words, for warnings, for summary.json and for the report."""
 
-from pnfem.problem.constants import kind_of
-from pnfem.problem.properties import PROPERTIES
+from pnfem.properties.catalogue import PROPERTIES
 from pnfem.results.budget import NOISE, Budget
 from pnfem.results.result import Result, band
 
 _WORTH_MEASURING = 0.9  # a constant is, if that would narrow a band to less than this
 _AS_GOOD = 1.08  # and leave it at most this much wider than the best one would
-
-
-def words_for(name: str) -> str:
-    """What a sentence calls a constant."""
-    label, _, own = name.rpartition(".")
-    return kind_of(own).words + (f" of {label}" if label else "")
 
 
 def show_width(result: Result, name: str, width: float) -> str:
@@ -28,6 +21,7 @@ def advice(result: Result, budgets: dict[str, Budget]) -> str:
     if not (result.unknowns.constants and result.converged):
         return ""
     gains = []
+    words: dict[str, str] = {each.name: each.words for each in result.unknowns.constants}
     for name, budget in budgets.items():
         narrowest = min(budget.width_if_exact.values())
         worth_it = min(_WORTH_MEASURING * budget.width, _AS_GOOD * narrowest)
@@ -51,6 +45,6 @@ def advice(result: Result, budgets: dict[str, Budget]) -> str:
     for _, constant, change in sorted(gains):
         by_constant.setdefault(constant, []).append(change)
     return " ".join(
-        f"Measuring {words_for(constant)} exactly would narrow {', and '.join(changes)}."
+        f"Measuring {words[constant]} exactly would narrow {', and '.join(changes)}."
         for constant, changes in by_constant.items()
     )

@@ -19,7 +19,7 @@ from pnfem.runtime.signals import handling_signals
 
 T = TypeVar("T")
 
-_FORMAT = 10  # to be raised with any change to the classes that are kept, or to the sampler
+_FORMAT = 11  # to be raised with any change to the classes that are kept, or to the sampler
 
 
 class Checkpoint:

@@ -30,7 +30,7 @@ def save(path: Path, value: Any) -> None:
                 "fields": {n: encode(getattr(item, n)) for n in names},
             }
         if isinstance(item, dict):
-            return {"dict": [[key, encode(part)] for key, part in item.items()]}
+            return {"dict": [[encode(key), encode(part)] for key, part in item.items()]}
         if isinstance(item, tuple):
             return {"tuple": [encode(part) for part in item]}
         if isinstance(item, list):
@@ -71,7 +71,7 @@ def load(path: Path) -> Any:
                         raise TypeError(f"{name} is none of pnfem's records")
                     return record(**{key: decode(part) for key, part in fields.items()})
                 case {"dict": pairs}:
-                    return {key: decode(part) for key, part in pairs}
+                    return {decode(key): decode(part) for key, part in pairs}
                 case {"tuple": parts}:
                     return tuple(map(decode, parts))
                 case list():

@@ -11,12 +11,13 @@ import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
 from pnfem.arrays import joined
+from pnfem.parameters.names import Name
+from pnfem.parameters.owned import Constants
+from pnfem.parameters.unknowns import Unknowns
 from pnfem.problem.cell import Cell
 from pnfem.problem.current import Current
-from pnfem.problem.study import qualified
-from pnfem.problem.unknowns import Unknowns
 from pnfem.solvers.interpolation import by_copy
-from pnfem.solvers.observation import Constants, Observable, Observer, Trial
+from pnfem.solvers.observation import Observable, Observer, Trial
 from pnfem.solvers.parameters import FACTORS, GRADIENT, PLAIN, ParameterMap, Structure, own_slot
 from pnfem.solvers.stepping import SolveFailed
 from pnfem.solvers.system import Backend, Resolution, System
@@ -51,7 +52,7 @@ class CellProblem:
     def structure(self) -> Structure:
         """That of its forms."""
         degree = self.resolution.degree
-        return Structure.of(self.cell, degree, self.unknowns.series, self.own_constants)
+        return Structure.of(self.cell, degree, self.unknowns.curves.series, self.own_constants)
 
     def parameter_map(self) -> ParameterMap:
         """The map from θ to its constants and its forms' parameters."""
@@ -61,10 +62,9 @@ class CellProblem:
         declared[GRADIENT] = self.cell.initial_gradient or 0.0
         for observable in self.observables:
             declared.update(observable.constants)
-        names = {n: qualified(self.label, n) for n in declared if n not in self.own_constants}
+        names = {n: Name(self.label, n) for n in declared if n not in self.own_constants}
         for name, value in self.own_constants.items():  # which all cells share
-            names[own_slot(name)], declared[own_slot(name)] = name, value
-        declared = {name: float(value) for name, value in declared.items()}
+            names[own_slot(name)], declared[own_slot(name)] = Name("", name), value
         return ParameterMap(self.unknowns, declared, names)
 
 
@@ -101,7 +101,7 @@ class CellModel:
                 self._backend,
                 problem.cell,
                 problem.structure,
-                problem.unknowns.series.interval,
+                problem.unknowns.curves.interval,
                 problem.resolution,
                 self.grid,
                 copies,
@@ -204,9 +204,5 @@ class CellModel:
 
     def admissible(self, coefficients: NDArray) -> NDArray:
         """Whether each row is finite, with a diffusivity that is positive everywhere."""
-        unknowns = self.problem.unknowns
-        valid = np.isfinite(coefficients).all(axis=1)
-        if unknowns.series.link == "identity":
-            grid = np.linspace(*unknowns.series.interval, 4 * unknowns.series.terms + 1)
-            valid &= unknowns.evaluate("diffusivity", coefficients, grid).min(axis=1) > 0
-        return valid
+        is_finite = np.isfinite(coefficients).all(axis=1)
+        return is_finite & self.problem.unknowns.curves.is_positive(coefficients)

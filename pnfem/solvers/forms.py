@@ -13,7 +13,6 @@ import ufl
 from ufl.core.expr import Expr
 
 from pnfem.errors import InputError
-from pnfem.physics.series import properties
 from pnfem.physics.transport import (
     Fields,
     WeakForm,
@@ -24,7 +23,8 @@ from pnfem.physics.transport import (
 )
 from pnfem.physics.voltage import potential_slope, voltage_density
 from pnfem.problem.cell import REFERENCE_DIFFUSIVITY
-from pnfem.problem.properties import PROPERTIES
+from pnfem.properties import symbolic
+from pnfem.properties.catalogue import PROPERTIES
 from pnfem.solvers import jit
 from pnfem.solvers.parameters import STRETCH, Slots, Structure, own_slot, size_of
 
@@ -104,7 +104,7 @@ class Forms:
         """The properties whose series are among some parameters."""
         series = {name: entries for name, entries in slots.items() if name in PROPERTIES}
         argument = slots["initial_concentration"][0] / slots[STRETCH][0] * concentration
-        return properties(argument, series, self.interval, self.structure.link)
+        return symbolic.properties(argument, series, self.interval, self.structure.link)
 
     def _fields(self, concentration: Expr, rate: Expr, current: Expr) -> Fields:
         """The fields in the scales of the true cell, from those in the scales of the declared one.

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from pnfem.parameters.unknowns import Unknowns
 from pnfem.problem.case import Case
-from pnfem.problem.properties import PROPERTIES
-from pnfem.problem.series import CosineSeries, Link
 from pnfem.problem.simulation import Simulation
-from pnfem.problem.unknowns import Unknowns
+from pnfem.properties.catalogue import PROPERTIES
+from pnfem.properties.model import PropertyModel
+from pnfem.properties.series import CosineSeries, Link
 from pnfem.solvers.cell_model import CellProblem
 from pnfem.solvers.cell_solution import CellSolution
 from pnfem.solvers.imaging import Image
@@ -42,7 +43,7 @@ def accurate_model(
     x = cell.span[0] + cell.length * (1 - np.cos(np.linspace(0, np.pi, 41))) / 2
     link: Link = "log" if np.max(simulation.transference_number) < 1 else "identity"
     series = CosineSeries(terms=0, interval=(0.0, 2 * c0), link=link)
-    unknowns = Unknowns(series, simulation.properties)
+    unknowns = Unknowns(PropertyModel(series, simulation.properties))
     slowest = float(np.min(simulation.diffusivity)) / cell.tortuosity
     resolution = first_guess(cell, case.current, marks, slowest, case.degree)
     problem = CellProblem(
@@ -98,7 +99,7 @@ def _follow_table(
         table = _tabulated(simulation, model.unknowns, c)
         for terms in (50, 200):  # a table with corners needs more
             interval = (low - 5 * margin, high + 5 * margin)
-            unknowns = model.unknowns.with_series(terms=terms, interval=interval)
+            unknowns = model.unknowns.with_settings(terms=terms, interval=interval)
             # A few points in the margins, where the series would otherwise be free to run wild.
             held = np.concatenate([c, np.linspace(*interval, 2 * terms)[1:-1]])
             coefficients = unknowns.project(held, **_tabulated(simulation, unknowns, held))

@@ -9,11 +9,12 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from pnfem.problem.constants import Constant
+from pnfem.parameters.owned import Constants
+from pnfem.parameters.parameter import Parameter
 from pnfem.problem.profiles import Normalisation, Profiles
 from pnfem.solvers import pixels
 from pnfem.solvers.interpolation import by_copy
-from pnfem.solvers.observation import LONG_BEFORE, Constants, Trial
+from pnfem.solvers.observation import LONG_BEFORE, Trial
 from pnfem.solvers.parameters import ParameterMap
 from pnfem.solvers.system import System
 
@@ -206,7 +207,7 @@ class ImageObserver:
 class _Camera:
     """Finds where an image's pixels are in the cell, and how blurred, for given constants."""
 
-    def __init__(self, image: Image, system: System, inferred: Mapping[str, Constant]) -> None:
+    def __init__(self, image: Image, system: System, inferred: Mapping[str, Parameter]) -> None:
         self._image, self.combine = image, system.combine
         varying = set(inferred) & {"length", *image.constants}
         self.moves = not varying.isdisjoint({"length", "origin", "blur"})

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pnfem.arrays import end_to_end, joined
-from pnfem.problem.unknowns import Unknowns
+from pnfem.parameters.unknowns import Unknowns
 from pnfem.solvers.cell_model import CellModel, CellProblem
 from pnfem.solvers.cell_solution import CellSolution
 from pnfem.solvers.crew import Crew

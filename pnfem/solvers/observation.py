@@ -5,14 +5,12 @@ from typing import NamedTuple, Protocol
 
 from numpy.typing import NDArray
 
+from pnfem.parameters.owned import Constants
 from pnfem.solvers.parameters import ParameterMap
 from pnfem.solvers.system import System
 
 LONG_BEFORE = -1e15
 """A time [s] at which the cell is as it starts, whatever the clock's error."""
-
-Constants = Mapping[str, NDArray]
-"""Each of a cell's constants in SI units, with a value for each copy of the mesh."""
 
 
 class Trial(NamedTuple):

@@ -9,10 +9,10 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from pnfem.arrays import end_to_end
+from pnfem.parameters.owned import OwnedConstants
 from pnfem.problem.cell import Cell
-from pnfem.problem.properties import POTENTIAL, PROPERTIES, TRANSPORT
-from pnfem.problem.series import CosineSeries, Link
-from pnfem.problem.unknowns import Unknowns
+from pnfem.properties.catalogue import POTENTIAL, PROPERTIES, TRANSPORT
+from pnfem.properties.series import CosineSeries, Link
 
 FACTORS = ("length", "diameter", "area", "initial_concentration")
 """The constants that enter the forms as their true values over the declared ones."""
@@ -85,34 +85,8 @@ def size_of(slots: Slots) -> int:
     return max(slot.stop for slot in slots.values())
 
 
-class ParameterMap:
-    """The map from θ to one cell's constants, and to its forms' parameters.
-
-    Args:
-        unknowns: What θ holds.
-        declared: The declared value of each of the cell's constants, and of the weak form's.
-        names: What the unknowns call each of them.
-
-    Attributes:
-        inferred: For each of those constants that θ holds: its place there, and its `Constant`.
-    """
-
-    def __init__(
-        self,
-        unknowns: Unknowns,
-        declared: Mapping[str, float],
-        names: Mapping[str, str],
-    ) -> None:
-        self._unknowns, self._declared = unknowns, declared
-        held = {constant.name: (j, constant) for j, constant in unknowns.indexed_constants()}
-        self.inferred = {own: held[name] for own, name in names.items() if name in held}
-
-    def constants(self, coefficients: NDArray) -> dict[str, NDArray]:
-        """Each constant in SI units, for each row of θ."""
-        values = {name: np.full(len(coefficients), value) for name, value in self._declared.items()}
-        for name, (j, constant) in self.inferred.items():
-            values[name] = constant.at(coefficients[:, j])
-        return values
+class ParameterMap(OwnedConstants):
+    """The map from θ to one cell's constants, and on to its forms' parameters."""
 
     def parameters(self, slots: Slots, coefficients: NDArray) -> NDArray:
         """The parameters with these slots, for each row of θ."""
@@ -120,27 +94,28 @@ class ParameterMap:
         constants = self.constants(coefficients)
         for name, slot in slots.items():
             if name in PROPERTIES:
-                parameters[:, slot] = self._unknowns.in_the_cells(name, coefficients)
+                parameters[:, slot] = self.unknowns.curves.in_a_cell(name, coefficients)
             elif name == STRETCH:
-                parameters[:, slot.start] = self._unknowns.stretch(coefficients)
+                parameters[:, slot.start] = self.unknowns.stretch(coefficients)
             elif name in constants:  # a cell need not have an area or a diameter
                 parameters[:, slot.start] = constants[name] / self._unit(name)
         return parameters
 
     def derivative(self, slots: Slots, coefficients: NDArray) -> scipy.sparse.csc_array:
         """∂parameters/∂θ at one θ."""
-        derivative = np.zeros((size_of(slots), self._unknowns.size))
+        derivative = np.zeros((size_of(slots), self.unknowns.size))
         for name, slot in slots.items():
             if name in PROPERTIES:
-                derivative[slot] = self._unknowns.in_the_cells(name, np.eye(self._unknowns.size)).T
+                derivative[slot] = self.unknowns.curves.in_a_cell(
+                    name, np.eye(self.unknowns.size)
+                ).T
             elif name == STRETCH:
                 derivative[slot] = (
-                    self._unknowns.stretch(coefficients) * self._unknowns.stretch_rates()
+                    self.unknowns.stretch(coefficients) * self.unknowns.stretch_rates()
                 )
-            elif name in self.inferred:
-                j, constant = self.inferred[name]
-                derivative[slot, j] = constant.slope(coefficients[j]) / self._unit(name)
+            elif name in self.declared:
+                derivative[slot] = self.gradient(name, coefficients) / self._unit(name)
         return scipy.sparse.csc_array(derivative)
 
     def _unit(self, name: str) -> float:
-        return self._declared[name] if name in FACTORS else 1.0
+        return self.declared[name] if name in FACTORS else 1.0

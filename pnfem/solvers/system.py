@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from pnfem.physics.transport import WeakForm, planck_nernst
 from pnfem.problem.case import Case
 from pnfem.problem.cell import Cell
-from pnfem.problem.series import CosineSeries
+from pnfem.properties.series import CosineSeries
 from pnfem.solvers.assembly import BoundForms
 from pnfem.solvers.forms import Forms, default_forms
 from pnfem.solvers.mesh import Interval, graded_vertices

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from pnfem.parameters.unknowns import Unknowns
 from pnfem.physics.voltage import potential_slope
 from pnfem.problem.measured import Measured
-from pnfem.problem.properties import POTENTIAL, PROPERTIES
-from pnfem.problem.unknowns import Unknowns
+from pnfem.properties.catalogue import POTENTIAL, PROPERTIES
 
 _GAUSS = np.polynomial.legendre.leggauss(4)
 
@@ -67,7 +67,7 @@ class ConcentrationCell:
         ends = np.append(concentration, reference)
         low, high = ends.min(), ends.max()
         # No piece is longer than a half-wave of the last cosine, nor spans a large ratio.
-        even = np.linspace(low, high, unknowns.series.size + 1)
+        even = unknowns.curves.resolving(low, high)
         edges = np.log(np.unique([*ends, *even, *np.geomspace(low, high, 10)]))
         nodes, weights = _GAUSS
         halves = np.diff(edges)[:, None] / 2

@@ -5,8 +5,8 @@ import warnings
 from pathlib import Path
 from typing import Literal
 
+from pnfem import rules
 from pnfem.errors import InputError
-from pnfem.problem import rules
 from pnfem.results.exports import to_bpx, to_pybamm
 from pnfem.results.result import Result
 from pnfem.results.store import read_result

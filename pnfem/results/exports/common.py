@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pnfem.problem.properties import PROPERTIES
+from pnfem.properties.catalogue import PROPERTIES
 from pnfem.results.result import Result
 
 UNCONVERGED = "NOT CONVERGED: the run that this comes from had not converged. Do not rely on it."

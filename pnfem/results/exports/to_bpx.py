@@ -11,8 +11,8 @@ import numpy as np
 import pnfem
 from pnfem.errors import InputError
 from pnfem.problem.cell import GAS_CONSTANT
-from pnfem.problem.properties import PROPERTIES
 from pnfem.problem.wording import listed
+from pnfem.properties.catalogue import PROPERTIES
 from pnfem.readers.text import read_bytes
 from pnfem.results.exports.common import UNCONVERGED, concentrations, temperature
 from pnfem.results.result import Result, band
@@ -64,7 +64,7 @@ def _lost(result: Result, t: float, replaced: object) -> Iterator[str]:
     """What the format cannot hold. The file's t+ is to be t, and was `replaced`."""
     c0 = result.reference_concentration
     note = f"BPX holds only one t+, so this is {t:.3f}, its value at {c0:.4g} mol/m3."
-    if result.series.terms:
+    if result.curves.varies:
         spread = result.transference_number(np.linspace(*result.observed_range, 50)).value
         note += f" Over the observed range it runs from {spread.min():.3f} to {spread.max():.3f}."
     if isinstance(replaced, int | float) and replaced < 1:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 import pnfem
 from pnfem.errors import InputError
-from pnfem.problem.properties import PROPERTIES
+from pnfem.properties.catalogue import PROPERTIES
 from pnfem.results.exports.common import UNCONVERGED, concentrations, temperature
 from pnfem.results.result import Result, band, observed_stretches
 

@@ -1,6 +1,6 @@
 """The rules that single values must obey.
 
-Each type of `pnfem.problem` applies them as it is made, so they hold for case files and for
+Each of a case's types applies them as it is made, so they hold for case files and for
 scripts alike. A message begins with the value's key; the reader of a file puts its place in front.
 """
 
@@ -13,9 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.errors import InputError
-from pnfem.problem.uncertain import Uncertain, tolerance
+from pnfem.uncertain import Uncertain, tolerance
 
 T = TypeVar("T")
+
+WIDEST = 100.0
+"""A logarithm's standard deviation beyond this is a slip."""
 
 
 def refuse(key: str, value: object, demand: str) -> NoReturn:

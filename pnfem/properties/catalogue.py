@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pnfem.problem.series import Link
+from pnfem.properties.series import Link
 
 
 @dataclass(frozen=True, kw_only=True)

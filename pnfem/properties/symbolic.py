@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 import ufl
 from ufl.core.expr import Expr
 
-from pnfem.problem.properties import PROPERTIES
-from pnfem.problem.series import Link
+from pnfem.properties.catalogue import PROPERTIES
+from pnfem.properties.series import Link
 
 
 def properties(

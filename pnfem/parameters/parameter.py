@@ -1,19 +1,23 @@
-"""The constants of an experiment, which may be inferred. A further one is one more entry here."""
+"""A constant of an experiment as a parameter: what it is, whose it is, and its prior."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 import scipy.special
 from numpy.typing import ArrayLike, NDArray
 
+from pnfem.parameters.names import Name
+from pnfem.uncertain import tolerance
+
 ConstantLink = Literal["identity", "log", "share"]
 """How a constant is kept in its range: it has none, or is positive, or is positive and at most 1."""
 
 
-class Kind(NamedTuple):
-    """What a constant is.
+class Quantity(NamedTuple):
+    """What a constant is. Each part of a case declares its own.
 
     Attributes:
         table: The table of the case file that it is in, and the part of a `Case` that holds it.
@@ -29,39 +33,30 @@ class Kind(NamedTuple):
     unit: str
     link: ConstantLink
 
+    @classmethod
+    def of_the_weak_form(cls, key: str) -> Self:
+        """A constant of a user's own."""
+        return cls("constants", key, key, "", "identity")
+
+    def display_unit(self, size: float) -> "Unit":
+        """The unit that suits values of about this SI size."""
+        if self.table == "constants":
+            exponent = math.floor(math.log10(size or 1.0))
+            return Unit(1.0, "") if abs(exponent) < 3 else Unit(10.0**-exponent, f"× 1e{exponent}")
+        return {
+            "m": Unit(1e3, "mm") if size >= 2e-4 else Unit(1e6, "um"),
+            "m2": Unit(1e6, "mm2"),
+            "s": Unit(1 / 60, "min") if size >= 300 else Unit(1.0, "s"),
+        }.get(self.unit, Unit(1.0, self.unit))
+
     @property
     def place(self) -> str:
         """Where a case file has it."""
         return f"[{self.table}] {self.key}"
 
 
-KINDS = {
-    "length": Kind("cell", "length", "the length", "m", "log"),
-    "diameter": Kind("cell", "diameter", "the diameter", "m", "log"),
-    "area": Kind("cell", "area", "the area", "m2", "log"),
-    "initial_concentration": Kind(
-        "cell", "initial_concentration", "the initial concentration", "mol/m3", "log"
-    ),
-    "porosity": Kind("cell", "porosity", "the porosity", "", "log"),
-    "tortuosity": Kind("cell", "tortuosity", "the tortuosity", "", "log"),
-    "current_efficiency": Kind("cell", "current_efficiency", "the current efficiency", "", "share"),
-    "initial_gradient": Kind("cell", "initial_gradient", "the initial gradient", "", "identity"),
-    "current_scale": Kind("current", "scale", "the current density", "", "log"),
-    "origin": Kind("profiles", "origin", "the image's origin", "m", "identity"),
-    "time_offset": Kind("profiles", "time_offset", "the images' clock", "s", "identity"),
-    "profiles_scale": Kind("profiles", "scale", "the images' scale", "", "log"),
-    "blur": Kind("profiles", "blur", "the blur", "m", "log"),
-}
-"""A cell's own constants, by the names that results give them."""
-
-
-def kind_of(name: str) -> Kind:
-    """The kind of a cell's own constant, or else of one in a user's weak form."""
-    return KINDS.get(name) or Kind("constants", name, name, "", "identity")
-
-
 @dataclass(frozen=True)
-class Constant:
+class Parameter:
     """A constant that is inferred. θ holds its *deviation*, whose prior is standard normal.
 
     With the log link the prior is log-normal, with the median `value` and the relative width
@@ -70,21 +65,31 @@ class Constant:
     it is normal.
 
     Attributes:
-        name: Its name, qualified by its cell's label.
+        name: Its name, with its owner.
+        quantity: What it is.
         value: The declared value, in SI units.
         sd: The declared standard deviation.
-        link: See above.
     """
 
-    name: str
+    name: Name
+    quantity: Quantity
     value: float
     sd: float
-    link: ConstantLink
+
+    @property
+    def link(self) -> ConstantLink:
+        """That of its quantity."""
+        return self.quantity.link
+
+    @property
+    def words(self) -> str:
+        """What a sentence calls it."""
+        return self.quantity.words + (f" of {self.name.owner}" if self.name.owner else "")
 
     @property
     def display_unit(self) -> "Unit":
         """The unit that suits its declaration."""
-        return unit_of(self.name, max(abs(self.value), self.sd))
+        return self.quantity.display_unit(max(abs(self.value), self.sd))
 
     def at(self, deviation: ArrayLike) -> NDArray:
         """The constant's value at these deviations."""
@@ -145,14 +150,12 @@ class Unit(NamedTuple):
         )
 
 
-def unit_of(name: str, size: float) -> Unit:
-    """The unit that suits a constant of this name, whose values are of about this SI size."""
-    own = name.rpartition(".")[2]
-    if own not in KINDS:
-        exponent = math.floor(math.log10(size or 1.0))
-        return Unit(1.0, "") if abs(exponent) < 3 else Unit(10.0**-exponent, f"× 1e{exponent}")
-    return {
-        "m": Unit(1e3, "mm") if size >= 2e-4 else Unit(1e6, "um"),
-        "m2": Unit(1e6, "mm2"),
-        "s": Unit(1 / 60, "min") if size >= 300 else Unit(1.0, "s"),
-    }.get(KINDS[own].unit, Unit(1.0, KINDS[own].unit))
+def uncertain(
+    owner: str, declared: Mapping[str, float], quantities: Mapping[str, Quantity]
+) -> list[Parameter]:
+    """The parameters of those of an owner's constants that have a tolerance."""
+    return [
+        Parameter(Name(owner, key), quantities[key], float(value), tolerance(value))
+        for key, value in declared.items()
+        if tolerance(value) > 0
+    ]

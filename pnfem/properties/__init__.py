@@ -1,0 +1,1 @@
+"""An electrolyte's properties: which there are, and their model in NumPy and in UFL."""

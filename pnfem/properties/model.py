@@ -1,0 +1,192 @@
+"""The properties as functions of their coefficients. Only this module knows that those are a series'."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pnfem.arrays import end_to_end
+from pnfem.properties.catalogue import PROPERTIES, TRANSPORT
+from pnfem.properties.prior import PriorSettings
+from pnfem.properties.series import CosineSeries, Link
+
+SWING = "swing"
+"""The name of the coefficient that is the swing's logarithm, if there is one."""
+
+_SAME_VOLTAGE = {"transference_number": 1, "thermodynamic_factor": -2}
+
+
+@dataclass(frozen=True)
+class PropertyModel:
+    """Named properties, each of whose *linked* values, such as log D, is a cosine series.
+
+    Its coefficients are the first entries of θ. An array of *coefficients* has θ along its last axis,
+    and may hold many along the others. `pnfem.properties.symbolic` has the same functions in UFL.
+
+    Where only voltages bear on t+ and χ, there is also a *swing*: the mean level of the 1 - t+ that
+    moves the salt in the cells. A small voltage depends on the two only through (1 - t+)² χ. A larger
+    one is slightly nonlinear, which hints at how far the concentration swings, and so at 1 - t+. But the
+    properties' curvature bends it in the same way, so a posterior that takes the hint is narrow, and can
+    miss the truth. The swing takes the hint instead, and leaves the split of that product to the prior.
+
+    Attributes:
+        series: The series that the properties share.
+        names: Theirs, which are keys of `PROPERTIES`.
+        has_swing: Whether there is a swing.
+    """
+
+    series: CosineSeries
+    names: tuple[str, ...] = TRANSPORT
+    has_swing: bool = False
+
+    @functools.cached_property
+    def parts(self) -> dict[str, slice]:
+        """Where in θ each property's coefficients are, and the `SWING`, which may be empty."""
+        sizes = dict.fromkeys(self.names, self.series.size) | {SWING: int(self.has_swing)}
+        return dict(zip(sizes, end_to_end(sizes.values()), strict=True))
+
+    @property
+    def size(self) -> int:
+        """The number of its coefficients."""
+        return max(part.stop for part in self.parts.values())
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The concentrations beyond which the properties are constant [mol/m³]."""
+        return self.series.interval
+
+    @property
+    def link(self) -> Link:
+        """That of D and t+."""
+        return self.series.link
+
+    @property
+    def varies(self) -> bool:
+        """Whether the properties may depend on the concentration."""
+        return self.series.terms > 0
+
+    def settings(self) -> dict[str, Any]:
+        """Its interval, terms and link, as a case file's [model] has them."""
+        return asdict(self.series)
+
+    def with_settings(self, **changes: Any) -> Self:
+        """The same properties, with some other `settings`."""
+        return replace(self, series=replace(self.series, **changes))
+
+    def resolving(self, low: float, high: float) -> NDArray:
+        """Concentrations from `low` to `high` [mol/m³], between which no property can oscillate."""
+        return np.linspace(low, high, self.series.size + 1)
+
+    def level(self, name: str) -> int:
+        """The place in θ of the coefficient that raises a property's whole curve."""
+        return self.parts[name].start
+
+    def linked(
+        self,
+        name: str,
+        coefficients: NDArray,
+        concentration: NDArray,
+        stretch: NDArray | None = None,
+    ) -> NDArray:
+        """A property's linked values at a list of concentrations [mol/m³], along the last axis.
+
+        Each θ may have its own `stretch`, which is a factor on the interval.
+        """
+        own = coefficients[..., self.parts[name]]
+        if stretch is None:
+            return own @ self.series.basis(concentration).T
+        return self.series.each_at_its_own(own, concentration / stretch[..., None])
+
+    def gradient(self, name: str, concentration: NDArray) -> NDArray:
+        """That of `linked` in the coefficients, along a last axis. It is the same for every θ."""
+        rows = np.zeros((*np.shape(concentration), self.size))
+        rows[..., self.parts[name]] = self.series.basis(concentration)
+        return rows
+
+    def slope(self, name: str, coefficients: NDArray, concentration: NDArray) -> NDArray:
+        """The derivative of `linked` by the concentration [m³/mol], for one θ."""
+        return self.series.slope(coefficients[self.parts[name]], concentration)
+
+    def in_a_cell(self, name: str, coefficients: NDArray) -> NDArray:
+        """The coefficients of the series that a cell's forms are given. They are linear in θ.
+
+        With a swing, 1 - t+ has that level, and χ changes so that (1 - t+)² χ stays as it is.
+        """
+        own = coefficients[..., self.parts[name]].copy()
+        if self.has_swing:
+            swing, level = (self.level(each) for each in (SWING, "transference_number"))
+            excess = coefficients[..., swing] - coefficients[..., level]
+            own[..., 0] += _SAME_VOLTAGE.get(name, 0) * excess
+        return own
+
+    def ridges(self) -> NDArray:
+        """In columns, the changes of the coefficients that leave (1 - t+)² χ as it is."""
+        identity = np.eye(self.size)
+        steps = [power * identity[:, self.parts[name]] for name, power in _SAME_VOLTAGE.items()]
+        return np.sum(steps, axis=0)
+
+    def is_positive(self, coefficients: NDArray) -> NDArray:
+        """For each θ, whether D is positive everywhere, as it always is under the log link."""
+        if self.link == "log":
+            return np.ones(coefficients.shape[:-1], bool)
+        grid = np.linspace(*self.interval, 4 * self.series.terms + 1)
+        return self.linked("diffusivity", coefficients, grid).min(axis=-1) > 0
+
+    def uniform(self, values: Mapping[str, ArrayLike]) -> NDArray:
+        """The coefficients of constant properties, given in SI units; a `molar` one, over c."""
+        coefficients = np.zeros(self.size)
+        for name in self.names:
+            coefficients[self.level(name)] = PROPERTIES[name].linked(values[name], self.link, 1.0)
+        return self._with_its_own_swing(coefficients)
+
+    def project(self, concentration: NDArray, linked: NDArray) -> NDArray:
+        """Those that follow a row of `linked` values for each property, at many concentrations."""
+        coefficients = np.zeros(self.size)
+        for name, row in zip(self.names, self.series.project(concentration, linked), strict=True):
+            coefficients[self.parts[name]] = row
+        return self._with_its_own_swing(coefficients)
+
+    def carried_over(self, old: Self, coefficients: NDArray) -> NDArray:
+        """Those of nearly the curves that the `old` model's θ stands for."""
+        points = np.linspace(*self.interval, 4 * self.series.size)
+        new = self.project(
+            points, np.array([old.linked(n, coefficients, points) for n in self.names])
+        )
+        new[self.parts[SWING]] = coefficients[old.parts[SWING]]
+        return new
+
+    def variation_scales(self, factors: Mapping[str, float]) -> NDArray:
+        """For each coefficient, its property's factor if it is that of a cosine, and otherwise 1."""
+        scales = np.ones(self.size)
+        for name, factor in factors.items():
+            scales[self.parts[name]][1:] = factor
+        return scales
+
+    def prior(
+        self, settings: PriorSettings, rough: Mapping[str, ArrayLike]
+    ) -> tuple[NDArray, NDArray]:
+        """The means and the standard deviations of the coefficients' independent Gaussian priors.
+
+        Args:
+            settings: The user's choices.
+            rough: A value of each property, for those whose central value the settings leave open.
+        """
+        centres = {}
+        sd = np.ones(self.size)
+        decay = 1 / np.arange(1, self.series.size) ** 2
+        for name in self.names:
+            centre, spread, variation = settings.of(name)
+            centres[name] = float(np.asarray(rough[name])) if centre is None else centre
+            sd[self.parts[name]] = [spread, *(variation * decay)]
+            if PROPERTIES[name].link(self.link) == "identity":
+                sd[self.parts[name]] *= PROPERTIES[name].magnitude(centres[name])
+        sd[self.parts[SWING]] = settings.transference_number_spread
+        return self.uniform(centres), sd
+
+    def _with_its_own_swing(self, coefficients: NDArray) -> NDArray:
+        if self.has_swing:
+            coefficients[self.level(SWING)] = coefficients[self.level("transference_number")]
+        return coefficients
