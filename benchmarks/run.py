@@ -27,11 +27,11 @@ from studies import ladder, studies
 
 import pnfem
 from pnfem.estimation.method import Method
+from pnfem.experiment.study import Study
 from pnfem.inference.chains import Plan, generator
 from pnfem.inference.diagnostics import diagnose
 from pnfem.inference.sampler import BATCH
 from pnfem.parameters.unknowns import Unknowns
-from pnfem.problem.study import Study
 from pnfem.properties.model import PropertyModel
 from pnfem.properties.series import CosineSeries
 from pnfem.results.result import reporting_grid

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from studies import EXAMPLE, write_study
 
 import pnfem
-from pnfem.estimation.observations import Dataset
+from pnfem.posterior import Dataset
 from pnfem.results.summaries import write_profiles
 from pnfem.solvers.model import Solver
 from pnfem.solvers.system import Resolution

@@ -10,11 +10,11 @@ import numpy as np
 from memory import peak_megabytes
 
 import pnfem
+from pnfem.observations.profiles.design import Image
 from pnfem.parameters.unknowns import Unknowns
 from pnfem.properties.series import CosineSeries
 from pnfem.readers.mesh_file import read_mesh
 from pnfem.solvers.cell_model import CellProblem
-from pnfem.solvers.imaging import Image
 from pnfem.solvers.model import Model, Solver
 from pnfem.solvers.system import Resolution
 

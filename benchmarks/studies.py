@@ -9,7 +9,7 @@ from measure import command, in_turn, show
 
 import pnfem
 from pnfem.estimation.estimate import find_estimate
-from pnfem.estimation.observations import Dataset
+from pnfem.posterior import Dataset
 from pnfem.results.summaries import write_csv
 from pnfem.runtime.progress import Progress
 from pnfem.solvers.model import Solver

@@ -13,25 +13,26 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from pnfem.bands import Band
     from pnfem.errors import InputError
+    from pnfem.experiment.case import Case
+    from pnfem.experiment.simulation import Simulated, Simulation
+    from pnfem.experiment.study import Study
     from pnfem.jobs.api import fit, infer, simulate
+    from pnfem.observations.profiles.data import Profiles
+    from pnfem.observations.relaxation.data import Voltage
+    from pnfem.observations.table.data import Measured
     from pnfem.paper.options import PaperMethod
     from pnfem.physics.transport import Fields, planck_nernst
-    from pnfem.problem.case import Case
     from pnfem.problem.cell import Cell
     from pnfem.problem.current import Current
-    from pnfem.problem.measured import Measured
-    from pnfem.problem.profiles import Profiles
     from pnfem.problem.settings import NoiseSettings
-    from pnfem.problem.simulation import Simulated, Simulation
-    from pnfem.problem.study import Study
-    from pnfem.problem.voltage import Voltage
     from pnfem.properties.prior import PriorSettings
     from pnfem.readers.case_file import read_case
     from pnfem.report.outputs import write_report
     from pnfem.results.evidence import Evidence
     from pnfem.results.exports import export
-    from pnfem.results.result import Band, Result
+    from pnfem.results.result import Result
     from pnfem.results.store import read_result
     from pnfem.uncertain import Uncertain
 
@@ -65,24 +66,24 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Band": "results.result",
-    "Case": "problem.case",
+    "Band": "bands",
+    "Case": "experiment.case",
     "Cell": "problem.cell",
     "Current": "problem.current",
     "Evidence": "results.evidence",
     "Fields": "physics.transport",
     "InputError": "errors",
-    "Measured": "problem.measured",
+    "Measured": "observations.table.data",
     "NoiseSettings": "problem.settings",
     "PaperMethod": "paper.options",
     "PriorSettings": "properties.prior",
-    "Profiles": "problem.profiles",
+    "Profiles": "observations.profiles.data",
     "Result": "results.result",
-    "Simulated": "problem.simulation",
-    "Simulation": "problem.simulation",
-    "Study": "problem.study",
+    "Simulated": "experiment.simulation",
+    "Simulation": "experiment.simulation",
+    "Study": "experiment.study",
     "Uncertain": "uncertain",
-    "Voltage": "problem.voltage",
+    "Voltage": "observations.relaxation.data",
     "export": "results.exports",
     "fit": "jobs.api",
     "infer": "jobs.api",

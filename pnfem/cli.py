@@ -121,9 +121,9 @@ def init(
     ] = False,
 ) -> None:
     """Write a commented case file to start from, or one for your data files."""
+    from pnfem.problem.findings import Findings
     from pnfem.problem.wording import listed
     from pnfem.readers import template
-    from pnfem.readers.findings import Findings
     from pnfem.runtime.progress import warning_lines
 
     if example and (current or profiles):

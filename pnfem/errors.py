@@ -1,5 +1,7 @@
 """The exceptions that need no traceback."""
 
+from typing import NoReturn, Protocol
+
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the cause and the mend.
@@ -15,3 +17,16 @@ class InputError(ValueError):
 
 class Interrupted(RuntimeError):
     """A job was asked to stop, and has saved its checkpoint."""
+
+
+class Named(Protocol):
+    """A case, a study or a table."""
+
+    @property
+    def name(self) -> str:
+        """What messages call it."""
+
+
+def refuse(given: Named, message: str) -> NoReturn:
+    """Raise an `InputError` about it."""
+    raise InputError(f"{given.name}: {message}")

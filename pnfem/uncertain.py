@@ -1,11 +1,13 @@
 """A number with a tolerance."""
 
+import json
 import math
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from pnfem.errors import InputError
+from pnfem.runtime.json_text import to_json
 
 
 class Uncertain(float):
@@ -60,3 +62,20 @@ class Uncertain(float):
 def tolerance(number: float | None) -> float:
     """The standard deviation of a number, which is 0 unless it is `Uncertain`."""
     return number.sd if isinstance(number, Uncertain) else 0.0
+
+
+def with_tolerances_to_json(attributes: dict[str, Any]) -> str:
+    """A type's attributes, with an `Uncertain` one as its value and its sd."""
+    plain = {
+        key: {"value": item.value, "sd": item.sd} if isinstance(item, Uncertain) else item
+        for key, item in attributes.items()
+    }
+    return to_json(plain)
+
+
+def with_tolerances_from_json(text: str) -> dict[str, Any]:
+    """The inverse."""
+    return {
+        key: Uncertain(**item) if isinstance(item, dict) else item
+        for key, item in json.loads(text).items()
+    }

@@ -4,16 +4,16 @@ import numpy as np
 from exact import CELL, CURRENT, true_factor, true_properties
 
 import pnfem
-from pnfem.estimation.observations import Dataset
+from pnfem.experiment.study import Study
+from pnfem.observations.profiles.design import Image
+from pnfem.observations.relaxation.design import Readings
 from pnfem.parameters.unknowns import Unknowns
-from pnfem.problem.study import Study
+from pnfem.posterior import Dataset
 from pnfem.properties.model import PropertyModel
 from pnfem.properties.series import CosineSeries
 from pnfem.solvers.cell_model import CellProblem
-from pnfem.solvers.imaging import Image
 from pnfem.solvers.model import Solver
 from pnfem.solvers.system import Backend, Resolution
-from pnfem.solvers.voltmeter import Readings
 
 
 def series(terms, interval, link="log"):

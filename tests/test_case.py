@@ -8,7 +8,7 @@ from conftest import EXAMPLE, real_data
 from exact import AREA, C0, CELL, DENSITY, closed_form, table
 
 import pnfem
-from pnfem.problem.checks import check_measurements
+from pnfem.experiment.checks import check_measurements
 from pnfem.readers import units
 from pnfem.readers.description import describe_case
 

@@ -12,7 +12,7 @@ from conftest import COINS, DATA, needs, real_data, run
 from exact import C0, CELL, DENSITY, KELVIN, LENGTH, F, R, closed_form
 
 import pnfem
-from pnfem.estimation.observations import Dataset
+from pnfem.posterior import Dataset
 from pnfem.report.outputs import write_all
 from pnfem.solvers.model import Solver
 from pnfem.solvers.system import Resolution

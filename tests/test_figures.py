@@ -6,7 +6,7 @@ import matplotlib.style
 import numpy as np
 import pytest
 
-from pnfem.report.style import STYLE, lay_out, new_figure
+from pnfem.drawing import STYLE, lay_out, new_figure
 
 
 def drawn(limits, scale, *, fixed):

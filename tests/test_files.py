@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pnfem
-from pnfem.problem.checks import check_measurements
+from pnfem.experiment.checks import check_measurements
 
 HEAD = '[cell]\nlength = "2 mm"\ninitial_concentration = "1 M"\n[current]\nvalue = "1 A/m2"\n[profiles]\n'
 UNITS = 'units = { time = "h", position = "mm", concentration = "M" }\n'

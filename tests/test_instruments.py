@@ -12,7 +12,7 @@ import pytest
 from imitations import KnownLog, hms, read_files, rows_of, text, workbook
 
 import pnfem
-from pnfem.readers.findings import Findings
+from pnfem.problem.findings import Findings
 from pnfem.readers.logs.files import read_log
 from pnfem.readers.schema import CurrentSection
 

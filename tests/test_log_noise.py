@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from pnfem.inference.log_noise import LogNoise, Rests
 from pnfem.inference.noise import Independent, Size
 from pnfem.inference.noise_sizes import likeliest_sizes
 from pnfem.inference.table_noise import TableNoise
+from pnfem.observations.relaxation.noise import LogNoise, Rests
 
 FULL = {
     "white_sd": 2e-4,

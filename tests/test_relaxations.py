@@ -12,9 +12,9 @@ from conftest import COINS, run
 from exact import C0, CELL, DENSITY, KELVIN, LENGTH, F, R, closed_form
 
 import pnfem
-from pnfem.estimation.voltage_noise import pooled_noise
-from pnfem.problem.checks import check_study
-from pnfem.report.relaxations import relaxations
+from pnfem.experiment.checks import check_study
+from pnfem.observations.relaxation.figure import rests
+from pnfem.observations.relaxation.priors import pooled_noise
 from pnfem.uncertain import Uncertain
 
 TAU = LENGTH**2 / (np.pi**2 * 1e-10)  # 4,053 s
@@ -94,7 +94,7 @@ def test_the_default_noise_holds_the_truth_where_the_simpler_one_misses_and_says
 def test_the_figure_shows_the_diffusion_and_the_interface_that_were_put_in(tmp_path):
     pnfem.fit(cell(DISTURBANCES["exponential"]), out=tmp_path)
     result = pnfem.read_result(tmp_path)
-    axes = relaxations(result, result.cells[0]).axes[0]
+    axes = rests(result, result.cells[0]).axes[0]
     curves = {line.get_label(): line.get_xydata().T for line in axes.lines}
     hours, diffusion = curves["diffusion, 95%"]
     true = voltage(((ON, DENSITY / 4), (OFF, 0)), OFF + 3600 * hours)

@@ -15,7 +15,7 @@ from test_meshes import small_electrode
 import pnfem
 from pnfem.estimation.estimate import find_estimate
 from pnfem.estimation.method import Method
-from pnfem.estimation.observations import Dataset
+from pnfem.posterior import Dataset
 from pnfem.runtime.progress import Progress
 from pnfem.solvers.model import Solver
 

@@ -9,7 +9,7 @@ import pytest
 from exact import AREA, CELL, CURRENT, DENSITY, blurred
 
 import pnfem
-from pnfem.problem.study import Study
+from pnfem.experiment.study import Study
 from pnfem.readers import tolerances, units
 from pnfem.readers.description import describe_case
 from pnfem.uncertain import Uncertain

@@ -21,9 +21,9 @@ from exact import (
 )
 
 import pnfem
-from pnfem.estimation.observations import Dataset
+from pnfem.observations.relaxation.rests import relaxations
 from pnfem.parameters.unknowns import Unknowns
-from pnfem.problem.rests import relaxations
+from pnfem.posterior import Dataset
 from pnfem.properties.model import PropertyModel
 from pnfem.solvers.model import Solver
 from pnfem.solvers.system import Resolution
@@ -170,7 +170,7 @@ def test_taylor_remainders_have_order_two(terms, link):
     changes = [model.solve(theta + h * direction).prediction - solution.prediction for h in steps]
     remainders = np.array(changes) - np.outer(steps, jacobian @ direction)
     voltage = slice(len(case.profiles), model.rows[0].stop)
-    for rows in (voltage, model.table_rows[-1], model.table_rows[-2]):
+    for rows in (voltage, model.formula_rows[-1], model.formula_rows[-2]):
         sizes = np.linalg.norm(remainders[:, rows], axis=1)
         orders = np.log2(sizes[:-1] / sizes[1:])
         print(f"Taylor orders {orders.round(3)}")

@@ -9,8 +9,8 @@ from conftest import COINS, run
 from exact import CELL, KELVIN
 
 import pnfem
-from pnfem.problem.checks import check_study
-from pnfem.problem.rests import find_rests, relaxations
+from pnfem.experiment.checks import check_study
+from pnfem.observations.relaxation.rests import find_rests, relaxations
 
 TIME = np.arange(0.0, 4000.0, 2.0)
 AMPERES = 1e-3 * (((TIME >= 100) & (TIME < 1100)) - 0.5 * ((TIME >= 2500) & (TIME < 2800)))

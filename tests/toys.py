@@ -7,8 +7,8 @@ import numpy as np
 import pnfem
 from pnfem.inference.noise import Size
 from pnfem.inference.prior import Prior
-from pnfem.inference.profile_noise import ProfileNoise
 from pnfem.inference.target import Target
+from pnfem.observations.profiles.noise import ProfileNoise
 
 UNKNOWN = {"white_sd": Size(0.3, 1.0), "drift_sd": Size(0.3, 1.0), "drift_length": Size(0.2, 1.0)}
 

@@ -5,8 +5,8 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from pnfem.estimation.observations import PROFILES, Dataset
 from pnfem.inference.mode import Mode
+from pnfem.posterior import PROFILES, Dataset
 from pnfem.solvers.model import Model
 from pnfem.solvers.resolution import refine
 from pnfem.solvers.system import Resolution

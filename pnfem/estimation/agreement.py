@@ -13,11 +13,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from pnfem.estimation.observations import Dataset
 from pnfem.inference.evidence import Quadratic
 from pnfem.inference.mode import Mode, find_mode
 from pnfem.inference.target import PlainSolution
 from pnfem.parameters.unknowns import Unknowns
+from pnfem.posterior import Dataset
 from pnfem.properties.catalogue import PROPERTIES, TRANSPORT
 from pnfem.properties.model import SWING
 from pnfem.results.agreement import Agreement
@@ -114,7 +114,7 @@ class _OwnFactors:
         self._parts = [
             (part, np.hstack([shared, offsets.T * (k == number)]))
             for k, part in enumerate([*model.split(), model.with_cells([])])
-            if part.cells or part.table_models
+            if part.cells or part.formulas
         ]
 
     def solve(self, coefficients: NDArray) -> PlainSolution:

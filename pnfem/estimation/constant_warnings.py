@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from pnfem.estimation.estimate import Estimate
 from pnfem.estimation.loosening import MIDDLE, WIDE, Loosened, calibration_counts, loosen
-from pnfem.estimation.observations import Dataset
+from pnfem.experiment.case import QUANTITIES, Case, declared_constants
+from pnfem.experiment.study import Study
 from pnfem.inference.prior import Z95
 from pnfem.parameters.names import Name, belonging_to
-from pnfem.problem.case import QUANTITIES, Case, declared_constants
-from pnfem.problem.study import Study
+from pnfem.posterior import Dataset
 from pnfem.problem.wording import about, listed
 from pnfem.properties.catalogue import PROPERTIES
 from pnfem.results.budget import deviation_moments

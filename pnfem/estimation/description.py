@@ -8,10 +8,10 @@ import numpy as np
 from pnfem.estimation.estimate import Estimate
 from pnfem.estimation.fits import Fits
 from pnfem.estimation.method import Method
-from pnfem.estimation.observations import PROFILES
+from pnfem.experiment.study import Study
 from pnfem.inference.sampler import Draws
 from pnfem.physics.transport import planck_nernst
-from pnfem.problem.study import Study
+from pnfem.posterior import PROFILES
 from pnfem.results.record import Grid, Run
 from pnfem.results.result import BestFit, Result
 from pnfem.runtime import stack
@@ -27,7 +27,7 @@ def describe(
     covariance = mode.coefficient_axes @ mode.coefficient_axes.T
     return Result.of_cells(
         cells=fits.of_cells(model),
-        tables=tuple(map(fits.of_table, range(len(study.measured)))),
+        direct=fits.direct(),
         warnings=(),
         run=_record(method, estimate, model),
         case_text=_text(study),

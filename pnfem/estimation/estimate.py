@@ -12,13 +12,13 @@ from pnfem.estimation import ladder
 from pnfem.estimation.accuracy import resolve
 from pnfem.estimation.agreement import check_agreement
 from pnfem.estimation.noise_choice import against_the_noise
-from pnfem.estimation.observations import PROFILES, Dataset
 from pnfem.estimation.start import rough_fits
-from pnfem.estimation.voltage_noise import pooled_noise
 from pnfem.inference.mode import TOLERANCE, Mode
 from pnfem.inference.prior import Prior
+from pnfem.observations.relaxation.priors import pooled_noise
+from pnfem.observations.table.data import Measured
 from pnfem.parameters.unknowns import Unknowns
-from pnfem.problem.measured import Measured
+from pnfem.posterior import PROFILES, Dataset
 from pnfem.problem.settings import NoiseSettings
 from pnfem.properties.model import SWING
 from pnfem.results.agreement import Agreement

@@ -12,9 +12,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pnfem.estimation.observations import Dataset
 from pnfem.inference.evidence import Linearised, Quadratic
 from pnfem.inference.mode import TOLERANCE, Mode, find_mode
+from pnfem.posterior import Dataset
 from pnfem.properties.catalogue import TRANSPORT
 from pnfem.solvers.model import Model
 from pnfem.solvers.stepping import SolveFailed

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.estimation.estimate import Estimate
-from pnfem.estimation.observations import Dataset
+from pnfem.experiment.case import Case, declared_constants, redeclared
 from pnfem.inference.mode import find_mode, score_test
 from pnfem.parameters.names import Name
-from pnfem.problem.case import Case, declared_constants, redeclared
+from pnfem.posterior import Dataset
 from pnfem.solvers.model import Model, Solver
 from pnfem.uncertain import Uncertain, tolerance
 

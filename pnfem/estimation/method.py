@@ -10,17 +10,17 @@ from numpy.typing import NDArray
 from pnfem.estimation import warnings
 from pnfem.estimation.constant_warnings import about_the_constants
 from pnfem.estimation.estimate import Estimate, find_estimate
-from pnfem.estimation.observations import Dataset
-from pnfem.estimation.relaxation_warnings import about_the_relaxations
 from pnfem.estimation.residuals import about_the_residuals
 from pnfem.estimation.split import about_a_weak_split
+from pnfem.experiment.study import Study
 from pnfem.inference.chains import Plan, Sampler, generator
 from pnfem.inference.prior import Prior
 from pnfem.inference.sampler import Chain, Tuning
 from pnfem.inference.target import Target
 from pnfem.inference.tuning import tune
+from pnfem.observations.relaxation.warnings import about_the_relaxations
 from pnfem.parameters.unknowns import Unknowns
-from pnfem.problem.study import Study
+from pnfem.posterior import Dataset
 from pnfem.results.record import Run
 from pnfem.results.result import Result
 from pnfem.runtime.checkpoint import Checkpoint
@@ -107,7 +107,7 @@ class Method:
         if estimate.against_the_noise is not None:  # whatever else seems amiss may come of that
             yield warnings.about_the_noise(estimate.against_the_noise)
             return
-        yield from about_the_relaxations(result, estimate)
+        yield from about_the_relaxations(result, estimate.lowest)
         yield from about_a_weak_split(self.data, estimate)
         yield from about_the_constants(self.data, self.solver, estimate, result)
         yield from about_the_residuals(self.data, result)

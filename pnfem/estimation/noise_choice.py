@@ -7,8 +7,8 @@ the cells seem to disagree. So the evidence for the full noise is weighed before
 from dataclasses import replace
 
 from pnfem.estimation.ladder import CLOSE
-from pnfem.estimation.observations import Dataset
 from pnfem.inference.mode import Mode
+from pnfem.posterior import Dataset
 from pnfem.problem.settings import voltage_model
 from pnfem.results.evidence import DECISIVE
 from pnfem.solvers.model import Model

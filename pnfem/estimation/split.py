@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pnfem.estimation.estimate import Estimate
-from pnfem.estimation.observations import VOLTAGE, Dataset
+from pnfem.posterior import VOLTAGE, Dataset
 from pnfem.problem.wording import about
 
 _LOOSE = 0.2  # the standard deviation of log(1 - t+) from which the other data hardly separate it
@@ -27,7 +27,7 @@ def about_a_weak_split(data: Dataset, estimate: Estimate) -> Iterator[str]:
     ridges /= np.linalg.norm(ridges, axis=0)
     own_split = np.hstack([np.eye(len(sd)) - ridges @ ridges.T, ridges])
     jacobian = np.hstack([mode.jacobian().T, np.zeros((len(data.values), ridges.shape[1]))])
-    for rows in (data.cell_parts[k][VOLTAGE].rows for k in alone):
+    for rows in (data.cells[k][VOLTAGE].rows for k in alone):
         jacobian[rows] = jacobian[rows, : len(sd)] @ own_split
     precision = data.noise.covariance(mode.sizes).solve(jacobian.T) @ jacobian
     covariance = np.linalg.inv(precision + np.eye(len(precision)))[: len(sd), : len(sd)]

@@ -8,14 +8,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pnfem.estimation.observations import PROFILES, VOLTAGE, Dataset
+from pnfem.errors import refuse
+from pnfem.experiment.case import Case
 from pnfem.inference.noise import Noise
+from pnfem.observations.profiles.slopes import AGAINST_THE_CURRENT
+from pnfem.observations.relaxation.checks import AGAINST_THE_PULSE
+from pnfem.observations.relaxation.rests import relaxations
+from pnfem.observations.table.data import Measured
+from pnfem.observations.table.kind import effective_tables
 from pnfem.parameters.unknowns import Unknowns
-from pnfem.problem.case import Case, refuse
-from pnfem.problem.measured import Measured
-from pnfem.problem.rests import relaxations
-from pnfem.problem.slopes import AGAINST_THE_CURRENT
-from pnfem.problem.voltage_checks import AGAINST_THE_PULSE
+from pnfem.posterior import PROFILES, VOLTAGE, Dataset
+from pnfem.problem.cell import DEEPEST
 from pnfem.properties.catalogue import POTENTIAL, PROPERTIES, TRANSPORT
 from pnfem.properties.model import PropertyModel
 from pnfem.properties.series import CosineSeries
@@ -24,9 +27,6 @@ from pnfem.solvers.resolution import first_guess
 from pnfem.solvers.stepping import SolveFailed
 from pnfem.solvers.system import Resolution
 from pnfem.uncertain import tolerance
-
-DEEPEST = 0.7
-"""The share of c0 by which a cell may safely be depleted at an electrode."""
 
 _FAINT = 1e-4  # a 1 - t+ that moves so little salt that the voltage is linear in it
 _SIZES = 64  # the sets of the noise's sizes under which a voltage is tried
@@ -120,8 +120,8 @@ def _search(data: Dataset, number: int, kind: str, unknowns: Unknowns, solver: S
     With constant properties, the departure from the profiles of a uniform cell is in proportion to
     1 - t+, and a small voltage to (1 - t+)² χ. So only D needs a search.
     """
-    case, observation = data.study.cases[number], data.cells[number][kind]
-    cell, times = case.cell, observation.observable.times
+    case, observation = data.study.cases[number], data.cells[number][kind].observation
+    cell, times = case.cell, observation.design.times
     duration = times[-1] - case.current.times[0]
     trials = cell.length**2 / duration * np.logspace(-4, 2, 19)
     if kind == VOLTAGE:  # a relaxation may be over in a small part of a long log
@@ -130,9 +130,7 @@ def _search(data: Dataset, number: int, kind: str, unknowns: Unknowns, solver: S
     problem = data.problem(number, unknowns, resolution)
     # A voltage's shapes are those of the pulses alone; see `_leftovers`.
     solved_cell = replace(cell, initial_gradient=None) if kind == VOLTAGE else cell
-    model = solver.model(
-        [replace(problem, cell=solved_cell, observables=(observation.observable,))]
-    )
+    model = solver.model([replace(problem, cell=solved_cell, observables=(observation.design,))])
 
     def theta(diffusivity: float, moved: float) -> NDArray:
         given = {"diffusivity": cell.tortuosity * diffusivity, "transference_number": 1 - moved}
@@ -223,15 +221,15 @@ def _fit_to_voltage(
 
 def _from_tables(data: Dataset, amplitudes: dict[float, float]) -> Iterator[float]:
     """Values of 1 - t+, from the tables and from the (1 - t+)² χ at some concentrations."""
-    for table in data.tables.measured:
+    for table in effective_tables(data.study):
         for c, amplitude in amplitudes.items():
             if table.property == "transference_number":
                 yield 1 - _near(c, table.concentration, table.values)
             elif table.property == "thermodynamic_factor":
                 yield np.sqrt(amplitude / _near(c, table.concentration, table.values))
             elif table.property == "potential":
-                assert data.tables.potential_scale is not None
-                slope = _slope(table, c) / data.tables.potential_scale
+                assert data.study.potential_scale is not None
+                slope = _slope(table, c) / data.study.potential_scale
                 yield from [amplitude / slope] if slope > 0 else []
 
 

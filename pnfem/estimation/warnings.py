@@ -5,25 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from pnfem.estimation.estimate import Estimate
-from pnfem.estimation.start import DEEPEST
+from pnfem.problem.cell import DEEPEST
 from pnfem.problem.wording import about
 from pnfem.properties.catalogue import PROPERTIES, TRANSPORT
 from pnfem.results.evidence import Evidence, odds
-from pnfem.results.fits import CellResult
 from pnfem.results.result import Result
 
 _EMPTY = 0.1  # of c0. Below it the voltage, which goes as log c, hangs on the last traces of salt
 
 
-def depletion(cell: CellResult, lowest: float) -> float:
-    """The share of c0 by which a cell falls to its `lowest` concentration [mol/m³]; at least 1%."""
-    return max(1 - lowest / cell.cell.initial_concentration, 0.01)  # c0 may be inferred higher
-
-
 def about_the_solution(result: Result, estimate: Estimate) -> Iterator[str]:
     """Whether the best fit is physical, and its grids are fine enough."""
     for cell, lowest, error in zip(result.cells, estimate.lowest, estimate.errors, strict=True):
-        depleted = depletion(cell, lowest)
+        depleted = cell.cell.depletion(lowest)
         if cell.voltage is not None and depleted > 1 - _EMPTY:
             warning = (
                 f"The pulse empties the cell: it leaves {max(1 - depleted, 0):.0%} of the salt at an "

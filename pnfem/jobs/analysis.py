@@ -6,15 +6,15 @@ from pnfem.errors import InputError
 from pnfem.estimation.estimate import Estimate
 from pnfem.estimation.method import Method
 from pnfem.estimation.warnings import about_the_solution
+from pnfem.experiment.checks import check_study
 from pnfem.jobs.job import Job
 from pnfem.jobs.request import MethodChoice
+from pnfem.observations.relaxation.combinations import about_the_splits
 from pnfem.paper.method import Paper, as_the_paper_takes_it
 from pnfem.paper.options import PaperMethod
-from pnfem.problem.checks import check_study
 from pnfem.problem.wording import gathered
 from pnfem.report.outputs import RESULT_FILES, write_all
 from pnfem.results.cells import about_the_coverage, disagreements
-from pnfem.results.combinations import about_the_splits
 from pnfem.results.result import Result
 from pnfem.results.warnings import about_the_convergence, about_the_properties
 from pnfem.runtime.folder import CHECKPOINT
@@ -38,7 +38,9 @@ def begin(job: Job, choice: MethodChoice) -> tuple[Method, list[str]]:
         notes += remarks
         options = choice if isinstance(choice, PaperMethod) else PaperMethod()
         method = Paper(study, job.solver, job.progress, options)
-    return method, notes + job.solver.team.backend.unread_constants(study.shared)
+    return method, notes + job.solver.team.backend.unread_constants(
+        study.shared.cell, study.shared.constants
+    )
 
 
 def finish(

@@ -9,10 +9,10 @@ from typing import Any
 
 from mpi4py import MPI
 
+from pnfem.experiment.case import Case
+from pnfem.experiment.study import Study
 from pnfem.jobs.request import MethodChoice, PathLike, Request
 from pnfem.physics.transport import WeakForm, planck_nernst
-from pnfem.problem.case import Case
-from pnfem.problem.study import Study
 from pnfem.results.result import Result
 from pnfem.runtime import stack
 

@@ -25,7 +25,7 @@ def identify(method: Method) -> dict[str, str]:
     Comments, units and the names of data files play no part.
     """
     cases = method.study.cases
-
+    direct = [part.observation for parts in method.data.direct.values() for part in parts]
     backend = method.solver.team.backend
     has_potential = "thermodynamic_factor" in method.study.properties
     parts: dict[str, object] = {
@@ -38,8 +38,9 @@ def identify(method: Method) -> dict[str, str]:
         "the temperature": method.study.potential_scale if has_potential else None,
         "the voltage": [c.voltage for c in cases],
         "the measured tables": [
-            (t.property, t.concentration, t.values, t.sd, t.reference)
-            for t in method.data.tables.measured
+            (each.design, each.values, each.noise.covariance(medians).solve(each.values))
+            for each in direct
+            for medians in [each.noise.sizes(each.noise.coordinates({}))]
         ],
         "the current": [(c.current.times, c.current.densities, c.current.scale) for c in cases],
         "the profiles or their settings": [c.profiles for c in cases],
@@ -48,7 +49,9 @@ def identify(method: Method) -> dict[str, str]:
             (c.terms, c.link, c.interval, c.degree, c.prior, sorted(c.prior.given()), c.noise)
             for c in cases
         ],
-        "the weak form": [backend.sample_forms(c).residual.signature() for c in cases],
+        "the weak form": [
+            backend.sample_forms(c.cell, c.constants).residual.signature() for c in cases
+        ],
         "the method": (method.name, method.options()),
     }
     return {words: _digest(part).hex() for words, part in parts.items()}

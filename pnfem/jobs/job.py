@@ -16,10 +16,10 @@ from threadpoolctl import threadpool_limits
 
 from pnfem import rules
 from pnfem.errors import InputError
+from pnfem.experiment.case import Case
+from pnfem.experiment.study import Study
 from pnfem.jobs.petsc_options import parse_petsc_options
 from pnfem.jobs.request import PathLike, Request
-from pnfem.problem.case import Case
-from pnfem.problem.study import Study
 from pnfem.readers.case_file import read_case
 from pnfem.runtime import parallel
 from pnfem.runtime.folder import Folder

@@ -6,10 +6,10 @@ from typing import Literal, NamedTuple
 
 from mpi4py import MPI
 
+from pnfem.experiment.case import Case
+from pnfem.experiment.study import Study
 from pnfem.paper.options import PaperMethod
 from pnfem.physics.transport import WeakForm
-from pnfem.problem.case import Case
-from pnfem.problem.study import Study
 
 PathLike = str | os.PathLike[str]
 MethodChoice = Literal["default", "paper"] | PaperMethod

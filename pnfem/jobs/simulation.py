@@ -10,24 +10,25 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pnfem.errors import refuse
+from pnfem.experiment.case import Case
+from pnfem.experiment.checks import check_simulation, unshared_properties
+from pnfem.experiment.simulation import Simulated, Simulation
+from pnfem.experiment.study import Study
 from pnfem.inference.chains import generator
+from pnfem.jobs.forward import accurate_model, depletion_time, moments_to_resolve
 from pnfem.jobs.job import Job, choose_seed, run_job
 from pnfem.jobs.request import Request
-from pnfem.problem.case import Case, refuse
-from pnfem.problem.checks import check_simulation, unshared_properties
-from pnfem.problem.profiles import Profiles
-from pnfem.problem.simulation import Simulated, Simulation
-from pnfem.problem.study import Study
-from pnfem.problem.voltage import Voltage
+from pnfem.observations.profiles.data import Profiles
+from pnfem.observations.profiles.design import Image
+from pnfem.observations.relaxation.data import Voltage
+from pnfem.observations.relaxation.design import Readings
 from pnfem.problem.wording import about, duration
 from pnfem.results.summaries import PROFILES_FILE, VOLTAGE_FILE, write_profiles, write_voltage
 from pnfem.runtime import parallel
 from pnfem.solvers.cell_solution import CellSolution
-from pnfem.solvers.forward import accurate_model, depletion_time, moments_to_resolve
-from pnfem.solvers.imaging import Image
 from pnfem.solvers.model import Model
 from pnfem.solvers.stepping import SolveFailed
-from pnfem.solvers.voltmeter import Readings
 
 FIELDS = "fields"
 
@@ -72,7 +73,7 @@ class _Outcome(NamedTuple):
 def _simulate(job: Job, seed: int) -> Any:
     study, rng = job.study, generator(seed)
     checked = [check_simulation(case) for case in study.cases]
-    notes = job.solver.team.backend.unread_constants(study.shared)
+    notes = job.solver.team.backend.unread_constants(study.shared.cell, study.shared.constants)
     notes += unshared_properties([simulation for simulation, _ in checked])
     cells = {}
     for k, name in enumerate(_folders(job.given)):

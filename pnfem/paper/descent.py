@@ -10,7 +10,7 @@ import numpy as np
 import scipy.optimize
 from numpy.typing import NDArray
 
-from pnfem.problem.profiles import Profiles
+from pnfem.observations.profiles.data import Profiles
 from pnfem.solvers.model import Model, Solution
 
 

@@ -11,20 +11,20 @@ from numpy.typing import NDArray
 from pnfem.errors import InputError
 from pnfem.estimation.estimate import Estimate, find_estimate
 from pnfem.estimation.method import PRIOR, TUNING, Method, Preparation
+from pnfem.experiment.case import as_exact
+from pnfem.experiment.study import Study
 from pnfem.inference.chains import Plan, Sampler, generator
 from pnfem.inference.mode import Mode, find_mode
 from pnfem.inference.noise import Size
 from pnfem.inference.prior import Prior, UniformPrior
-from pnfem.inference.profile_noise import ProfileNoise
 from pnfem.inference.target import Target
 from pnfem.inference.tuning import tune
+from pnfem.observations.profiles.noise import ProfileNoise
 from pnfem.paper import walk
 from pnfem.paper.descent import Descent, Misfit, fit_constants, fit_series, integral_weights
 from pnfem.paper.options import PaperMethod
 from pnfem.parameters.names import Name
 from pnfem.parameters.unknowns import Unknowns
-from pnfem.problem.case import as_exact
-from pnfem.problem.study import Study
 from pnfem.properties.catalogue import PROPERTIES
 from pnfem.results.record import Run
 from pnfem.results.result import Result

@@ -7,17 +7,10 @@ Between two like electrodes with no current, the voltage is that of a concentrat
 where χ is the thermodynamic factor that goes with the effective t+. Here U is in units of ν RT/(z ν+ F).
 """
 
-from typing import Any
-
 import ufl
 from ufl.core.expr import Expr
 
 _EMPTY = 1e-3  # of c0: below it the salt has run out, and ln c is only kept finite
-
-
-def potential_slope(transference_number: Any, thermodynamic_factor: Any) -> Any:
-    """dU/d ln c, of UFL expressions or of arrays."""
-    return (1 - transference_number) * thermodynamic_factor
 
 
 def voltage_density(concentration: Expr, slope: Expr, unit_current: Expr) -> Expr:

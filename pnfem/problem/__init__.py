@@ -1,1 +1,1 @@
-"""What is asked, as plain types that check their own values. Nothing here solves anything."""
+"""The parts of every case: its cell, its current and its settings of the noise."""

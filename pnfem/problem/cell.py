@@ -16,6 +16,9 @@ FARADAY = 96485.33212
 GAS_CONSTANT = 8.314462618
 """The molar gas constant [J/(mol K)]."""
 
+DEEPEST = 0.7
+"""The share of c0 by which a cell may safely be depleted at an electrode."""
+
 REFERENCE_DIFFUSIVITY = 1e-10
 """The unit of diffusivity in the scaled equation [m²/s]."""
 
@@ -172,6 +175,10 @@ class Cell:
     def starts_uniform(self) -> bool:
         """Whether it is taken to have no initial gradient."""
         return not (self.initial_gradient or tolerance(self.initial_gradient))
+
+    def depletion(self, lowest: float) -> float:
+        """The share of c0 by which it has fallen at its `lowest` concentration [mol/m³]; at least 1%."""
+        return max(1 - lowest / self.initial_concentration, 0.01)  # c0 may be inferred higher
 
     @property
     def _charges(self) -> list[int]:

@@ -89,22 +89,3 @@ class NoiseSettings:
 def voltage_model(settings: NoiseSettings) -> str:
     """The one that was chosen, or else the default."""
     return settings.voltage_model or ("white" if settings.model == "white" else "full")
-
-
-SIZE_UNITS = {
-    "white_sd": "mol/m3",
-    "drift_sd": "mol/m3",
-    "drift_length": "m",
-    "pattern_sd": "mol/m3",
-    "voltage_white_sd": "V",
-    "voltage_drift_sd": "V",
-    "voltage_drift_time": "s",
-    "voltage_offset_sd": "V",
-    "voltage_smooth_sd": "V",
-    "voltage_smooth_time": "s",
-    "voltage_interface_sd": "V",
-    "voltage_interface_time": "s",
-    "potential_sd": "V",
-    "relative_sd": "",
-}
-"""The names that results give the sizes of the noise, with their SI units."""

@@ -110,3 +110,8 @@ def solvent_frame(
     """t+⁰ = 1 - (1 - t+)/(1 - c V), for c [mol/m³] and V [m³/mol]; NaN where c V ≥ 1."""
     solvent_fraction = 1 - np.asarray(concentration) * salt_molar_volume
     return 1 - (1 - transference_number) / np.where(solvent_fraction > 0, solvent_fraction, np.nan)
+
+
+def potential_slope(transference_number: Any, thermodynamic_factor: Any) -> Any:
+    """dU/d ln c in units of ν RT/(z ν+ F), of UFL expressions or of arrays."""
+    return (1 - transference_number) * thermodynamic_factor

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from pnfem.errors import InputError
-from pnfem.problem.case import Case, check_own_constants
+from pnfem.experiment.case import Case, check_own_constants
+from pnfem.experiment.study import Study
 from pnfem.problem.cell import Cell
 from pnfem.problem.current import Current
+from pnfem.problem.findings import Findings
 from pnfem.problem.settings import NoiseSettings
-from pnfem.problem.study import Study
 from pnfem.properties.prior import PriorSettings
 from pnfem.readers import schema, units
-from pnfem.readers.findings import Findings
 from pnfem.readers.logs.files import Log, read_log
 from pnfem.readers.measured import read_measured
 from pnfem.readers.mesh_file import read_mesh

@@ -5,18 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from pnfem.problem import checks
-from pnfem.problem.case import Case, declared_constants, quantity_of
-from pnfem.problem.current import Current
-from pnfem.problem.rests import relaxations
-from pnfem.problem.study import Study
-from pnfem.problem.study_checks import check_shared
-from pnfem.problem.unsettled import with_its_start
-from pnfem.problem.voltage import Voltage
+from pnfem.experiment.case import Case, declared_constants, quantity_of
+from pnfem.experiment.checks import check_measurements, check_simulation
+from pnfem.experiment.study import Study
+from pnfem.experiment.study_checks import check_shared
+from pnfem.observations.kinds import DIRECT, SOLVED
+from pnfem.observations.relaxation.unsettled import with_its_start
+from pnfem.problem.findings import Findings
 from pnfem.problem.wording import duration, listed
 from pnfem.properties.catalogue import PROPERTIES
 from pnfem.readers.case_file import read_case
-from pnfem.readers.findings import Findings, abridged
 from pnfem.readers.programme import describe_programme
 from pnfem.runtime.progress import warning_lines
 from pnfem.uncertain import Uncertain, tolerance
@@ -53,15 +51,8 @@ def describe(given: Case | Study) -> Iterator[str]:
 
 def _describe_shared(study: Study) -> Iterator[str]:
     """The tables, and what is wrong with them or with the cells together."""
-    for table in study.measured:
-        c, values = table.concentration, table.values
-        against = f" against {table.reference:.6g} mol/m3" if table.reference else ""
-        frame = f", in the {table.frame} frame" if table.frame else ""
-        yield f"Measured  {table.words}{against}{frame}: {len(table)} points"
-        yield f"          concentration {c.min():.5g} to {c.max():.5g} mol/m3"
-        span = f"{values.min():.4g} to {values.max():.4g} {table.unit}".strip()
-        yield f"          {span}; {'their scatter is inferred' if table.sd is None else 'each with its sd'}"
-        yield from Findings(list(table.sources)).lines()
+    for kind in DIRECT.values():
+        yield from kind.describe(study)
     yield from warning_lines(check_shared(study))
 
 
@@ -77,7 +68,7 @@ def _describe_case(case: Case) -> Iterator[str]:
         yield f"          {separator}, MacMullin number {cell.tortuosity / cell.porosity:.4g}"
     if cell.valence != "1:1":
         yield f"          a {cell.valence} salt"
-    shape, profiles = cell.geometry, case.profiles
+    shape = cell.geometry
     if shape is not None:
         kind = "3D" if shape.dimension == 3 else "axisymmetric" if shape.axisymmetric else "planar"
         start, end = (f"{1e3 * x:.5g}" for x in cell.span)
@@ -87,45 +78,23 @@ def _describe_case(case: Case) -> Iterator[str]:
         ):
             yield f"          {name} from {low:.5g} to {high:.5g} mm"
     yield from _describe_current(case)
-    if profiles is not None and len(profiles):
-        x, c, times = 1e3 * profiles.position, profiles.concentration, profiles.times
-        yield f"Profiles  {len(profiles)} points in {len(times)} profiles"
-        yield f"          time {duration(times[0])} to {duration(times[-1])}"
-        yield f"          position {x.min():.5g} to {x.max():.5g} mm"
-        yield f"          concentration {c.min():.5g} to {c.max():.5g} mol/m3, mean {c.mean():.5g}"
-    if case.voltage is not None:
-        yield from _describe_voltage(case.voltage, case.current)
+    for solved in SOLVED.values():
+        yield from solved.describe(case)
     yield from _describe_constants(with_its_start(case))
     yield from Findings(list(case.sources)).lines()
     series = f"{case.terms} cosine terms, {case.link} link" if case.terms else "constant properties"
     known = f", white part {case.noise.sd:.4g} mol/m3" if case.noise.sd else ""
     yield f"Model     {series}; {case.noise.model} noise{known}"
     if case.simulation is not None:
-        simulation, notes = checks.check_simulation(case)
+        simulation, notes = check_simulation(case)
         wanted = [f"{len(simulation.times)} profiles of {simulation.points} points"]
         wanted = wanted if len(simulation.times) else []
         if simulation.voltage_times is not None:
             wanted.append(f"{len(simulation.voltage_times)} voltages")
         yield f"Simulate  {listed(wanted)}"
     if case.profiles is not None or case.voltage is not None or case.simulation is None:
-        notes = checks.check_measurements(case)[1]
+        notes = check_measurements(case)[1]
     yield from warning_lines(dict.fromkeys([*case.notes, *notes]))
-
-
-def _describe_voltage(voltage: Voltage, current: Current) -> Iterator[str]:
-    bins = relaxations(voltage, current)
-    fitted = f"{bins.count.sum():.0f} at rest are fitted, in {len(bins)} bins"
-    yield f"Voltage   {len(voltage)} rows, of which {fitted}"
-    lines = []
-    for start in np.unique(bins.start):
-        own = bins.start == start
-        first, last = 1e3 * bins.voltage[own][[0, -1]]
-        when = "before any current"
-        if np.isfinite(start):
-            when = f"rest from {duration(start)}, fitted from {duration(bins.first[own][0] - start)} on"
-        lines.append(f"{when}: {first:.3g} to {last:.3g} mV")
-    for line in abridged(lines, "more rests"):
-        yield f"          {line}"
 
 
 def _describe_current(case: Case) -> Iterator[str]:

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.errors import InputError
-from pnfem.problem.measured import Measured
+from pnfem.observations.table.data import Measured
+from pnfem.problem.findings import Findings
 from pnfem.readers import headings, units
 from pnfem.readers.columns import Column, Columns
-from pnfem.readers.findings import Findings
 from pnfem.readers.headings import CONCENTRATION, Role
 from pnfem.readers.schema import MeasuredSection
 from pnfem.readers.tables.files import read_table

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.problem.current import Current
+from pnfem.problem.findings import abridged
 from pnfem.problem.wording import duration
-from pnfem.readers.findings import abridged
 
 _JUMP, _REST = 0.05, 0.002  # shares of the largest current
 

@@ -12,7 +12,7 @@ import pydantic
 from pydantic import BeforeValidator, Field, PlainValidator, create_model, model_validator
 
 from pnfem.errors import InputError
-from pnfem.problem.measured import MEASURABLE
+from pnfem.observations.table.data import MEASURABLE
 from pnfem.properties.catalogue import PROPERTIES
 from pnfem.properties.prior import PriorSettings
 from pnfem.readers import tolerances, units

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.errors import InputError
+from pnfem.experiment.simulation import Simulation
 from pnfem.problem.current import Current
 from pnfem.problem.limits import MOST_POINTS
-from pnfem.problem.simulation import Simulation
 from pnfem.properties.catalogue import TRANSPORT
 from pnfem.readers import headings, schema
 from pnfem.readers.columns import Columns

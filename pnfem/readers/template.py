@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from pnfem.errors import InputError
+from pnfem.problem.findings import Findings
 from pnfem.readers.columns import MissingUnit
-from pnfem.readers.findings import Findings
 from pnfem.readers.logs.files import read_log
 from pnfem.readers.profiles.files import read_unplaced
 from pnfem.readers.schema import CurrentSection, ProfilesSection

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from pnfem.errors import InputError
-from pnfem.problem.voltage import Voltage
+from pnfem.observations.relaxation.data import Voltage
+from pnfem.problem.findings import Findings
 from pnfem.readers import schema
-from pnfem.readers.findings import Findings
 from pnfem.readers.logs.files import Log, read_voltage_log
 from pnfem.readers.time_column import Zero
 

@@ -4,11 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pnfem.bands import Band
+from pnfem.drawing import BLUE, CONCENTRATION, GREY, LIGHT_BLUE, ORANGE, literal, new_figure
 from pnfem.properties.catalogue import PROPERTIES
-from pnfem.report import wording
-from pnfem.report.style import BLUE, CONCENTRATION, GREY, LIGHT_BLUE, ORANGE, literal, new_figure
 from pnfem.results.cells import gaps, suspects
-from pnfem.results.result import Band, Result, band, observed_stretches, prior_band
+from pnfem.results.result import Result, band, observed_stretches, prior_band
 
 
 def properties(result: Result) -> Figure:
@@ -33,7 +33,7 @@ def _figure(result: Result, *, whole_prior: bool) -> Figure:
 
 
 def _draw_property(axes: Axes, result: Result, name: str, whole_prior: bool) -> None:
-    c, shown = result.concentration, wording.display(result, name)
+    c, shown = result.concentration, result.display(name)
     after = Band(*np.divide(band(result, name), shown.scale))
     before = Band(*np.divide(prior_band(result, name, c), shown.scale))
     if result.has_limits:

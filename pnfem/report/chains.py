@@ -8,8 +8,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
+from pnfem.drawing import BLUE, LIGHT_BLUE, MOST_MARKERS, ORANGE, literal, new_figure
+from pnfem.observations.kinds import SIZES
 from pnfem.report import wording
-from pnfem.report.style import BLUE, LIGHT_BLUE, MOST_MARKERS, ORANGE, literal, new_figure
 from pnfem.results.result import Result
 
 _MOST_CHAINS, _MOST_SIZES = 8, 4
@@ -17,7 +18,7 @@ _MOST_CHAINS, _MOST_SIZES = 8, 4
 
 def joint(result: Result) -> Figure:
     """The joint posterior of D and t+ at three concentrations, or once if they are constant."""
-    shown = wording.display(result, "diffusivity")
+    shown = result.display("diffusivity")
     where = wording.three_concentrations(result)[: 3 if result.curves.varies else 1]
     figure = new_figure(2.8) if result.curves.varies else new_figure(3.4, 4.2)
     for axes, c in zip(figure.subplots(1, len(where), squeeze=False)[0], where, strict=True):
@@ -61,14 +62,14 @@ def traces(result: Result) -> Figure:
     at_c0 = result.unknowns.at(result.samples.coefficients, result.reference_concentration)
     quantities = {}
     for name, values in at_c0.items():
-        shown = wording.display(result, name)
+        shown = result.display(name)
         unit = f"\n[{shown.unit}]" if shown.unit else ""
         quantities[f"{shown.typeset}(c₀){unit}"] = values / shown.scale
     sizes = list(enumerate(result.sampled_sizes))
     if len(sizes) > _MOST_SIZES:  # of a study, whose cells' white noise stands for the rest
         sizes = [(j, size) for j, size in sizes if size.endswith("white_sd")] or sizes
     for j, size in sizes[:_MOST_SIZES]:
-        name, factor, unit = wording.noise_size(size.key)
+        _, name, (factor, unit) = SIZES[size.key]
         whose = literal(size.owner)
         name += f"\n{whose}" if whose else ""
         quantities[f"log₁₀ {name}\n[{unit}]"] = np.log10(factor * result.samples.sizes[..., j])

@@ -5,9 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from pnfem.drawing import BLUE, GREY, LIGHT_BLUE, literal, new_figure
 from pnfem.inference.prior import Z95
 from pnfem.parameters.parameter import Parameter
-from pnfem.report.style import BLUE, GREY, LIGHT_BLUE, literal, new_figure
 from pnfem.results.result import Result
 
 

@@ -9,11 +9,11 @@ import matplotlib.style
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from pnfem.report import bands, chains, constants, profiles, style
+from pnfem import drawing
+from pnfem.observations.kinds import DIRECT, SOLVED
+from pnfem.report import bands, chains, constants
 from pnfem.report.geometry import draw_cell
-from pnfem.report.relaxations import relaxations
-from pnfem.report.tables import tables
-from pnfem.results.fits import CellResult
+from pnfem.results.cell_result import CellResult
 from pnfem.results.result import Result
 
 _FILES = {"figure.dpi": 200, "pdf.compression": 1, "text.hinting": "no_hinting"}
@@ -31,14 +31,11 @@ def of(result: Result) -> dict[str, Callable[[], Figure]]:
     for cell in result.cells:
         if cell.cell.geometry is not None and cell.field is not None:
             found[name_of(cell, "cell")] = partial(draw_cell, cell.cell.geometry, cell.field)
-        if cell.images is not None:
-            shown = result, cell.label, cell.images
-            found[name_of(cell, "fit")] = partial(profiles.fit, *shown)
-            found[name_of(cell, "residuals")] = partial(profiles.residuals, *shown)
-        if cell.voltage is not None:
-            found[name_of(cell, "voltage")] = partial(relaxations, result, cell)
-    if result.tables:
-        found["tables"] = partial(tables, result)
+        for kind in cell.fits:
+            own = SOLVED[kind].module("figure").figures(result, cell)
+            found |= {name_of(cell, name): make for name, make in own.items()}
+    for kind, fits in result.direct.items():
+        found |= DIRECT[kind].module("figure").figures(result) if fits else {}
     if result.samples is not None:
         found["joint"] = partial(chains.joint, result)
         found["traces"] = partial(chains.traces, result)
@@ -53,10 +50,10 @@ def name_of(cell: CellResult, figure: str) -> str:
 def draw(result: Result, name: str) -> tuple[bytes, bytes]:
     """The figure of this name, as PNG and as PDF."""
     png, pdf = io.BytesIO(), io.BytesIO()
-    with matplotlib.style.context(["default", style.STYLE, _FILES]):
+    with matplotlib.style.context(["default", drawing.STYLE, _FILES]):
         figure = of(result)[name]()
         FigureCanvasAgg(figure)  # so that the PNG uses the layout's measures of the text
-        style.lay_out(figure)
+        drawing.lay_out(figure)
         figure.savefig(png, format="png", pil_kwargs={"compress_level": 1})
         figure.savefig(pdf, format="pdf", dpi=100, metadata={"CreationDate": None})
     del figure

@@ -1,19 +1,11 @@
 """The names of the report's files."""
 
+from pnfem.observations.kinds import DIRECT, SOLVED
+
 PAGE = "report.html"
-FIGURES = (
-    "properties",
-    "prior",
-    "cells",
-    "constants",
-    "cell",
-    "fit",
-    "residuals",
-    "voltage",
-    "tables",
-    "joint",
-    "traces",
-)
+_OF_A_CELL = ("cell", *(name for kind in SOLVED.values() for name in kind.figures))
+_DIRECT = (name for kind in DIRECT.values() for name in kind.figures)
+FIGURES = ("properties", "prior", "cells", "constants", *_OF_A_CELL, *_DIRECT, "joint", "traces")
 # Each cell of a study has its own figures in figures/cells.
-_STEMS = (*FIGURES, *(f"cells/*-{name}" for name in ("cell", "fit", "residuals", "voltage")))
+_STEMS = (*FIGURES, *(f"cells/*-{name}" for name in _OF_A_CELL))
 REPORT_FILES = (PAGE, *(f"figures/{stem}.{kind}" for stem in _STEMS for kind in ("png", "pdf")))

@@ -12,8 +12,8 @@ from matplotlib.tri import Triangulation
 from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 from numpy.typing import NDArray
 
+from pnfem.drawing import CONCENTRATION, POSITION, new_figure
 from pnfem.problem.geometry import Geometry, boundary
-from pnfem.report.style import CONCENTRATION, POSITION, new_figure
 
 _ELECTRODES = {"anode": "#d62728", "cathode": "k"}
 

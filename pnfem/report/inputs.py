@@ -10,14 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure, SubFigure
 
-from pnfem.errors import InputError
-from pnfem.problem.case import Case
-from pnfem.problem.current import Current
-from pnfem.problem.profiles import Profiles
-from pnfem.problem.rests import relaxations
-from pnfem.problem.study import Study
-from pnfem.problem.voltage import Voltage
-from pnfem.report.style import (
+from pnfem.drawing import (
     BLUE,
     CONCENTRATION,
     MOST_MARKERS,
@@ -27,6 +20,13 @@ from pnfem.report.style import (
     literal,
     new_figure,
 )
+from pnfem.errors import InputError
+from pnfem.experiment.case import Case
+from pnfem.experiment.study import Study
+from pnfem.observations.profiles.data import Profiles
+from pnfem.observations.relaxation.data import Voltage
+from pnfem.observations.relaxation.rests import relaxations
+from pnfem.problem.current import Current
 
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _MOST_PROFILES = 40

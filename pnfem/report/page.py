@@ -6,14 +6,14 @@ from pathlib import Path
 
 import jinja2
 
+from pnfem.bands import with_limits
+from pnfem.observations.relaxation.combinations import about_the_splits
 from pnfem.problem.wording import listed
 from pnfem.properties.catalogue import PROPERTIES, TRANSPORT
 from pnfem.report import figures, wording
 from pnfem.report.files import PAGE
-from pnfem.report.relaxations import MOST_RESTS
 from pnfem.results.budget import error_budget
 from pnfem.results.cells import agreement_sentence, disagreements
-from pnfem.results.combinations import about_the_splits
 from pnfem.results.result import Result, band, solvent_frame_band
 from pnfem.results.wording import advice, show_width
 from pnfem.runtime.sharing import Map
@@ -30,30 +30,29 @@ def write_page(result: Result, folder: Path, share: Map = map) -> None:
         Path(f"{stem}.pdf").write_bytes(pdf)
         images[name] = base64.b64encode(png).decode()
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("pnfem.report", "."),
+        loader=jinja2.PackageLoader("pnfem", "."),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    c0, shown = result.reference_concentration, wording.display(result, "diffusivity")
+    c0, shown = result.reference_concentration, result.display("diffusivity")
     t, t0 = result.transference_number(c0), solvent_frame_band(result, c0)
     budgets = error_budget(result)
-    page = environment.get_template("page.html.jinja").render(
+    page = environment.get_template("report/page.html.jinja").render(
         result=result,
         run=result.run,
         images=images,
-        diffusivity=f"{wording.with_limits(result.diffusivity(c0), 1 / shown.scale)} × {shown.unit}",
-        transference_number=wording.with_limits(t),
-        solvent_frame=t0 and wording.with_limits(t0),
+        diffusivity=f"{with_limits(result.diffusivity(c0), 1 / shown.scale)} × {shown.unit}",
+        transference_number=with_limits(t),
+        solvent_frame=t0 and with_limits(t0),
         title=wording.title(result),
         others={
-            PROPERTIES[name]: wording.with_limits(band(result, name, c0))
+            PROPERTIES[name]: with_limits(band(result, name, c0))
             for name in result.properties[len(TRANSPORT) :]
         },
         splits=list(about_the_splits(result)),
         combinations=wording.combination_table(result),
-        most_rests=MOST_RESTS,
         trends=wording.trends(result),
         table=wording.property_table(result),
         constants=wording.constant_table(result),

@@ -3,10 +3,11 @@
 import textwrap
 from collections.abc import Iterator
 
+from pnfem.observations.kinds import SOLVED
+from pnfem.observations.relaxation.combinations import without_profiles
 from pnfem.report import wording
 from pnfem.results.budget import error_budget
 from pnfem.results.cells import agreement_sentence
-from pnfem.results.combinations import without_profiles
 from pnfem.results.result import Result
 from pnfem.results.wording import advice
 from pnfem.runtime.progress import warning_lines
@@ -25,11 +26,9 @@ def describe_result(result: Result) -> Iterator[str]:
     yield textwrap.fill(wording.verdict(result), 100)
     for cell in result.cells:
         whose = f" of {cell.label}" if cell.label else ""
-        if cell.images is not None:
-            yield textwrap.fill(f"Noise{whose}: {wording.noise_sentence(result, cell)}.", 100)
-        if cell.voltage is not None:
-            sizes = wording.noise_sentence(result, cell, voltage=True)
-            yield textwrap.fill(f"Noise in the voltage{whose}: {sizes}.", 100)
+        for kind in cell.fits:
+            sizes = wording.noise_sentence(result, cell, kind)
+            yield textwrap.fill(f"{SOLVED[kind].noise_words}{whose}: {sizes}.", 100)
     for sentence in (agreement_sentence(result), wording.dependence(result)):
         yield from textwrap.wrap(sentence, 100)
     yield from textwrap.wrap(advice(result, error_budget(result)), 100)

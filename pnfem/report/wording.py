@@ -1,88 +1,17 @@
 """Numbers in words, for the page and for the terminal."""
 
-import math
-from typing import NamedTuple
-
 import numpy as np
 
-from pnfem.inference.prior import Z95
+from pnfem.bands import with_limits
+from pnfem.observations.kinds import SOLVED
+from pnfem.observations.relaxation.combinations import combinations, without_profiles
 from pnfem.parameters.names import belonging_to
 from pnfem.problem.wording import listed
 from pnfem.properties.catalogue import PROPERTIES, TRANSPORT
+from pnfem.results.cell_result import CellResult
 from pnfem.results.cells import departure, magnitude_symbol, overlap, whether_they_vary
-from pnfem.results.combinations import combinations, without_profiles
 from pnfem.results.evidence import odds
-from pnfem.results.fits import CellResult
-from pnfem.results.result import Band, Result, band, observed_stretches, solvent_frame_band
-
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_SIZES = {
-    "white_sd": ("white noise", 1.0, "mol/m³"),
-    "drift_sd": ("drift", 1.0, "mol/m³"),
-    "drift_length": ("drift length", 1e3, "mm"),
-    "pattern_sd": ("pattern", 1.0, "mol/m³"),
-    "voltage_white_sd": ("white noise", 1e3, "mV"),
-    "voltage_drift_sd": ("drift", 1e3, "mV"),
-    "voltage_drift_time": ("drift time", 1 / 3600, "h"),
-    "voltage_smooth_sd": ("smooth drift", 1e3, "mV"),
-    "voltage_smooth_time": ("smooth drift time", 1 / 3600, "h"),
-    "voltage_interface_sd": ("interface", 1e3, "mV"),
-    "voltage_interface_time": ("interface time", 1.0, "s"),
-    "potential_sd": ("scatter", 1e3, "mV"),
-    "relative_sd": ("scatter", 100.0, "%"),
-}
-
-
-class Display(NamedTuple):
-    """How a property is shown: its SI values over `scale` are in `unit`, which may be empty."""
-
-    name: str
-    symbol: str
-    scale: float
-    unit: str
-
-    @property
-    def typeset(self) -> str:
-        """The symbol, for a figure."""
-        return self.symbol.replace("+", "₊")
-
-    @property
-    def heading(self) -> str:
-        """The symbol with its unit."""
-        return f"{self.symbol} [{self.unit}]" if self.unit else self.symbol
-
-    @property
-    def axis_label(self) -> str:
-        """The name, the symbol and the unit."""
-        words = self.name.replace("_", " ").capitalize()
-        return f"{words} {self.heading.replace(self.symbol, self.typeset, 1)}"
-
-
-def display(result: Result, name: str) -> Display:
-    """How to show a property. One with a unit gets a power of ten that suits its value."""
-    symbol, unit = PROPERTIES[name].symbol, PROPERTIES[name].unit
-    if not unit:
-        return Display(name, symbol, 1.0, "")
-    exponent = math.floor(math.log10(band(result, name, result.reference_concentration).value))
-    if abs(exponent) <= 1:
-        return Display(name, symbol, 1.0, unit)
-    return Display(
-        name, symbol, 10.0**exponent, "10" + f"{exponent} {unit}".translate(_SUPERSCRIPTS)
-    )
-
-
-def noise_size(key: str) -> tuple[str, float, str]:
-    """For a size of the noise: what to call it, the factor from SI, and the unit."""
-    return _SIZES[key]
-
-
-def with_limits(limits: Band, factor: float = 1.0) -> str:
-    """Such as "1.54 (1.27 to 1.87)", with as many digits as the limits' distance warrants."""
-    lower, value, upper = (factor * float(number) for number in limits)
-    if not upper > lower:
-        return f"{value:.4g}"
-    digits = max(0, 1 - math.floor(math.log10(min(upper - value, value - lower) or upper - lower)))
-    return f"{value:.{digits}f} ({lower:.{digits}f} to {upper:.{digits}f})"
+from pnfem.results.result import Result, band, observed_stretches, solvent_frame_band
 
 
 def three_concentrations(result: Result) -> list[float]:
@@ -96,7 +25,7 @@ def three_concentrations(result: Result) -> list[float]:
 
 def property_table(result: Result) -> list[list[str]]:
     """Headings, and rows of the properties at each c0 and near both ends; if they are constant, once."""
-    shown = [display(result, name) for name in result.unknowns.properties]
+    shown = [result.display(name) for name in result.unknowns.properties]
     table = [["c [mol/m³]", *(each.heading for each in shown)]]
     if result.cell.salt_molar_volume:
         table[0].append("t+ in the solvent's frame")
@@ -162,7 +91,7 @@ def dependence(result: Result) -> str:
 
 def combination_table(result: Result) -> list[list[str]]:
     """Headings, and a row of what the voltage measures in each cell that has no profiles; or nothing."""
-    cells, shown = without_profiles(result), display(result, "diffusivity")
+    cells, shown = without_profiles(result), result.display("diffusivity")
     over = any(cell.cell.has_separator for cell in cells)
     table = [
         [
@@ -176,21 +105,6 @@ def combination_table(result: Result) -> list[list[str]]:
         c0 = f"{cell.cell.initial_concentration:.5g}"
         table.append([c0, with_limits(rate, 1 / shown.scale), with_limits(amplitude)])
     return table if cells else []
-
-
-def noise_sentence(result: Result, cell: CellResult, *, voltage: bool = False) -> str:
-    """The sizes of the noise in a cell's profiles, or in its voltage."""
-    parts = []
-    for name, limits in belonging_to(cell.label, result.noise()).items():
-        if name in _SIZES and name.startswith("voltage") == voltage:
-            words, factor, unit = noise_size(name)
-            parts.append(f"{words} {with_limits(limits, factor)} {unit}")
-    if voltage and cell.voltage is not None and cell.voltage.offset is not None:
-        mean, sd = cell.voltage.offset
-        parts.append(
-            f"offset {with_limits(Band(*(mean + Z95 * sd * np.array([-1, 0, 1]))), 1e3)} mV"
-        )
-    return "; ".join(parts)
 
 
 def title(result: Result) -> str:
@@ -236,3 +150,8 @@ def trends(result: Result) -> str:
     *first, last = settled
     findings = f"{', '.join(first)}, and {last}" if first else last
     return f"From {low:.5g} to {high:.5g} mol/m³, {findings}."
+
+
+def noise_sentence(result: Result, cell: CellResult, kind: str) -> str:
+    """The sizes of the noise in one of a cell's observations."""
+    return SOLVED[kind].noise_sentence(cell.fits[kind], belonging_to(cell.label, result.noise()))

@@ -1,9 +1,6 @@
-"""How one cell of a study compares with the rest, and the stretches that the cells cover."""
+"""How one cell of a study compares with the rest."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
-
-Range = tuple[float, float]
 
 
 class Agreement(NamedTuple):
@@ -18,14 +15,3 @@ class Agreement(NamedTuple):
     log_factor: float
     departures: dict[str, float]
     sds: dict[str, float]
-
-
-def merged(ranges: Sequence[Range]) -> list[Range]:
-    """The stretches that some ranges cover, in rising order."""
-    stretches: list[Range] = []
-    for low, high in sorted(ranges):
-        if stretches and low <= stretches[-1][1]:
-            stretches[-1] = stretches[-1][0], max(stretches[-1][1], high)
-        else:
-            stretches.append((low, high))
-    return stretches

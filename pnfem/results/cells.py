@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from pnfem.problem.wording import listed
 from pnfem.properties.catalogue import PROPERTIES
 from pnfem.results.agreement import Agreement
+from pnfem.results.cell_result import CellResult
 from pnfem.results.evidence import DECISIVE, Evidence, dependence_sentence, odds
-from pnfem.results.fits import CellResult
 from pnfem.results.result import Result, observed_stretches
 
 _ENOUGH_OVERLAP = 1 / 3

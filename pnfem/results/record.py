@@ -112,11 +112,6 @@ class Run(TypedDict):
     sampling_resolutions: NotRequired[list[Grid]]
 
 
-def to_json(value: Any, indent: int | None = None) -> str:
-    """Strict JSON, which has null in place of NaN and infinity."""
-    return json.dumps(_plain(value), indent=indent, allow_nan=False)
-
-
 def read_run(text: str) -> Run:
     """A record from its JSON."""
     run = json.loads(text)
@@ -124,15 +119,3 @@ def read_run(text: str) -> Run:
         if value is None:
             run["diagnostics"][key] = np.inf
     return run
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, float) and not np.isfinite(value):
-        return None
-    return value

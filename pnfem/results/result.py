@@ -1,46 +1,31 @@
 """What `fit` and `infer` find. It needs no solver to be read, summarised or drawn."""
 
 import functools
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pnfem.bands import Band, Range, merged
 from pnfem.errors import InputError
+from pnfem.experiment.study import middle
 from pnfem.inference.prior import Z95, Prior
 from pnfem.inference.sampler import Draws
+from pnfem.observations.kinds import DIRECT
+from pnfem.observations.profiles.data import Profiles
+from pnfem.observations.table.fit import TableFit
 from pnfem.parameters.names import Name
 from pnfem.parameters.unknowns import Unknowns
 from pnfem.problem.cell import Cell
 from pnfem.problem.current import Current
-from pnfem.problem.profiles import Profiles
-from pnfem.problem.study import middle
 from pnfem.properties.catalogue import POTENTIAL, PROPERTIES, TRANSPORT, solvent_frame
+from pnfem.properties.display import Display
 from pnfem.properties.model import PropertyModel
-from pnfem.results.agreement import Range, merged
+from pnfem.results.cell_result import CellResult
 from pnfem.results.evidence import Evidence
-from pnfem.results.fits import CellResult, TableFit
 from pnfem.results.record import Run
-
-
-class Band(NamedTuple):
-    """A quantity in SI units, between its 95% limits.
-
-    Attributes:
-        lower: The lower limit. Each of the three has the shape of the concentrations asked for.
-        value: The median of the draws or, for a fit, the best fit.
-        upper: The upper limit.
-
-    Examples:
-        >>> lower, value, upper = pnfem.read_result("results").transference_number(1000.0)
-        >>> print(f"{value:.2f}", lower < value < upper)
-        0.40 True
-    """
-
-    lower: NDArray
-    value: NDArray
-    upper: NDArray
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -98,13 +83,14 @@ class Result:
     sampled_sizes: tuple[Name, ...] = ()
     refits: NDArray | None = None
     evidence: Evidence | None = None
-    tables: tuple[TableFit, ...] = ()
+    direct: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         # The first three attributes are the first cell's, also after a script has replaced one.
         first = replace(self.cells[0], cell=self.cell, current=self.current)
         if first.images is not None and self.profiles is not None:
-            first = replace(first, images=replace(first.images, profiles=self.profiles))
+            images = replace(first.images, profiles=self.profiles)
+            first = replace(first, fits={**first.fits, "profiles": images})
         object.__setattr__(self, "cells", (first, *self.cells[1:]))
 
     @classmethod
@@ -123,6 +109,11 @@ class Result:
     def curves(self) -> PropertyModel:
         """The model of the properties."""
         return self.unknowns.curves
+
+    @property
+    def tables(self) -> tuple[TableFit, ...]:
+        """The fit to each table."""
+        return self.direct.get("table", ())
 
     @property
     def properties(self) -> tuple[str, ...]:
@@ -222,6 +213,10 @@ class Result:
             prior_band(self, "transference_number", concentration),
         )
 
+    def display(self, name: str) -> Display:
+        """How to show a property."""
+        return Display.of(name, float(band(self, name, self.reference_concentration).value))
+
     @functools.cached_property
     def _bands_on_grid(self) -> dict[str, Band]:
         return {name: band(self, name, self.concentration) for name in self.unknowns.properties}
@@ -263,7 +258,8 @@ def solvent_frame_band(result: Result, concentration: ArrayLike | None = None) -
 
 def observed_stretches(result: Result, name: str | None = None) -> list[Range]:
     """The stretches of concentration [mol/m³] with data on a property, or else with a cell's; rising."""
-    ranges = [fit.table.span for fit in result.tables if fit.table.informs[-1] == name]
+    direct = [(DIRECT[kind], fit) for kind, fits in result.direct.items() for fit in fits]
+    ranges = [each for kind, fit in direct if name for each in kind.observed(fit, name)]
     if name is None or name in TRANSPORT:
         ranges += [cell.observed_range for cell in result.cells]
     elif name in POTENTIAL:

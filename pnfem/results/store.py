@@ -13,24 +13,23 @@ from numpy.typing import NDArray
 
 import pnfem
 from pnfem.errors import InputError
+from pnfem.experiment.case import quantity_of
 from pnfem.inference.prior import Prior, UniformPrior
 from pnfem.inference.sampler import Draws
+from pnfem.observations.kinds import DIRECT, SIZES
 from pnfem.parameters.names import Name
 from pnfem.parameters.parameter import ConstantLink, Parameter
 from pnfem.parameters.unknowns import Unknowns
-from pnfem.problem.case import quantity_of
-from pnfem.problem.measured import table_label
-from pnfem.problem.settings import SIZE_UNITS
 from pnfem.properties.catalogue import PROPERTIES, TRANSPORT, solvent_frame
 from pnfem.properties.model import SWING, PropertyModel
 from pnfem.properties.series import CosineSeries
-from pnfem.results import hdf5
 from pnfem.results.evidence import Evidence
-from pnfem.results.hdf5 import File, Group, put, subgroup
-from pnfem.results.record import Run, read_run, to_json
+from pnfem.results.record import Run, read_run
 from pnfem.results.result import BestFit, Result
 from pnfem.results.stored_cell import read_cell, write_cell
-from pnfem.results.stored_table import read_table, write_table
+from pnfem.runtime import hdf5
+from pnfem.runtime.hdf5 import File, Group, put, subgroup
+from pnfem.runtime.json_text import to_json
 
 FORMAT_VERSION = 3
 POSTERIOR, FIT = "posterior.nc", "fit.nc"
@@ -72,8 +71,8 @@ def write_result(result: Result, folder: Path) -> None:
         for cell in result.cells:
             home = subgroup(subgroup(file, "cells"), cell.label) if cell.label else file
             write_cell(home, cell)
-        for index, table in enumerate(result.tables):
-            write_table(subgroup(subgroup(file, "tables"), table_label(index)), table)
+        for name, fits in result.direct.items():
+            DIRECT[name].module("stored").write(file, fits)
 
 
 def _declaration(constant: Parameter) -> dict[str, object]:
@@ -119,7 +118,7 @@ def _write_draws(file: File, result: Result, samples: Draws) -> None:
         values = constant.at(samples.coefficients[..., j])
         put(posterior, constant.name, _SAMPLE, values, constant.quantity.unit)
     for j, name in enumerate(result.sampled_sizes):
-        put(posterior, name, _SAMPLE, samples.sizes[..., j], SIZE_UNITS[name.key])
+        put(posterior, name, _SAMPLE, samples.sizes[..., j], SIZES[name.key].unit)
 
 
 def _curves(result: Result, coefficients: NDArray) -> dict[tuple[str, str], NDArray]:
@@ -183,9 +182,8 @@ def _read(file: File) -> Result:
         sizes = [name for name in noise if name in file["posterior"].variables]
         samples = _read_draws(file, unknowns, sizes)
     labels = json.loads(file.attrs.get("cells", '[""]'))
-    tables = file["tables"].groups if "tables" in file.groups else {}
     return Result.of_cells(
-        tables=tuple(read_table(tables[table_label(index)]) for index in range(len(tables))),
+        direct={name: kind.module("stored").read(file) for name, kind in DIRECT.items()},
         cells=tuple(read_cell(file["cells"][label] if label else file, label) for label in labels),
         warnings=tuple(json.loads(file.attrs["warnings"])),
         run=run,

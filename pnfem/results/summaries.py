@@ -9,28 +9,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pnfem.inference.prior import Z95
+from pnfem.bands import Band
+from pnfem.observations.kinds import SIZES
+from pnfem.observations.profiles.data import Profiles
+from pnfem.observations.relaxation.classical import classical_slope, time_constant
+from pnfem.observations.relaxation.combinations import combinations, without_profiles
+from pnfem.observations.relaxation.data import Voltage
 from pnfem.parameters.names import Name
-from pnfem.problem.profiles import Profiles
-from pnfem.problem.settings import SIZE_UNITS
-from pnfem.problem.voltage import Voltage
 from pnfem.properties.catalogue import PROPERTIES, TRANSPORT
 from pnfem.results import cells
 from pnfem.results.budget import error_budget
-from pnfem.results.classical import classical_slope, time_constant
-from pnfem.results.combinations import combinations, without_profiles
+from pnfem.results.cell_result import CellResult
 from pnfem.results.evidence import Evidence
-from pnfem.results.fits import CellResult
-from pnfem.results.record import to_json
-from pnfem.results.result import (
-    Band,
-    Result,
-    band,
-    observed_stretches,
-    solvent_frame_band,
-)
+from pnfem.results.result import Result, band, observed_stretches, solvent_frame_band
 from pnfem.results.store import FORMAT_VERSION
 from pnfem.results.wording import advice
+from pnfem.runtime.json_text import to_json
 
 PROFILES_FILE, PROPERTIES_FILE, SUMMARY_FILE = "profiles.csv", "properties.csv", "summary.json"
 VOLTAGE_FILE = "voltage.csv"
@@ -111,13 +105,11 @@ def write_summary(result: Result, folder: Path) -> None:
     summary["advice"] = advice(result, budgets)
     sizes = result.noise()
     summary["noise"] = {
-        name: _entry(sizes[name], SIZE_UNITS[name.key]) for name in result.best.noise
+        name: _entry(sizes[name], SIZES[name.key].unit) for name in result.best.noise
     }
     for cell in result.cells:
-        if cell.voltage is not None and cell.voltage.offset is not None:
-            mean, sd = cell.voltage.offset
-            limits = Band(*(mean + Z95 * sd * np.array([-1, 0, 1])))
-            summary["noise"][Name(cell.label, "voltage_offset")] = _entry(limits, "V")
+        if cell.voltage is not None and (offset := cell.voltage.offset_band):
+            summary["noise"][Name(cell.label, "voltage_offset")] = _entry(offset, "V")
     if without_profiles(result):
         summary["combinations"] = [_combinations(result, cell) for cell in without_profiles(result)]
     if result.evidence is not None:

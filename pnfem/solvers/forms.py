@@ -21,10 +21,10 @@ from pnfem.physics.transport import (
     in_separator,
     planck_nernst,
 )
-from pnfem.physics.voltage import potential_slope, voltage_density
+from pnfem.physics.voltage import voltage_density
 from pnfem.problem.cell import REFERENCE_DIFFUSIVITY
 from pnfem.properties import symbolic
-from pnfem.properties.catalogue import PROPERTIES
+from pnfem.properties.catalogue import PROPERTIES, potential_slope
 from pnfem.solvers import jit
 from pnfem.solvers.parameters import STRETCH, Slots, Structure, own_slot, size_of
 

@@ -1,4 +1,4 @@
-"""One model over all the cells and tables of a study: θ in, and their predictions out, end to end."""
+"""One model over all the cells and formulas of a study: θ in, and their predictions out, end to end."""
 
 import math
 from collections import Counter
@@ -14,8 +14,8 @@ from pnfem.parameters.unknowns import Unknowns
 from pnfem.solvers.cell_model import CellModel, CellProblem
 from pnfem.solvers.cell_solution import CellSolution
 from pnfem.solvers.crew import Crew
+from pnfem.solvers.observation import Formula
 from pnfem.solvers.system import Backend, Resolution
-from pnfem.solvers.tables import Tables
 from pnfem.solvers.team import Team
 
 _FEWEST_COPIES, _MOST_COPIES = 8, 64  # of a 1D mesh, in a batch that is divided
@@ -36,37 +36,39 @@ class Solver:
         self.counts: Counter[str] = Counter()
         self.crew = Crew(self.team, self.counts, owner=self)
 
-    def model(self, problems: Iterable[CellProblem], tables: Tables | None = None) -> "Model":
-        """The model of cells and tables that share their unknowns."""
+    def model(self, problems: Iterable[CellProblem], formulas: Sequence[Formula] = ()) -> "Model":
+        """The model of cells and formulas that share their unknowns."""
         cells = [self.team.model(problem) for problem in problems]
-        return Model(cells, self, tables or Tables(), cells[0].problem.unknowns)
+        return Model(cells, self, formulas, cells[0].problem.unknowns)
 
 
 class Model:
-    """Predicts every cell's observations, and then every table. `pnfem.inference` calls it a model.
+    """Predicts every cell's observations, and then every formula. `pnfem.inference` calls it a model.
 
     Attributes:
         cells: Each cell's model.
         solver: What made them.
-        tables: The tables.
-        table_models: The model of each.
+        formulas: What is predicted without a solve.
         unknowns: What θ holds.
         rows: Where in a prediction each cell's points are.
-        table_rows: And each table's.
+        formula_rows: And each formula's.
     """
 
     def __init__(
-        self, cells: Sequence[CellModel], solver: Solver, tables: Tables, unknowns: Unknowns
+        self,
+        cells: Sequence[CellModel],
+        solver: Solver,
+        formulas: Sequence[Formula],
+        unknowns: Unknowns,
     ) -> None:
-        self.cells, self.solver, self.tables, self.unknowns = cells, solver, tables, unknowns
-        self.table_models = tables.model(self.unknowns)
-        rows = end_to_end([*(c.points for c in cells), *(t.points for t in self.table_models)])
-        self.rows, self.table_rows = rows[: len(cells)], rows[len(cells) :]
+        self.cells, self.solver, self.formulas, self.unknowns = cells, solver, formulas, unknowns
+        rows = end_to_end([*(c.points for c in cells), *map(len, formulas)])
+        self.rows, self.formula_rows = rows[: len(cells)], rows[len(cells) :]
 
     def replace(self, **changes: Any) -> "Model":
         """A model with these fields of every `CellProblem` changed."""
         problems = (replace(cell.problem, **changes) for cell in self.cells)
-        return self.solver.model(problems, self.tables)
+        return self.solver.model(problems, self.formulas)
 
     def on(self, resolution: Resolution) -> "Model":
         """The model on this grid: itself, if that is its own."""
@@ -75,13 +77,13 @@ class Model:
         return self.replace(resolution=resolution)
 
     def split(self) -> list["Model"]:
-        """A model for each cell alone, without the tables."""
-        return [Model([cell], self.solver, Tables(), self.unknowns) for cell in self.cells]
+        """A model for each cell alone, without the formulas."""
+        return [Model([cell], self.solver, (), self.unknowns) for cell in self.cells]
 
     def with_cells(self, models: Sequence["Model"]) -> "Model":
-        """The model of these tables and of those models' cells: the inverse of `split`."""
+        """The model of these formulas and of those models' cells: the inverse of `split`."""
         cells = [cell for model in models for cell in model.cells]
-        return Model(cells, self.solver, self.tables, self.unknowns)
+        return Model(cells, self.solver, self.formulas, self.unknowns)
 
     def solve(self, coefficients: NDArray) -> "Solution":
         """Solve for one θ, keeping what its derivatives need.
@@ -109,11 +111,11 @@ class Model:
         ]
         floors = np.broadcast_to(floor, len(coefficients))
         tasks = [(self.cells[number], coefficients[rows], floors[rows]) for number, rows in pieces]
-        predictions = np.empty((len(coefficients), [*self.rows, *self.table_rows][-1].stop))
+        predictions = np.empty((len(coefficients), [*self.rows, *self.formula_rows][-1].stop))
         for (number, rows), values in zip(pieces, crew.map(_predict, tasks), strict=True):
             predictions[rows, self.rows[number]] = values
-        for table, points in zip(self.table_models, self.table_rows, strict=True):
-            predictions[:, points] = table.predict(coefficients)
+        for formula, points in zip(self.formulas, self.formula_rows, strict=True):
+            predictions[:, points] = formula.predict(self.unknowns, coefficients)
         first_points = predictions[:, [rows.start for rows in self.rows]]
         predictions[np.isnan(first_points).any(axis=1)] = np.nan
         return predictions
@@ -124,7 +126,7 @@ class Solution:
 
     Attributes:
         cells: Each cell's solution.
-        prediction: Their predictions and the tables', end to end.
+        prediction: Their predictions and the formulas', end to end.
         lowest: The lowest concentration that each cell reaches [mol/m³].
         highest: The highest that any does.
     """
@@ -132,8 +134,8 @@ class Solution:
     def __init__(self, model: Model, cells: Sequence[CellSolution], coefficients: NDArray) -> None:
         self._model, self._counts = model, model.solver.counts
         self.cells, self._coefficients = cells, coefficients.copy()
-        tables = [table.predict(coefficients) for table in model.table_models]
-        self.prediction = joined([*(cell.prediction for cell in cells), *tables])
+        direct = [formula.predict(model.unknowns, coefficients) for formula in model.formulas]
+        self.prediction = joined([*(cell.prediction for cell in cells), *direct])
         self.lowest = [float(cell.lowest.min()) for cell in cells]
         self.highest = float(max((cell.highest.max() for cell in cells), default=0.0))
 
@@ -146,18 +148,19 @@ class Solution:
         tasks = [(cell, own) for cell, each in zip(self.cells, shares, strict=True) for own in each]
         found = iter(crew.map(_jacobian, tasks))
         parts = [joined([next(found) for _ in each], axis=1) for each in shares]
-        return joined(parts + [table[:, columns] for table in self._table_jacobians()])
+        return joined(parts + [direct[:, columns] for direct in self._formula_jacobians()])
 
     def gradient(self, weights: NDArray) -> NDArray:
         """∂(weights · prediction)/∂θ."""
         self._counts["adjoints"] += 1
         cells = zip(self.cells, self._model.rows, strict=True)
-        tables = zip(self._table_jacobians(), self._model.table_rows, strict=True)
+        formulas = zip(self._formula_jacobians(), self._model.formula_rows, strict=True)
         parts = [cell.gradient(weights[rows]) for cell, rows in cells]
-        return np.sum(parts + [weights[rows] @ table for table, rows in tables], axis=0)
+        return np.sum(parts + [weights[rows] @ direct for direct, rows in formulas], axis=0)
 
-    def _table_jacobians(self) -> list[NDArray]:
-        return [table.jacobian(self._coefficients) for table in self._model.table_models]
+    def _formula_jacobians(self) -> list[NDArray]:
+        unknowns = self._model.unknowns
+        return [formula.jacobian(unknowns, self._coefficients) for formula in self._model.formulas]
 
 
 def _divide_rows(cell: CellModel, rows: int, ranks: int) -> list[slice]:

@@ -1,7 +1,7 @@
 """A cell's equations on a mesh and a time grid, in scaled units."""
 
 import functools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.physics.transport import WeakForm, planck_nernst
-from pnfem.problem.case import Case
 from pnfem.problem.cell import Cell
 from pnfem.properties.series import CosineSeries
 from pnfem.solvers.assembly import BoundForms
@@ -70,21 +69,20 @@ class Backend:
             self._forms[structure] = Forms(self.weak_form, structure)
         return self._forms[structure]
 
-    def sample_forms(self, case: Case) -> Forms:
-        """The smallest forms on a case's kind of cell, in which to examine the weak form."""
+    def sample_forms(self, cell: Cell, own_constants: Iterable[str]) -> Forms:
+        """The smallest forms on this kind of cell, in which to examine the weak form."""
         series = CosineSeries(terms=0, interval=(0.0, 1.0))
-        return self.forms(Structure.of(case.cell, 1, series, case.constants))
+        return self.forms(Structure.of(cell, 1, series, own_constants))
 
-    def unread_constants(self, case: Case) -> list[str]:
+    def unread_constants(self, cell: Cell, own_constants: Mapping[str, float]) -> list[str]:
         """Warnings of those of a case's own constants that the weak form does not ask for."""
-        if not case.constants:
+        if not own_constants:
             return []
-        forms = self.sample_forms(case)
-        read = forms.constants_read()
+        read = self.sample_forms(cell, own_constants).constants_read()
         return [
             f"The weak form does not use [constants] {name}, so it has no effect. From Python, give "
             f'a weak_form that reads fields.constants["{name}"].'
-            for name in case.constants
+            for name in own_constants
             if name not in read
         ]
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.errors import InputError
+from pnfem.problem.findings import Findings
 from pnfem.problem.wording import duration
-from pnfem.readers.findings import Findings
 from pnfem.readers.logs.rows import Rows
 from pnfem.readers.tables.times import DAY, Times, likelier
 

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.errors import InputError
+from pnfem.problem.findings import Findings
 from pnfem.readers import units
-from pnfem.readers.findings import Findings
 from pnfem.readers.logs.rows import Rows
 from pnfem.readers.logs.switches import held, interval_charges, step_time_restarts
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.errors import InputError
+from pnfem.problem.findings import Findings
 from pnfem.problem.wording import duration
-from pnfem.readers.findings import Findings
 from pnfem.readers.logs import clock, counter, signs, switches
 from pnfem.readers.logs.format import Format
 from pnfem.readers.logs.instruments import eclab_binary, format_of

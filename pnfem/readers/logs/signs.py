@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.errors import InputError
-from pnfem.readers.findings import Findings
+from pnfem.problem.findings import Findings
 from pnfem.readers.logs.rows import Rows
 
 # In this order, since the word for a discharge often holds that for a charge.

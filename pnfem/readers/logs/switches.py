@@ -9,8 +9,8 @@ jumps from the value of the row before to that of the row after, or NaN if it is
 import numpy as np
 from numpy.typing import NDArray
 
+from pnfem.problem.findings import Findings
 from pnfem.problem.wording import duration
-from pnfem.readers.findings import Findings
 from pnfem.readers.logs.rows import Rows
 from pnfem.readers.programme import jumps
 

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.errors import InputError
+from pnfem.problem.findings import Findings
 from pnfem.readers import units
 from pnfem.readers.columns import Column
-from pnfem.readers.findings import Findings
 from pnfem.readers.headings import VOLTAGE, Role, has_kind
 from pnfem.readers.logs import roles
 from pnfem.readers.logs.clock_columns import possible_clocks, read_clock, read_step_time

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.errors import InputError
+from pnfem.observations.profiles.data import Profiles
 from pnfem.problem.cell import Cell
 from pnfem.problem.current import Current
+from pnfem.problem.findings import Findings
 from pnfem.problem.limits import MOST_POINTS
-from pnfem.problem.profiles import Profiles
 from pnfem.readers.columns import MissingUnit, resolve_unit
-from pnfem.readers.findings import Findings
 from pnfem.readers.headings import TIME, TRANSVERSE, has_kind
 from pnfem.readers.profiles import imaging
 from pnfem.readers.profiles.layouts import read_file

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.errors import InputError
+from pnfem.observations.profiles.data import Profiles
 from pnfem.problem.cell import Cell
 from pnfem.problem.current import Current
-from pnfem.problem.profiles import Profiles
 from pnfem.readers.schema import ProfilesSection
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pnfem.errors import InputError
+from pnfem.problem.findings import Findings
 from pnfem.readers.columns import Column, Columns
-from pnfem.readers.findings import Findings
 from pnfem.readers.headings import POSITION
 from pnfem.readers.profiles import arrays, long
 from pnfem.readers.profiles.headers import find_headers

@@ -1,0 +1,1 @@
+"""Images of the concentration in a cell."""

@@ -1,0 +1,1 @@
+"""A cell's voltage, as it relaxes after a pulse."""

@@ -1,0 +1,104 @@
+"""Tables as a kind of observation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+import scipy.special
+
+from pnfem.bands import Range
+from pnfem.inference.noise import Noise, Size
+from pnfem.inference.table_noise import TableNoise
+from pnfem.observations.fitting import Fitting
+from pnfem.observations.kind import DirectKind, NoiseSize, Observation
+from pnfem.observations.table.checks import check_table
+from pnfem.observations.table.data import Measured, table_label
+from pnfem.observations.table.design import formula_of
+from pnfem.observations.table.fit import TableFit, table_fit
+from pnfem.parameters.names import Name
+from pnfem.parameters.parameter import Unit
+from pnfem.problem.findings import Findings
+from pnfem.properties.catalogue import PROPERTIES
+
+if TYPE_CHECKING:
+    from pnfem.experiment.study import Study
+    from pnfem.solvers.observation import Formula
+
+
+_SCATTER = {"potential_sd": 1e-3, "relative_sd": 0.05}  # the medians, for a table without an sd
+
+
+class TableKind(DirectKind):
+    name = "table"
+    figures = ("tables",)
+    sizes: ClassVar = {
+        "potential_sd": NoiseSize("V", "scatter", Unit(1e3, "mV")),
+        "relative_sd": NoiseSize("", "scatter", Unit(100.0, "%")),
+    }
+
+    def informs(self, study: Study) -> Iterable[str]:
+        return [name for table in study.measured for name in table.informs]
+
+    def check(self, study: Study) -> Iterable[str]:
+        return [warning for table in study.measured for warning in check_table(study, table)]
+
+    def describe(self, study: Study) -> Iterator[str]:
+        for table in study.measured:
+            c, values = table.concentration, table.values
+            against = f" against {table.reference:.6g} mol/m3" if table.reference else ""
+            frame = f", in the {table.frame} frame" if table.frame else ""
+            yield f"Measured  {table.words}{against}{frame}: {len(table)} points"
+            yield f"          concentration {c.min():.5g} to {c.max():.5g} mol/m3"
+            span = f"{values.min():.4g} to {values.max():.4g} {table.unit}".strip()
+            errors = "their scatter is inferred" if table.sd is None else "each with its sd"
+            yield f"          {span}; {errors}"
+            yield from Findings(list(table.sources)).lines()
+
+    def observations(self, study: Study) -> Sequence[Observation[Formula]]:
+        found = []
+        for number, table in enumerate(effective_tables(study)):
+            noise, key = _noise_of_table(table)
+            names = {"white_sd": Name(table_label(number), key)}
+            formula = formula_of(table, table.concentration, study)
+            found.append(Observation(formula, noise, names, table.values))
+        return found
+
+    def fit(self, study: Study, number: int, fitting: Fitting) -> TableFit:
+        return table_fit(effective_tables(study)[number], study, fitting)
+
+    def observed(self, fit: TableFit, name: str) -> list[Range]:
+        return [fit.table.span] if fit.table.informs[-1] == name else []
+
+    def about_the_residuals(
+        self, fit: TableFit, noise: Noise, sizes: dict[str, float]
+    ) -> Iterator[str]:
+        scaled = (fit.table.values - fit.fitted) / fit.sd
+        size = float(np.sqrt(np.mean(scaled**2)))
+        chance = scipy.special.chdtrc(len(scaled), scaled @ scaled)
+        if fit.table.sd is not None and size > 1.3 and chance < 1e-3:
+            yield (
+                f"{fit.table.name} lies {size:.2g} times its sd from the fit, so it disagrees with the other "
+                "data or with itself, and the bands are too narrow. Check its units, its temperature and its "
+                "sd, and the cells' constants; or leave its sd unread, so that its scatter is inferred."
+            )
+
+
+def effective_tables(study: Study) -> list[Measured]:
+    """The study's tables, in pnfem's own frame."""
+    return [table.effective(study.shared.cell.salt_molar_volume) for table in study.measured]
+
+
+def _noise_of_table(table: Measured) -> tuple[Noise, str]:
+    """Its noise, and the name of its size, which for a property is relative to each `magnitude`."""
+    name, scales = "potential_sd", np.ones(len(table))
+    if table.property != "potential":
+        name, scales = "relative_sd", PROPERTIES[table.property].magnitude(table.values)
+    if table.sd is None:
+        return TableNoise(Size(_SCATTER[name], 1.0), scales), name
+    known = float(np.median(table.sd / scales))
+    return TableNoise(Size(known, 0.0), table.sd / known), name
+
+
+KIND = TableKind()
