@@ -10,7 +10,7 @@ from mpi4py import MPI
 import numpy as np
 import pytest
 from conftest import COINS, ENVIRONMENT, EXAMPLE, run
-from test_meshes import small_electrode
+from meshed import small_electrode
 
 import pnfem
 from pnfem.estimation.estimate import find_estimate

@@ -1,7 +1,6 @@
 """2D, axisymmetric and 3D cells."""
 
 import re
-import sys
 from dataclasses import replace
 from xml.etree import ElementTree
 
@@ -9,7 +8,7 @@ import models
 import numpy as np
 import pytest
 import ufl
-from conftest import DATA, EXAMPLE, ROOT, needs, run
+from conftest import DATA, EXAMPLE, run
 from exact import (
     C0,
     DENSITY,
@@ -24,6 +23,7 @@ from exact import (
     relaxation,
     table,
 )
+from meshed import PLANAR, ROUND, gmsh, meshes, small_electrode, write_case
 
 import pnfem
 from pnfem.problem.geometry import simplex_sizes
@@ -31,20 +31,8 @@ from pnfem.readers.description import describe_case
 from pnfem.runtime import progress
 from pnfem.solvers import preconditioners
 
-sys.path.append(str(ROOT / "demos"))
-gmsh, meshes = needs("gmsh"), needs("meshes")
-
-PLANAR, ROUND = 'depth = "0.7 mm"', "axisymmetric = true"
 SERIES = models.series(3, (200.0, 2000.0))
 THETA = models.true_curves(SERIES, np.linspace(200, 2000, 99))
-
-
-def write_case(folder, kind, more=""):
-    (folder / "case.toml").write_text(
-        f'[cell]\nmesh = "cell.msh"\nmesh_unit = "mm"\n{kind}\ninitial_concentration = "1 M"\n'
-        f'[current]\nvalue = "{DENSITY} A/m2"\n{more}'
-    )
-    return folder / "case.toml"
 
 
 def block(
@@ -65,14 +53,6 @@ def block(
             loop = occ.addCurveLoop([occ.addLine(a, b), occ.addLine(b, c), occ.addLine(c, a)])
             occ.extrude([(2, occ.addPlaneSurface([loop]))], 2, 0, 0)
     return write_case(folder, kind)
-
-
-def small_electrode(folder, dimension):
-    if dimension == 2:
-        meshes.tube_with_small_electrode(folder / "cell.msh", 1.5)
-    else:
-        meshes.box_with_off_centre_electrode(folder / "cell.msh", 0.8)
-    return write_case(folder, ROUND if dimension == 2 else "")
 
 
 def model_of(path, time, position, series=SERIES, degree=2, fineness=1.0, **backend):

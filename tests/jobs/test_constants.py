@@ -2,22 +2,19 @@
 
 import json
 import re
-import sys
 from dataclasses import replace
 
 import h5py
+import lab
 import numpy as np
 import pytest
-from conftest import DATA, ROOT, real_data, run
+from conftest import DATA, real_data, run
 from exact import AREA, C0, CELL, blurred, closed_form, table
 
 import pnfem
 from pnfem.report.outputs import write_all
 from pnfem.results.budget import apportion, error_budget
 from pnfem.uncertain import Uncertain
-
-sys.path.append(str(ROOT / "demos"))
-import lab
 
 KNOWN = replace(
     pnfem.read_case(DATA / "constant.toml"),
