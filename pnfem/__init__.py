@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from pnfem.problem.current import Current
     from pnfem.problem.settings import NoiseSettings
     from pnfem.properties.prior import PriorSettings
-    from pnfem.readers.case_file import read_case
+    from pnfem.readers.study_file import read_case
     from pnfem.report.outputs import write_report
     from pnfem.results.evidence import Evidence
     from pnfem.results.exports import export
@@ -88,7 +88,7 @@ _HOMES = {
     "fit": "jobs.api",
     "infer": "jobs.api",
     "planck_nernst": "physics.transport",
-    "read_case": "readers.case_file",
+    "read_case": "readers.study_file",
     "read_result": "results.store",
     "simulate": "jobs.api",
     "write_report": "report.outputs",

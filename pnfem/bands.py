@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 from numpy.typing import NDArray
 
+Z95 = 1.959964
+"""The half-width of a Gaussian's central 95%, in standard deviations."""
+
 
 class Band(NamedTuple):
     """A quantity in SI units, between its 95% limits.

@@ -105,8 +105,13 @@ def init(
     coin_cells: Annotated[
         bool,
         typer.Option(
-            "--coin-cells", help="Write a study of cells without images: one for each --current."
+            "--coin-cells",
+            help="Write a study of cells without images, for a folder of logs or each --current.",
         ),
+    ] = False,
+    campaign: Annotated[
+        bool,
+        typer.Option("--campaign", help="With --example: 45 coin cells at three temperatures."),
     ] = False,
     current: Annotated[
         list[Path] | None,
@@ -132,12 +137,29 @@ def init(
         raise InputError(
             "--coin-cells is for cells without images; leave out either it or --profiles"
         )
+    if campaign and not example:
+        raise InputError(
+            "--campaign goes with --example; for your own logs, give --coin-cells FOLDER"
+        )
+    if coin_cells and case and case.is_dir() and not (current or example):
+        current = [case]
+        case = None
+    folders = [path for path in current or () if path.is_dir()] if coin_cells else []
+    if folders and len(current or ()) > 1:
+        raise InputError(
+            "--coin-cells takes one folder of logs, or single logs; give one or the other"
+        )
     if launcher.launched_rank() > 0:
         return
-    case = case or Path("study.toml" if coin_cells else "case.toml")
+    case = case or Path("study.toml" if coin_cells or campaign else "case.toml")
     written, findings = [case], Findings()
     then = f"Fill in each ? and your tolerances, then run: pnfem check {case}"
-    if coin_cells and example:
+    if campaign:
+        written = template.write_campaign_example(case, force=force)
+        written = [path for path in written if path.parent == case.parent] + [case.parent / "logs"]
+    elif folders:
+        written, findings = template.write_coin_sheet(case, folders[0], force=force)
+    elif coin_cells and example:
         written = template.write_coin_example(case, force=force)
     elif coin_cells:
         written, findings = template.write_coin_study(case, current or [], force=force)

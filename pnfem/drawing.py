@@ -1,11 +1,19 @@
 """What the report's figures have in common."""
 
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FixedFormatter, FixedLocator, Formatter
 from matplotlib.transforms import offset_copy
 from numpy.typing import NDArray
+
+from pnfem.bands import Band, Range
 
 STYLE = {
     "font.size": 9,
@@ -26,6 +34,51 @@ def new_figure(height: float, width: float = 7.2) -> Figure:
     # `lay_out` chooses the y ticks first, so the axes start near the height that they will have.
     figure.subplotpars.update(bottom=0.4 / height, top=1 - 0.3 / height, hspace=0.12)
     return figure
+
+
+def legend_above(figure: Figure, columns: int) -> None:
+    """One legend for all the panels, with each label once."""
+    entries = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
+
+
+def shades(count: int) -> list[Any]:
+    """A colour for each of so many temperatures, from cold to warm."""
+    if count < 2:
+        return [BLUE]
+    return list(
+        LinearSegmentedColormap.from_list("", [BLUE, GREEN, ORANGE])(np.linspace(0, 1, count))
+    )
+
+
+def degrees(kelvins: float) -> str:
+    """A temperature, as a figure names it."""
+    return f"{kelvins - 273.15:z.4g} °C".replace("-", "−")
+
+
+def draw_band(
+    axes: Axes,
+    x: NDArray,
+    band: Band,
+    observed: Sequence[Range],
+    colour: Any,
+    labels: tuple[str, str] = ("", ""),
+) -> None:
+    """A curve between any limits that it has: solid over the `observed` stretches, and faint beyond."""
+    has_limits = np.isfinite(band.lower).any()
+    if has_limits:
+        axes.fill_between(x, band.lower, band.upper, color=colour, alpha=0.1, lw=0)
+    axes.plot(x, band.value, color=colour, lw=1, ls=":")
+    for low, high in observed:
+        inside = np.concatenate([[low], x[(x > low) & (x < high)], [high]])
+        lower, value, upper = (np.interp(inside, x, curve) for curve in band)
+        if has_limits:
+            axes.fill_between(inside, lower, upper, color=colour, alpha=0.25, lw=0, label=labels[1])
+        axes.plot(inside, value, color=colour, lw=1.6, label=labels[0])
 
 
 def literal(text: str) -> str:

@@ -115,7 +115,7 @@ class Dataset:
         """The model of all the data."""
         problems = [self.problem(k, unknowns, each) for k, each in enumerate(resolutions)]
         formulas = [part.observation.design for parts in self.direct.values() for part in parts]
-        return solver.model(problems, formulas)
+        return solver.model(problems, formulas, unknowns)
 
 
 def _noise_of(parts: Iterable[Part]) -> Noise:

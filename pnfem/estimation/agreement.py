@@ -21,11 +21,12 @@ from pnfem.posterior import Dataset
 from pnfem.properties.catalogue import PROPERTIES, TRANSPORT
 from pnfem.properties.model import SWING
 from pnfem.results.agreement import Agreement
+from pnfem.results.evidence import DECISIVE, decisive_among
 from pnfem.solvers.model import Model
 from pnfem.solvers.stepping import SolveFailed
 
 _SD = 0.2  # of the prior on the logarithm of a cell's own factor
-_HINT = 0.0  # the linearised log Bayes factor above which a cell is fitted with its own factors
+_FREE, _HELD = 5.0, 1e-6  # factors on a prior's width
 _MOST_SUSPECTS = 3
 
 
@@ -42,8 +43,9 @@ def check_agreement(
     if widening:
         priors.append(np.append(1 / unknowns.variation_scales(widening), np.ones(len(offsets))))
 
-    found, starts = [], []
-    for quadratic in _with_own_factors(data, model, mode, offsets):
+    found, starts, alone = [], [], []
+    for number, quadratic in enumerate(_with_own_factors(data, model, mode, offsets)):
+        alone.append(_taken_alone(data, number, unknowns, mode, quadratic))
         evidences, modes = zip(*map(quadratic.under, priors), strict=True)
         best = int(np.argmax(evidences))
         covariance = quadratic.covariance(priors[best])
@@ -52,7 +54,8 @@ def check_agreement(
 
     # In a fit, the noise no longer grows to cover a disagreement.
     prior = mode.prior.extended(len(offsets))
-    suspects = [number for number, each in enumerate(found) if each.log_factor > _HINT]
+    hint = decisive_among(len(found)) - DECISIVE  # the linearised factor that is worth a fit
+    suspects = [number for number, each in enumerate(found) if each.log_factor > hint]
     for number in sorted(suspects, key=lambda k: found[k].log_factor)[-_MOST_SUSPECTS:]:
         own, start = _OwnFactors(model, number, offsets), prior.coefficients(starts[number])
         refits = []
@@ -62,7 +65,30 @@ def check_agreement(
                 new = find_mode(own, target, start, mode.sizes, tolerance=math.sqrt(0.4))
                 gain = new.log_evidence - mode.log_evidence
                 refits.append(_agreement(gain, new.whitened, new.axes @ new.axes.T))
-        found[number] = max(refits, default=found[number])
+        found[number] = max(refits, key=lambda each: each.log_factor, default=found[number])
+    return [each._replace(alone=own) for each, own in zip(found, alone, strict=True)]
+
+
+def _taken_alone(
+    data: Dataset, number: int, unknowns: Unknowns, mode: Mode, quadratic: Quadratic
+) -> dict[str, tuple[float, float]]:
+    """`Agreement.alone`, with the cell's own factors all but free, and its constants as declared."""
+    case, label = data.study.cases[number], data.study.labels[number]
+    scales = np.append(np.ones(unknowns.size), [_FREE] * len(TRANSPORT))
+    for j, constant in unknowns.indexed_constants():
+        if constant.name.owner == label and constant.link != "identity":
+            scales[j] = _HELD
+    change = quadratic.under(scales)[1] - np.append(mode.whitened, [0.0] * len(TRANSPORT))
+    covariance = quadratic.covariance(scales)
+
+    factors = {"diffusivity": [1, 0], "transference_number": [0, 1]}
+    if case.profiles is None:  # the height of its voltage gives (1 - t+)² χ
+        factors["thermodynamic_factor"] = [0, 2]
+    where = mode.coefficients, case.cell.initial_concentration, case.cell.temperature
+    found = {}
+    for name, powers in factors.items():
+        row = np.append(unknowns.log_gradient(name, *where) * mode.prior.sd, _SD * np.array(powers))
+        found[name] = float(row @ change), float(np.sqrt(row @ covariance @ row))
     return found
 
 

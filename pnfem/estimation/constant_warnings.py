@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 
 import numpy as np
+import scipy.special
 from numpy.typing import NDArray
 
+from pnfem.bands import Z95
 from pnfem.estimation.estimate import Estimate
 from pnfem.estimation.loosening import MIDDLE, WIDE, Loosened, calibration_counts, loosen
 from pnfem.experiment.case import QUANTITIES, Case, declared_constants
 from pnfem.experiment.study import Study
-from pnfem.inference.prior import Z95
 from pnfem.parameters.names import Name, belonging_to
 from pnfem.posterior import Dataset
 from pnfem.problem.wording import about, listed
@@ -21,6 +22,7 @@ from pnfem.solvers.stepping import SolveFailed
 from pnfem.uncertain import Uncertain, tolerance
 
 _SIGNIFICANT = 4.0  # standard errors
+_BY_CHANCE = 0.02  # that any of twenty constants or more is said to be pulled
 _ORDINARY = {
     "length": 0.01,
     "current_scale": 0.04,
@@ -28,8 +30,10 @@ _ORDINARY = {
     "profiles_scale": 0.02,
     "porosity": 0.05,
     "tortuosity": 0.1,
+    "macmullin_number": 0.1,
 }
 """Ordinary relative errors. 2% of a diameter is 4% of the current density."""
+_SHARED_AS = {"current_scale": {"area", "diameter"}}
 
 
 def about_the_constants(
@@ -38,6 +42,8 @@ def about_the_constants(
     """The warnings, with at most one about each constant that seems to be wrong."""
     pulled = dict(_pulled(result))
     yield from pulled.values()
+    if not data.cells:
+        return
     try:
         loose = loosen(data, solver, estimate)
     except SolveFailed:
@@ -108,16 +114,17 @@ def _pulled(result: Result) -> Iterator[tuple[Name, str]]:
     constant that the data measure only roughly can be in conflict within three tolerances.
     """
     bands = result.constants()
+    limit = -scipy.special.ndtri(_BY_CHANCE / 2 / max(len(bands), 20))
     for constant, mean, sd in zip(
         result.unknowns.constants, *deviation_moments(result), strict=True
     ):
-        if abs(mean) > 3.3 * np.sqrt(max(1 - sd**2, 0.4)):
+        if abs(mean) > limit * np.sqrt(max(1 - sd**2, 0.4)) and constant.quantity.table:
             unit = constant.display_unit
             yield (
                 constant.name,
                 f"The data pull {constant.words} to {unit.show(bands[constant.name].value)}, "
                 f"which is {abs(mean):.1f} standard deviations from the declared "
-                f"{unit.show(constant.value)}. Check {constant.quantity.place} and "
+                f"{unit.show(constant.value)}. Check {constant.place} and "
                 "its tolerance; or it is standing in for something that the model lacks.",
             )
 
@@ -128,14 +135,21 @@ def _taken_as_exact(
     """One warning, for the constants without a tolerance whose ordinary error leaves a band."""
     unknowns, mode = estimate.unknowns, estimate.mode
     settings: dict[str, str] = {}  # by the error in words, that of the first cell with it
-    labels, moved = [], set()
+    labels, moved, axes = [], set(), mode.coefficient_axes
     for label, case in zip(study.labels, study.cases, strict=True):
-        c0 = case.cell.initial_concentration
-        for name, (error, setting) in _without_tolerance(case).items():
-            along_axes = loose.absorbed[Name(label, name)] * _ORDINARY[name] / WIDE
+        where = case.cell.initial_concentration, case.cell.temperature
+        missing = _without_tolerance(case)
+        for name in [
+            name for name in missing if not _SHARED_AS.get(name, {name}) & study.shared.keys()
+        ]:
+            error, setting = missing[name]
+            # One separator serves many cells, so its error does not average out.
+            alike = study.labels if name in case.cell.separator_keys else [label]
+            absorbed = sum(loose.absorbed.get(Name(each, name), 0.0) for each in alike)
+            along_axes = absorbed * _ORDINARY[name] / WIDE
             for key in unknowns.properties:
-                on_axes = unknowns.gradient(key, mode.coefficients, c0) @ mode.coefficient_axes
-                if abs(on_axes @ along_axes) > _half_width(result, key, c0, on_axes):
+                on_axes = unknowns.gradient(key, mode.coefficients, *where) @ axes
+                if abs(on_axes @ along_axes) > _half_width(result, key, where, on_axes):
                     settings.setdefault(error, setting)
                     labels.append(label)
                     moved.add(key)
@@ -148,11 +162,15 @@ def _taken_as_exact(
         yield from about(", ".join(dict.fromkeys(labels)), [warning])
 
 
-def _half_width(result: Result, name: str, c0: float, on_axes: NDArray) -> float:
+def _half_width(
+    result: Result, name: str, where: tuple[float, float | None], on_axes: NDArray
+) -> float:
     """Half of the width of a property's band, in its series."""
     if result.samples is None:
         return Z95 * float(np.linalg.norm(on_axes))
-    lower, _, upper = PROPERTIES[name].linked(band(result, name, c0), result.curves.link, c0)
+    lower, _, upper = PROPERTIES[name].linked(
+        band(result, name, *where), result.curves.link, where[0]
+    )
     return abs(upper - lower) / 2
 
 
@@ -174,7 +192,7 @@ def _without_tolerance(case: Case) -> dict[str, tuple[str, str]]:
     if not isinstance(cell.initial_concentration, Uncertain):
         setting = f'initial_concentration = "{cell.initial_concentration / 1e3:.6g} M ± 2%"'
         found["initial_concentration"] = "2% in c0", setting
-    for key in ("porosity", "tortuosity"):
+    for key in cell.separator_keys:
         value, error = getattr(cell, key), f"{_ORDINARY[key]:.0%}"
         if cell.has_separator and not isinstance(value, Uncertain):
             found[key] = f"{error} in the {key}", f'{key} = "{value:g} ± {error}"'

@@ -10,6 +10,7 @@ from pnfem.estimation.fits import Fits
 from pnfem.estimation.method import Method
 from pnfem.experiment.study import Study
 from pnfem.inference.sampler import Draws
+from pnfem.parameters.spread import Spread
 from pnfem.physics.transport import planck_nernst
 from pnfem.posterior import PROFILES
 from pnfem.results.record import Grid, Run
@@ -23,8 +24,11 @@ def describe(
 ) -> Result:
     """The result, as yet without warnings and without the record of any chains."""
     study, mode = method.study, estimate.mode
-    fits = Fits(method.data, estimate, samples)
     covariance = mode.coefficient_axes @ mode.coefficient_axes.T
+    draws = None if samples is None else samples.coefficients
+    fits = Fits(
+        method.data, estimate, Spread(estimate.unknowns, mode.coefficients, covariance, draws)
+    )
     return Result.of_cells(
         cells=fits.of_cells(model),
         direct=fits.direct(),
@@ -36,13 +40,15 @@ def describe(
         best=BestFit(coefficients=mode.coefficients, covariance=covariance, noise=mode.sizes),
         samples=samples,
         evidence=estimate.evidence,
+        scatter=estimate.scatter,
+        salt=study.salt,
     )
 
 
 def _text(study: Study) -> str:
     """That of the case file; or of the study's, and after it of each case's under its name."""
     if len(study.cases) == 1 and not study.text:
-        return study.shared.text
+        return study.cases[0].text
     pairs = zip(study.names, study.cases, strict=True)
     parts = [f"# ---- {name} ----\n{case.text}" for name, case in pairs if case.text]
     return "\n".join(filter(None, [study.text, *parts]))
@@ -61,11 +67,12 @@ def _record(method: Method, estimate: Estimate, model: Model) -> Run:
         converged=mode.converged,
         iterations=mode.iterations,
         informed_directions=int(np.sum(mode.information > 1)),
-        resolution=grids[0],
         rms_residual=float(np.sqrt(np.mean(residual**2))) if len(residual) else None,
         counts=dict(method.solver.counts),
         versions=stack.versions(),
     )
+    if grids:
+        run["resolution"] = grids[0]
     if len(grids) > 1:
         run["resolutions"] = dict(zip(method.study.labels, grids, strict=True))
     if "thermodynamic_factor" in estimate.unknowns.properties:

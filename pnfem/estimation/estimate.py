@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pnfem.bands import Band
 from pnfem.errors import InputError
-from pnfem.estimation import ladder
+from pnfem.estimation import ladder, scatter
 from pnfem.estimation.accuracy import resolve
 from pnfem.estimation.agreement import check_agreement
 from pnfem.estimation.noise_choice import against_the_noise
@@ -16,7 +17,9 @@ from pnfem.estimation.start import rough_fits
 from pnfem.inference.mode import TOLERANCE, Mode
 from pnfem.inference.prior import Prior
 from pnfem.observations.relaxation.priors import pooled_noise
+from pnfem.observations.relaxation.shared_interface import shared_heights
 from pnfem.observations.table.data import Measured
+from pnfem.parameters.parameter import Parameter
 from pnfem.parameters.unknowns import Unknowns
 from pnfem.posterior import PROFILES, Dataset
 from pnfem.problem.settings import NoiseSettings
@@ -46,6 +49,7 @@ class Estimate:
         evidence: What the evidence said, if it was weighed.
         agreements: For each cell of several, how it compares with the rest.
         against_the_noise: If a voltage has a simpler noise that the data reject, the log Bayes factor.
+        scatter: If there are replicates, the spreads of their factors, by the keys of those.
     """
 
     unknowns: Unknowns
@@ -57,6 +61,7 @@ class Estimate:
     evidence: Evidence | None = None
     agreements: Sequence[Agreement] = ()
     against_the_noise: float | None = None
+    scatter: dict[str, Band] = field(default_factory=dict)
 
     def model(self, data: Dataset, solver: Solver) -> Model:
         """The model of the measured points."""
@@ -74,6 +79,7 @@ def find_estimate(
         search = _best_search(data, solver, progress)
         search.settle_grids()
         search.settle_noise()
+        spreads = search.settle_scatter()
         evidence = search.weigh_evidence() if weigh else None
         data, model, mode, agreements = search.data, search.model, search.mode, []
         if len(data.cells) > 1 and search.against_the_noise is None:
@@ -86,7 +92,7 @@ def find_estimate(
         ) from None
     grids = [cell.problem.resolution for cell in model.cells]
     noise = [case.noise for case in data.study.cases]
-    findings = search.errors, lowest, evidence, agreements, search.against_the_noise
+    findings = search.errors, lowest, evidence, agreements, search.against_the_noise, spreads
     return Estimate(model.unknowns, noise, mode, grids, *findings), model
 
 
@@ -126,7 +132,8 @@ class _Search:
     ) -> None:
         self.data, self._rough, self._progress = data, rough, progress
         self._widening: dict[str, float] = {}
-        self._swing = np.empty(0)
+        self._swing, self._spreads = np.empty(0), scatter.FIRST_SPREADS
+        self._heights: list[Parameter] = []
         self.errors: list[float] = []
         self.against_the_noise: float | None = None
         # The experiment's constants are held at first, or they would stand in for the properties' slopes.
@@ -160,9 +167,19 @@ class _Search:
     def settle_noise(self) -> None:
         """Let the cells tell each other how large an interface is, now that none hides a poor fit."""
         pooled = self.data.with_noise(pooled_noise(self.data.study, self.mode.sizes))
-        if pooled is not self.data:
+        self._heights = shared_heights(self.mode.sizes)
+        if pooled is not self.data or self._heights:
             self.data = pooled
-            self._descend(self.model, self.mode.coefficients, self.mode.sizes, TOLERANCE)
+            self._fit_with_new_constants()
+
+    def settle_scatter(self) -> dict[str, Band]:
+        """Find how much the replicates scatter, if there are any, and fit again with that."""
+        if not scatter.scattering(self.data.study):
+            return {}
+        self._progress.update("Comparing the replicates")
+        self._spreads, bands = scatter.infer_spreads(self.model.unknowns, self.mode)
+        self._fit_with_new_constants()
+        return bands
 
     def weigh_evidence(self) -> Evidence | None:
         """Widen the prior if the data ask for it, and then compare the properties with constants.
@@ -175,7 +192,7 @@ class _Search:
         self.against_the_noise = against_the_noise(self.data, self.model, self.mode, widened)
         if self.against_the_noise is None:
             self.mode, self._widening = widened, widening
-        if not self.data.study.shared.terms:
+        if not self.data.study.terms:
             return None
         gain = self.mode.log_evidence - before
         if self._widening:  # its curves may reach further, and are rougher
@@ -184,8 +201,22 @@ class _Search:
             self._progress.update("Weighing the evidence")
         return Evidence(ladder.dependence(self.data, self.model, self.mode), self._widening, gain)
 
+    def _constants(self) -> list[Parameter]:
+        return [
+            *self.data.constants,
+            *scatter.factors(self.data.study, self._spreads),
+            *self._heights,
+        ]
+
+    def _fit_with_new_constants(self) -> None:
+        old, model, start = self.model.unknowns, self.model, self.mode.coefficients
+        if old.constants != tuple(self._constants()):
+            unknowns, start = old.with_constants(self._constants(), start)
+            model = model.replace(unknowns=unknowns)
+        self._descend(model, start, self.mode.sizes, TOLERANCE)
+
     def _interval_reached(self) -> NDArray:
-        given, best = self.data.study.shared.interval, self.mode.coefficients
+        given, best = self.data.study.interval, self.mode.coefficients
         if given is not None:
             return np.array(given)
         reached = _widened_range(self.model.solve(best), self.data.study.measured)
@@ -200,8 +231,8 @@ class _Search:
         """Fit the study's series, and its constants, on an interval."""
         self._progress.update("Finding the mode")
         study, old = self.data.study, self.model.unknowns
-        unknowns = old.with_settings(terms=study.shared.terms, interval=tuple(map(float, interval)))
-        unknowns = unknowns.inferring(self.data.constants)
+        unknowns = old.with_settings(terms=study.terms, interval=tuple(map(float, interval)))
+        unknowns = unknowns.inferring(self._constants())
         start = unknowns.carried_over(old, self.mode.coefficients)
         model = self.model.replace(unknowns=unknowns)
         self._descend(model, start, self.mode.sizes, _NEAR)
@@ -210,7 +241,7 @@ class _Search:
         self, model: Model, start: NDArray, sizes: dict[str, float], tolerance: float
     ) -> None:
         unknowns = model.unknowns
-        mean, sd = unknowns.prior(self.data.study.shared.prior, **self._rough)
+        mean, sd = unknowns.prior(self.data.study.prior, **self._rough)
         if self._swing.size:
             mean[unknowns.curves.parts[SWING]], sd[unknowns.curves.parts[SWING]] = (
                 self._swing,
@@ -223,7 +254,7 @@ class _Search:
 
 def _widened_range(solution: Solution, tables: Sequence[Measured]) -> tuple[float, float]:
     """The range of a solution over its whole cells and of the tables, widened by 5% at each end."""
-    reached = [max(min(solution.lowest), 0.0), solution.highest]
+    reached = [max(min(solution.lowest), 0.0), solution.highest] if solution.cells else []
     reached += [c for table in tables for c in table.span]
     low, high = min(reached), max(reached)
     margin = 0.05 * max(high - low, 1e-6 * high)

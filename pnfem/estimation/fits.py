@@ -4,10 +4,10 @@ import functools
 from typing import Any
 
 from pnfem.estimation.estimate import Estimate
-from pnfem.inference.sampler import Draws
 from pnfem.observations.fitting import Fitting
 from pnfem.observations.kinds import DIRECT, SOLVED
 from pnfem.observations.profiles.design import Image
+from pnfem.parameters.spread import Spread
 from pnfem.posterior import Dataset, Part
 from pnfem.results.cell_result import CellResult
 from pnfem.solvers.model import Model
@@ -19,11 +19,11 @@ class Fits:
     Args:
         data: The data.
         estimate: The best fit.
-        samples: The draws, if there are any.
+        spread: The posterior of θ.
     """
 
-    def __init__(self, data: Dataset, estimate: Estimate, samples: Draws | None) -> None:
-        self._data, self._estimate, self._samples = data, estimate, samples
+    def __init__(self, data: Dataset, estimate: Estimate, spread: Spread) -> None:
+        self._data, self._estimate, self._spread = data, estimate, spread
 
     def of_cells(self, model: Model) -> tuple[CellResult, ...]:
         """Every cell."""
@@ -62,10 +62,7 @@ class Fits:
     def _fitting(self, part: Part) -> Fitting:
         mode = self._estimate.mode
         return Fitting(
-            unknowns=self._estimate.unknowns,
-            best=mode.coefficients,
-            axes=mode.coefficient_axes,
-            draws=None if self._samples is None else self._samples.coefficients,
+            spread=self._spread,
             prediction=mode.prediction[part.rows],
             noise=part.observation.noise,
             sizes=part.observation.sizes(mode.sizes),

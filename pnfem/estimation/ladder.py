@@ -36,7 +36,7 @@ def widen(data: Dataset, model: Model, mode: Mode) -> tuple[Mode, dict[str, floa
     Each property has its own rung. The linearised evidence proposes the best combination, and a fit
     under that decides. Only a rung that is higher for some property, and lower for none, is tried next.
     """
-    unknowns, given = model.unknowns, data.study.shared.prior.given()
+    unknowns, given = model.unknowns, data.study.prior.given()
     free = [name for name in unknowns.properties if f"{name}_variation" not in given]
     reached = dict.fromkeys(free, 1.0)
     while True:
@@ -61,8 +61,10 @@ def dependence(data: Dataset, model: Model, mode: Mode) -> dict[str, float]:
     Any other property varies throughout.
 
     Returns:
-        Under the names of those two, and "both".
+        Under the names of those two, and "both"; or nothing, if tables alone leave one out.
     """
+    if not set(TRANSPORT) <= set(model.unknowns.properties):
+        return {}
     constant = _if_held(data, model, mode, -math.inf, TRANSPORT)
     held = functools.partial(_if_held, data, model, mode, constant)
     alone = model.solver.crew.map(held, [[other] for other in reversed(TRANSPORT)])

@@ -104,7 +104,9 @@ def _loose_model(
         cases.append(redeclared(case, suspects))
         names |= {Name(label, name) for name in suspects}
     loose = Dataset(study.with_cases(cases))
-    unknowns, start = estimate.unknowns.with_constants(loose.constants, estimate.mode.coefficients)
+    undeclared = [each for each in estimate.unknowns.constants if not each.quantity.table]
+    constants = [*loose.constants, *undeclared]
+    unknowns, start = estimate.unknowns.with_constants(constants, estimate.mode.coefficients)
     return loose, loose.model(solver, unknowns, estimate.resolutions), start, names
 
 
@@ -115,7 +117,7 @@ def _suspects(case: Case, with_blur: bool) -> dict[str, Uncertain]:
         sizes["time_offset"] = profiles.times[-1] - case.current.times[0]
         sizes["origin"] = case.cell.length
     if case.cell.has_separator:
-        sizes |= {name: declared[name] for name in ("porosity", "tortuosity")}
+        sizes |= {name: declared[name] for name in case.cell.separator_keys}
     if calibration_counts(case):
         sizes["profiles_scale"] = declared["profiles_scale"]
     if case.cell.geometry is None:

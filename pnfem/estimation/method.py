@@ -110,6 +110,6 @@ class Method:
         yield from about_the_relaxations(result, estimate.lowest)
         yield from about_a_weak_split(self.data, estimate)
         yield from about_the_constants(self.data, self.solver, estimate, result)
-        yield from about_the_residuals(self.data, result)
+        yield from about_the_residuals(self.data, result, estimate.mode.prediction)
         yield from warnings.about_the_prior(estimate)
         yield from warnings.about_the_widening(estimate.evidence)

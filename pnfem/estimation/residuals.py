@@ -2,18 +2,22 @@
 
 from collections.abc import Iterator
 
+from numpy.typing import NDArray
+
 from pnfem.observations.kinds import KINDS
 from pnfem.posterior import Dataset, Part
 from pnfem.problem.wording import about
 from pnfem.results.result import Result
 
 
-def about_the_residuals(data: Dataset, result: Result) -> Iterator[str]:
-    """Those of every observation."""
+def about_the_residuals(data: Dataset, result: Result, prediction: NDArray) -> Iterator[str]:
+    """Those of every observation, given the best fit to all."""
 
     def of(name: str, fit: object, part: Part) -> Iterator[str]:
         noise, sizes = part.observation.noise, part.observation.sizes(result.best.noise)
-        return KINDS[name].about_the_residuals(fit, noise, sizes)
+        return KINDS[name].about_the_residuals(
+            fit, (data.values - prediction)[part.rows], noise, sizes
+        )
 
     for cell, parts in zip(result.cells, data.cells, strict=True):
         for name, part in parts.items():

@@ -37,9 +37,12 @@ def about_a_weak_split(data: Dataset, estimate: Estimate) -> Iterator[str]:
         "split there is mostly the prior's, and both bands may be too narrow; (1 - t+)² χ is measured. A "
         "precise concentration cell that spans this range would separate them."
     )
+    axes = mode.coefficient_axes
     for k in alone:
-        c0 = study.cases[k].cell.initial_concentration
-        row = unknowns.gradient("transference_number", mode.coefficients, c0)
+        cell = study.cases[k].cell
+        row = unknowns.gradient(
+            "transference_number", mode.coefficients, cell.initial_concentration, cell.temperature
+        )
         loose = np.sqrt((row * sd) @ covariance @ (row * sd))
-        if loose > max(_LOOSE, 1.15 * np.linalg.norm(row @ mode.coefficient_axes)):
+        if loose > max(_LOOSE, 1.15 * np.linalg.norm(row @ axes)):
             yield from about(study.labels[k], [warning])

@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from pnfem.errors import refuse
 from pnfem.experiment.case import Case
+from pnfem.experiment.study import Study
 from pnfem.inference.noise import Noise
+from pnfem.observations.kinds import DIRECT
 from pnfem.observations.profiles.slopes import AGAINST_THE_CURRENT
 from pnfem.observations.relaxation.checks import AGAINST_THE_PULSE
 from pnfem.observations.relaxation.rests import relaxations
@@ -19,7 +21,7 @@ from pnfem.observations.table.kind import effective_tables
 from pnfem.parameters.unknowns import Unknowns
 from pnfem.posterior import PROFILES, VOLTAGE, Dataset
 from pnfem.problem.cell import DEEPEST
-from pnfem.properties.catalogue import POTENTIAL, PROPERTIES, TRANSPORT
+from pnfem.properties.catalogue import POTENTIAL, TRANSPORT
 from pnfem.properties.model import PropertyModel
 from pnfem.properties.series import CosineSeries
 from pnfem.solvers.model import Model, Solver
@@ -55,14 +57,24 @@ def rough_fits(data: Dataset, solver: Solver) -> tuple[Model, list[dict[str, flo
     one. The first is the commoner, so a low D among the cells' is tried, and their median if that is far off.
     """
     study = data.study
-    highest = max(case.cell.initial_concentration for case in study.cases)
-    series = CosineSeries(terms=0, interval=(0.0, 2 * highest), link=study.shared.link)
-    unknowns = Unknowns(PropertyModel(series, study.properties, study.is_unseparated))
-    search = functools.partial(_search_cell, data, unknowns, solver)
+    spans = [table.span[1] for table in study.measured]
+    highest = max([case.cell.initial_concentration for case in study.cases] or spans)
+    series = CosineSeries(terms=0, interval=(0.0, 2 * highest), link=study.link)
+    curves = PropertyModel(series, study.properties, study.is_unseparated)
+    search = functools.partial(_search_cell, data, Unknowns(curves), solver)
     guesses = solver.crew.map(search, range(len(data.cells)))
     first = [cell.get(PROFILES) or cell[VOLTAGE] for cell in guesses]
+    unknowns = Unknowns(replace(curves, reference_temperature=study.reference_temperature))
     model = data.model(solver, unknowns, [guess.resolution for guess in first])
-    diffusivities = [guess.diffusivity for guess in first]
+    if not study.cases:
+        return model, [_from_tables_alone(study)]
+
+    # Each cell's D is taken to the reference temperature, as the prior expects it to change.
+    usual = unknowns.uniform(**dict.fromkeys(study.properties, 0.5))
+    warmth = [
+        unknowns.evaluate("diffusivity", usual, highest, c.cell.temperature) for c in study.cases
+    ]
+    diffusivities = np.array([guess.diffusivity for guess in first]) * 0.5 / warmth
     low, median = np.quantile(diffusivities, 0.25, method="lower"), np.median(diffusivities)
     if data.is_of(PROFILES).any():
         tried = [median]
@@ -86,24 +98,28 @@ def _start(
     if from_images:
         moved = float(np.median(from_images))
     else:
-        usual = 1 - study.shared.prior.transference_number
+        usual = 1 - study.prior.transference_number
         moved = float(np.median([*_from_tables(data, relaxing)] or [usual]))
         moved = min(moved, _most_moved(model, values))
     values["transference_number"] = 1 - moved
     if "thermodynamic_factor" in values:
         factors = [amplitude / moved**2 for amplitude in relaxing.values()]
-        usual = study.shared.prior.thermodynamic_factor
+        usual = study.prior.thermodynamic_factor
         values["thermodynamic_factor"] = float(np.median(factors or [usual]))
-    for name in values.keys() - {*TRANSPORT, *POTENTIAL}:
-        values[name] = _typical(name, study.measured)
-    return values
+    return _typical(study) | {
+        name: values[name] for name in values.keys() & {*TRANSPORT, *POTENTIAL}
+    }
 
 
-def _typical(name: str, tables: Sequence[Measured]) -> float:
-    """The median of a property's tables; for one that is `molar`, over the concentration."""
-    molar = PROPERTIES[name].molar
-    values = [t.values / (t.concentration if molar else 1) for t in tables if t.property == name]
-    return float(np.median(np.concatenate(values)))
+def _typical(study: Study) -> dict[str, float]:
+    """What the observations that need no solve say of the properties. The first kind that can, does."""
+    kinds = reversed(DIRECT.values())
+    return {name: value for kind in kinds for name, value in kind.typical(study).items()}
+
+
+def _from_tables_alone(study: Study) -> dict[str, float]:
+    usual = {name: getattr(study.prior, name) for name in POTENTIAL}
+    return usual | _typical(study)
 
 
 def _search_cell(
@@ -228,8 +244,9 @@ def _from_tables(data: Dataset, amplitudes: dict[float, float]) -> Iterator[floa
             elif table.property == "thermodynamic_factor":
                 yield np.sqrt(amplitude / _near(c, table.concentration, table.values))
             elif table.property == "potential":
-                assert data.study.potential_scale is not None
-                slope = _slope(table, c) / data.study.potential_scale
+                slope = _slope(table, c) / data.study.salt.potential_scale(
+                    np.mean(table.temperatures)
+                )
                 yield from [amplitude / slope] if slope > 0 else []
 
 
@@ -240,7 +257,11 @@ def _near(c: float, concentration: NDArray, values: NDArray) -> float:
 
 def _slope(table: Measured, c: float) -> float:
     """dU/d ln c, as the secant over the part of a table that is about this concentration."""
-    concentration = np.append(table.concentration, table.reference or ())
+    assert table.reference is not None
+    if np.ptp(table.reference) > 0:  # between neighbouring solutions, each row is such a secant
+        secants = table.values / np.log(table.concentration / table.reference)
+        return _near(c, np.sqrt(table.concentration * table.reference), secants)
+    concentration = np.append(table.concentration, np.max(table.reference))
     values = np.append(table.values, 0.0)
     middle = np.clip(c, *table.span)
     low, high = np.clip([middle / 1.3, middle * 1.3], *table.span)

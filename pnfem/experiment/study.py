@@ -1,5 +1,6 @@
 """Cells that share one electrolyte. Every job works on a study, and a case is a study of one cell."""
 
+import functools
 import itertools
 import statistics
 from collections import Counter
@@ -11,39 +12,57 @@ from typing import Any
 import numpy as np
 
 from pnfem import rules
-from pnfem.errors import InputError
-from pnfem.experiment.case import QUANTITIES, Case, check_own_constants, declared_constants
-from pnfem.observations.kinds import KINDS
+from pnfem.errors import InputError, refuse
+from pnfem.experiment.agreement import common_salt, common_settings
+from pnfem.experiment.case import (
+    QUANTITIES,
+    Case,
+    check_model,
+    check_own_constants,
+    declared_constants,
+)
+from pnfem.experiment.shared import shared_errors
+from pnfem.observations.kinds import DIRECT, KINDS
 from pnfem.observations.table.data import Measured
+from pnfem.parameters.names import SHARED
 from pnfem.parameters.parameter import Parameter, Quantity, uncertain
-from pnfem.properties.catalogue import POTENTIAL, PROPERTIES, TRANSPORT
+from pnfem.properties.catalogue import PROPERTIES, TRANSPORT
 from pnfem.properties.prior import PriorSettings
 from pnfem.properties.series import Link
+from pnfem.properties.temperature import distinct
 from pnfem.uncertain import tolerance
-
-_SAME_TEMPERATURE = 0.5  # K; D changes by some 2% for each
 
 
 class Study:
     """Several cells of one electrolyte, from which its properties are inferred.
 
-    Each case keeps its own cell, current, measurements, noise and tolerances. The model, the prior and
-    a weak form's own constants are shared. What is given here replaces the cases' values; on all the
-    rest of those, the cases must agree.
+    Each case keeps its own cell, current, measurements, noise and tolerances. The model, the prior, the
+    salt and a weak form's own constants are common to all. What is given here replaces the cases'
+    values; on all the rest of those, the cases must agree.
+
+    If the cells and the tables are at more than one temperature, the properties depend on that too.
 
     Args:
         cases: The cases. Results call each by its file's stem, or by its `name`, or by its number.
+            There may be none, if there are tables.
         measured: Tables of what other methods have found. Those of the cases count too.
+        shared: Errors that all cells have in common, by the names of `Cell`'s constants. Each is a
+            standard deviation, as a share of the constant; or for the temperature, in K.
         terms: As in `Case`.
         link: Likewise.
         interval: Likewise [mol/m³].
+        reference_temperature: Likewise [K].
         prior: Only the values that were given to it count.
         constants: As in `Case`.
+        valence: As in `Cell`.
+        salt_molar_volume: Likewise [m³/mol].
         name: What to call the study in messages.
         text: The text of its file.
+        sources: Which of its own files were read, and in which units.
+        notes: What the user should know about that.
 
     Attributes:
-        cases: The cases, with the shared settings.
+        cases: The cases, with the common settings.
         measured: All the tables, each once.
 
     Raises:
@@ -53,7 +72,8 @@ class Study:
         >>> def case(name, c0):
         ...     cell = pnfem.Cell(length=2e-3, initial_concentration=c0)
         ...     return pnfem.Case(cell=cell, current=pnfem.Current.constant(5.0), name=name)
-        >>> pnfem.Study([case("dilute", 500.0), case("concentrated", 2000.0)], terms=20)
+        >>> cases = [case("dilute", 500.0), case("concentrated", 2000.0)]
+        >>> pnfem.Study(cases, shared={"length": 0.02}, terms=20)
         <Study of dilute, concentrated>
     """
 
@@ -62,43 +82,64 @@ class Study:
         cases: Iterable[Case],
         *,
         measured: Sequence[Measured] = (),
+        shared: Mapping[str, float] | None = None,
         terms: int | None = None,
         link: Link | None = None,
         interval: tuple[float, float] | None = None,
+        reference_temperature: float | None = None,
         prior: PriorSettings | None = None,
         constants: Mapping[str, float] | None = None,
+        valence: str | None = None,
+        salt_molar_volume: float | None = None,
         name: str | None = None,
         text: str = "",
+        sources: Sequence[str] = (),
+        notes: Sequence[str] = (),
     ) -> None:
-        own = _named(cases)
+        tables = rules.instances("measured", measured, Measured)
+        own = _named(cases, may_be_empty=bool(tables))
         self.name = name or (own[0].name if len(own) == 1 else "the study")
-        self.text = text
+        self.text, self.sources, self.notes = text, tuple(sources), tuple(notes)
         rules.instance("prior", prior, PriorSettings, optional=True)
         check_own_constants(constants or {})
-        model = {"terms": terms, "link": link, "interval": interval}
-        shared = self._shared_settings(own, model, prior or PriorSettings(), constants or {})
-        volume = self._salt_molar_volume(own)
-        self.cases = tuple(
-            replace(case, cell=replace(case.cell, salt_molar_volume=volume), **shared)
-            for case in own
-        )
-        tables = rules.instances("measured", measured, Measured)
+        model = {"terms": terms, "link": link, "interval": interval, "prior": prior}
+        given = model | {"reference_temperature": reference_temperature, "constants": constants}
+        self._settings = settings = common_settings(self.name, own, given)
+        self.terms: int = settings["terms"]
+        self.link: Link = settings["link"]
+        self.interval: tuple[float, float] | None = settings["interval"]
+        self.prior: PriorSettings = settings["prior"]
+        self.constants: Mapping[str, float] = settings["constants"]
+        check_model(self.terms, self.link, self.interval, settings["reference_temperature"])
+        self.salt = common_salt(self.name, own, valence, salt_molar_volume)
+        salt: dict[str, Any] = {
+            "valence": self.salt.valence,
+            "salt_molar_volume": self.salt.molar_volume,
+        }
+        self.cases = tuple(replace(c, cell=replace(c.cell, **salt), **settings) for c in own)
         self.measured = self._each_once([*tables, *(t for case in own for t in case.measured)])
-        self._agreed("cell", "valence", own, [case.cell.valence for case in own])
+        self.shared = {} if shared is None else shared
+        self._shared_errors = shared_errors(self.shared, [case.cell for case in self.cases])
         self._check_temperatures()
         self._check_distinct()
 
     def __repr__(self) -> str:
-        return f"<Study of {', '.join(self.names)}>"
+        return f"<Study of {', '.join(self.names) or 'tables alone'}>"
 
     def with_cases(self, cases: Iterable[Case]) -> "Study":
-        """A study of this name, with other cases."""
-        return Study(cases, measured=self.measured, name=self.name, text=self.text)
-
-    @property
-    def shared(self) -> Case:
-        """The case to read the model and the prior from, on which all agree."""
-        return self.cases[0]
+        """The same study, with other cases."""
+        return Study(
+            cases,
+            measured=self.measured,
+            shared=self.shared,
+            **self._settings,
+            valence=self.salt.valence,
+            salt_molar_volume=self.salt.molar_volume,
+            name=self.name,
+            text=self.text,
+            sources=self.sources,
+            notes=self.notes,
+        )
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -114,93 +155,81 @@ class Study:
     @property
     def labels(self) -> tuple[str, ...]:
         """What qualifies the names of each cell's constants: its name, unless it is the only one."""
-        return self.names if len(self.cases) > 1 else ("",)
+        return ("",) if len(self.cases) == 1 else self.names
 
     @property
     def properties(self) -> tuple[str, ...]:
         """The names of the properties that there are data for."""
-        informed = {*TRANSPORT, *(name for kind in KINDS.values() for name in kind.informs(self))}
+        informed = {name for kind in KINDS.values() for name in kind.informs(self)}
+        informed.update(TRANSPORT if self.cases else ())
         return tuple(name for name in PROPERTIES if name in informed)
 
     @property
     def is_unseparated(self) -> bool:
         """Whether only voltages bear on t+ and χ, so that the split between the two is the prior's."""
-        tabled = any(name in POTENTIAL for table in self.measured for name in table.informs)
-        return not tabled and all(c.profiles is None and c.voltage is not None for c in self.cases)
+        tabled = any(table.separates for table in self.measured)
+        only_voltages = all(c.profiles is None and c.voltage is not None for c in self.cases)
+        return bool(self.cases) and only_voltages and not tabled
+
+    @functools.cached_property
+    def temperatures(self) -> list[float]:
+        """Those of the cells and of the tables' rows that differ, rising [K]."""
+        rows = (each for table in self.measured for each in table.temperatures)
+        return distinct([*self._of_the_cells, *rows])
 
     @property
-    def potential_scale(self) -> float | None:
-        """As in `Cell`, if any case gives the temperature [V]."""
-        return next((c.cell.potential_scale for c in self.cases if c.cell.temperature), None)
+    def common_temperature(self) -> float | None:
+        """That of a table which gives none [K]: the cells', if they have one, or else the tables'."""
+        known = self._of_the_cells or self.temperatures
+        return float(known[0]) if len(distinct(known)) == 1 else None
+
+    @functools.cached_property
+    def reference_temperature(self) -> float | None:
+        """That of the `PropertyModel` [K]: None, unless the properties need to depend on the temperature."""
+        chosen = self._settings["reference_temperature"]
+        is_exact = not any(map(tolerance, self._of_the_cells)) and not self.shared.get(
+            "temperature"
+        )
+        if is_exact and len(distinct([*self.temperatures, *filter(None, [chosen])])) < 2:
+            return None
+        return chosen or middle(distinct(self._of_the_cells) or self.temperatures)
 
     def uncertain_constants(self) -> tuple[Parameter, ...]:
-        """Those that are to be inferred: each cell's own, and then those of the weak form."""
+        """Those that are to be inferred: the cells' own, the shared, the weak form's and the tables'."""
         found = []
         for label, case in zip(self.labels, self.cases, strict=True):
             found += uncertain(label, declared_constants(case), QUANTITIES)
-        own = dict(sorted(self.shared.constants.items()))
-        return (*found, *uncertain("", own, {key: Quantity.of_the_weak_form(key) for key in own}))
+        found += self._shared_errors
+        own = dict(sorted(self.constants.items()))
+        found += uncertain("", own, {key: Quantity.of_the_weak_form(key) for key in own})
+        return (*found, *(each for kind in DIRECT.values() for each in kind.parameters(self)))
 
-    def _shared_settings(
-        self,
-        cases: Sequence[Case],
-        model: Mapping[str, Any],
-        prior: PriorSettings,
-        constants: Mapping[str, float],
-    ) -> dict[str, Any]:
-        """The attributes that all the cases are to have."""
-        shared = {}
-        for key, value in model.items():
-            values = [getattr(case, key) for case in cases]
-            shared[key] = self._agreed("model", key, cases, values) if value is None else value
-
-        given = prior.given()
-        for key in {key for case in cases for key in case.prior.given()} - given.keys():
-            self._agreed("prior", key, cases, [getattr(case.prior, key) for case in cases])
-            given[key] = next(c.prior.given()[key] for c in cases if key in c.prior.given())
-
-        own = dict(constants)
-        for key in sorted({key for case in cases for key in case.constants} - own.keys()):
-            own[key] = self._agreed("constants", key, cases, [c.constants.get(key) for c in cases])
-        return shared | {"prior": PriorSettings(**given), "constants": own}
-
-    def _agreed(self, table: str, key: str, cases: Sequence[Case], values: Sequence[Any]) -> Any:
-        """The value that all the cases have."""
-        first = values[0]
-        for case, value in zip(cases, values, strict=True):
-            if not np.array_equal(value, first) or tolerance(value) != tolerance(first):
-                one, other = ("not given" if v is None else repr(v) for v in (first, value))
-                instead = "" if table == "cell" else ", or give it for the study"
-                raise InputError(
-                    f"{self.name}: [{table}] {key} is {one} in {cases[0].name}, and {other} in "
-                    f"{case.name}. The cells share it, so make them agree{instead}"
-                )
-        return first
-
-    def _salt_molar_volume(self, cases: Sequence[Case]) -> float | None:
-        """It belongs to the electrolyte, so one case may give it for all."""
-        knowing = [case for case in cases if case.cell.salt_molar_volume]
-        for case in knowing:
-            first, own = (each.cell.salt_molar_volume or 0.0 for each in (knowing[0], case))
-            if abs(own / first - 1) > 1e-6:
-                raise InputError(
-                    f"{self.name}: [cell] salt_molar_volume differs between {knowing[0].name} and "
-                    f"{case.name}, whose electrolyte is the same; make them agree"
-                )
-        return knowing[0].cell.salt_molar_volume if knowing else None
+    @property
+    def _of_the_cells(self) -> list[float]:
+        return [case.cell.temperature for case in self.cases if case.cell.temperature]
 
     def _check_temperatures(self) -> None:
-        known = sorted((c.cell.temperature, c.name) for c in self.cases if c.cell.temperature)
-        if known and known[-1][0] - known[0][0] > _SAME_TEMPERATURE:
-            cold, warm = (
-                f"{name} is at {T - 273.15:.4g} degC" for T, name in (known[0], known[-1])
-            )
-            raise InputError(
-                f"{self.name}: {cold}, and {warm}. D and t+ depend on the temperature, which the model "
-                "leaves out, so these cells cannot share them; make a study for each temperature"
+        if self.reference_temperature is None:
+            return
+        for case in self.cases:
+            if case.cell.temperature is None:
+                refuse(
+                    case,
+                    "the properties depend on the temperature in this study, and this cell gives none; "
+                    'add [cell] temperature = "25 degC", say',
+                )
+        if self.link != "log":
+            refuse(
+                self,
+                'a dependence on the temperature needs logarithms; remove [model] link = "identity"',
             )
 
     def _check_distinct(self) -> None:
+        if self.shared and SHARED in self.labels:
+            refuse(
+                self,
+                f"results call the shared errors {SHARED!r}, so no cell can be; rename that one",
+            )
         measurements = {
             "profiles": [(c, c.profiles.concentration) for c in self.cases if c.profiles],
             "voltage": [(c, c.voltage.voltage) for c in self.cases if c.voltage],
@@ -219,18 +248,19 @@ class Study:
             same = next(filter(table.is_like, kept), None)
             if same is None:
                 kept.append(table)
-            elif (same.reference, same.frame) != (table.reference, table.frame):
+            elif not same.means_the_same_as(table):
                 raise InputError(
-                    f"{self.name}: {table.name} is given twice, with another reference or frame; make "
+                    f"{self.name}: {table.name} is given twice, with another reference, frame or scale; make "
                     "the two agree"
                 )
         return tuple(kept)
 
 
-def _named(cases: Iterable[Case]) -> list[Case]:
+def _named(cases: Iterable[Case], *, may_be_empty: bool) -> list[Case]:
     """The cases in a list. Where there are several, one that has no name is called by its number."""
-    listed = list(cases) if isinstance(cases, Iterable) and not isinstance(cases, str) else []
-    if not listed or not all(isinstance(case, Case) for case in listed):
+    is_a_list = isinstance(cases, Iterable) and not isinstance(cases, str)
+    listed = list(cases) if is_a_list else []
+    if not (listed or (is_a_list and may_be_empty)) or not all(isinstance(c, Case) for c in listed):
         raise InputError(
             "cases: give a list of one pnfem.Case or more; pnfem.read_case reads a file"
         )
@@ -247,6 +277,6 @@ def _stem(case: Case) -> str:
     return (path.stem if case.text or path.suffix == ".toml" else path.name) or "cell"
 
 
-def middle(concentrations: Iterable[float]) -> float:
-    """The middle one of some cells' initial concentrations, or the lower of two in the middle."""
-    return statistics.median_low(concentrations)
+def middle(values: Iterable[float]) -> float:
+    """The middle one of some concentrations or temperatures, or the lower of two in the middle."""
+    return statistics.median_low(values)

@@ -6,6 +6,8 @@ can choose among many priors, and give `find_mode` a start under the best. With 
 can change too.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
@@ -31,6 +33,15 @@ class Quadratic:
         directions = mode.axes * np.sqrt(1 + mode.information)
         curvature = directions * mode.information @ directions.T
         return cls(curvature, mode.whitened + curvature @ mode.whitened)
+
+    def marginal(self, kept: Sequence[int]) -> "Quadratic":
+        """That of some of the ξ, with the others integrated out under their standard normal prior."""
+        others = np.setdiff1d(np.arange(len(self._slope)), kept)
+        cross = self._curvature[np.ix_(kept, others)]
+        precision = np.eye(len(others)) + self._curvature[np.ix_(others, others)]
+        carried = np.linalg.solve(precision, cross.T).T
+        curvature = self._curvature[np.ix_(kept, kept)] - carried @ cross.T
+        return Quadratic(curvature, self._slope[list(kept)] - carried @ self._slope[others])
 
     def under(self, scales: NDArray) -> tuple[float, NDArray]:
         """If each ξ has its standard deviation in `scales`: the log evidence, and the mode's ξ.

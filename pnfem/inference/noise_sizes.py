@@ -91,9 +91,19 @@ def _informed_directions(
     # Far from the mode the slopes may be so steep that their round-off would outweigh the prior.
     round_off = 1e-14 * (np.trace(own) + np.trace(others))
     precision = others[:-1, :-1] + (1 + round_off) * np.eye(len(whitened))
-    information, directions = scipy.linalg.eigh(own[:-1, :-1], precision)
-    directions = directions[:, information > min(_UNINFORMED, information[-1] / 2)]
+    # The block's rank is small beside a campaign's unknowns, so the eigenproblem is solved in its range.
+    root = _root(own[:-1, :-1])
+    solved = scipy.linalg.cho_solve(scipy.linalg.cho_factor(precision, check_finite=False), root)
+    information, vectors = np.linalg.eigh(root.T @ solved)
+    kept = information > min(_UNINFORMED, information.max(initial=0.0) / 2)
+    directions = solved @ vectors[:, kept] / np.sqrt(information[kept])
     return directions, (whitened - others[:-1, -1]) @ directions
+
+
+def _root(gram: NDArray) -> NDArray:
+    """R with R Rᵀ = gram, and with no more columns than its rank, by Cholesky's method with pivots."""
+    factor, pivots, rank, _ = scipy.linalg.lapack.dpstrf(gram, lower=True)
+    return np.tril(factor)[np.argsort(pivots), :rank]
 
 
 def _energy(noise: Noise, products: Products, centre: NDArray, coordinates: NDArray) -> float:

@@ -8,8 +8,7 @@ import scipy.linalg
 import scipy.special
 from numpy.typing import NDArray
 
-Z95 = 1.959964
-"""The half-width of a Gaussian's central 95%, in standard deviations."""
+from pnfem.bands import Z95
 
 
 @dataclass(frozen=True, eq=False)

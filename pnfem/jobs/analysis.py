@@ -38,9 +38,9 @@ def begin(job: Job, choice: MethodChoice) -> tuple[Method, list[str]]:
         notes += remarks
         options = choice if isinstance(choice, PaperMethod) else PaperMethod()
         method = Paper(study, job.solver, job.progress, options)
-    return method, notes + job.solver.team.backend.unread_constants(
-        study.shared.cell, study.shared.constants
-    )
+    for case in study.cases[:1]:
+        notes += job.solver.team.backend.unread_constants(case.cell, case.constants)
+    return method, notes
 
 
 def finish(

@@ -24,18 +24,21 @@ def identify(method: Method) -> dict[str, str]:
 
     Comments, units and the names of data files play no part.
     """
-    cases = method.study.cases
+    study, cases = method.study, method.study.cases
     direct = [part.observation for parts in method.data.direct.values() for part in parts]
     backend = method.solver.team.backend
-    has_potential = "thermodynamic_factor" in method.study.properties
+    counts = "thermodynamic_factor" in study.properties or study.reference_temperature
     parts: dict[str, object] = {
         "the constants or their tolerances": [
             method.data.constants,
-            sorted(method.study.shared.constants.items()),
+            sorted(study.constants.items()),
         ],
-        "the cells' names": method.study.labels,
+        "the cells' names": study.labels,
         "the cell": [[getattr(c.cell, key) for key in _CELL] for c in cases],
-        "the temperature": method.study.potential_scale if has_potential else None,
+        "the temperature": [
+            study.reference_temperature,
+            *(c.cell.temperature for c in cases if counts),
+        ],
         "the voltage": [c.voltage for c in cases],
         "the measured tables": [
             (each.design, each.values, each.noise.covariance(medians).solve(each.values))
@@ -46,8 +49,8 @@ def identify(method: Method) -> dict[str, str]:
         "the profiles or their settings": [c.profiles for c in cases],
         "the measurements": method.data.values,  # of any further kind
         "the model, the prior or the noise": [
-            (c.terms, c.link, c.interval, c.degree, c.prior, sorted(c.prior.given()), c.noise)
-            for c in cases
+            (study.terms, study.link, study.interval, study.prior, sorted(study.prior.given())),
+            [(c.degree, c.noise) for c in cases],
         ],
         "the weak form": [
             backend.sample_forms(c.cell, c.constants).residual.signature() for c in cases

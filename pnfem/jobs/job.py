@@ -20,7 +20,7 @@ from pnfem.experiment.case import Case
 from pnfem.experiment.study import Study
 from pnfem.jobs.petsc_options import parse_petsc_options
 from pnfem.jobs.request import PathLike, Request
-from pnfem.readers.case_file import read_case
+from pnfem.readers.study_file import read_case
 from pnfem.runtime import parallel
 from pnfem.runtime.folder import Folder
 from pnfem.runtime.progress import Progress
@@ -122,7 +122,7 @@ def _read(comm: MPI.Comm, case: Case | Study | PathLike, simulating: bool) -> Ca
 
 
 def _team_size(comm: MPI.Comm, study: Study, ranks: int | None) -> int:
-    meshes = all(case.cell.geometry is not None for case in study.cases)
+    meshes = bool(study.cases) and all(case.cell.geometry is not None for case in study.cases)
     if ranks is None:
         return comm.size if meshes else 1
     rules.integer("--ranks-per-chain", ranks, at_least=1)

@@ -97,7 +97,7 @@ def _infer(
 
     sizes = tuple(target.noise.unknown)
     c0 = [case.cell.initial_concentration for case in job.study.cases]
-    assess = functools.partial(_assess, estimate.unknowns, c0, sizes)
+    assess = functools.partial(_assess, estimate.unknowns, c0, job.study.temperatures, sizes)
     counts.clear()
     # A rank that has no chain of its own helps with the batches of one.
     with (
@@ -115,7 +115,9 @@ def _infer(
         result = describe(method, estimate, model, sampled.draws)
         run = result.run
         run["seed"] = seed
-        run["sampling_resolutions"] = [*run.get("resolutions", {}).values()] or [run["resolution"]]
+        run["sampling_resolutions"] = [*run.get("resolutions", {}).values()]
+        if len(result.cells) == 1:
+            run["sampling_resolutions"] = [run["resolution"]]
         run["converged"] = sampled.ending == "converged"
         run["diagnostics"] = _for_the_record(sampled, plan)
         if preparation.tuning is not None:
@@ -131,20 +133,32 @@ def _infer(
 
 
 def _assess(
-    unknowns: Unknowns, c0: list[float], sizes: Sequence[Name], draws: Draws, sparse: bool
+    unknowns: Unknowns,
+    c0: list[float],
+    temperatures: list[float],
+    sizes: Sequence[Name],
+    draws: Draws,
+    sparse: bool,
 ) -> Diagnostics:
-    """The diagnostics at every concentration that is reported or, if `sparse`, at some of them."""
+    """The diagnostics at every concentration that is reported or, if `sparse`, at some of them.
+
+    Of several temperatures, the lowest and the highest are judged beside the reference.
+    """
     coefficients = draws.coefficients
     grid = reporting_grid(unknowns.curves.interval, c0)
     if not unknowns.curves.varies:
         grid = grid[:1]
     elif sparse:
         grid = grid[np.linspace(0, len(grid) - 1, 9).astype(int)]
-    curves = (unknowns.curve(name, coefficients, grid) for name in unknowns.properties)
+    extremes: list[float | None] = [None]
+    if unknowns.curves.reference_temperature is not None:
+        extremes += [temperatures[0], temperatures[-1]]
+    each = list(itertools.product(unknowns.properties, extremes))
+    curves = (unknowns.curve(name, coefficients, grid, kelvins) for name, kelvins in each)
     quantities = itertools.chain(*curves, unknowns.constant_values(coefficients).values())
     links: list[Callable[[NDArray], NDArray]] = [
         functools.partial(PROPERTIES[name].linked, link=unknowns.curves.link, concentration=c)
-        for name in unknowns.properties
+        for name, _ in each
         for c in grid
     ]
     links += [constant.deviation for constant in unknowns.constants]

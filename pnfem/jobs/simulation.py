@@ -72,8 +72,10 @@ class _Outcome(NamedTuple):
 
 def _simulate(job: Job, seed: int) -> Any:
     study, rng = job.study, generator(seed)
+    if not study.cases:
+        refuse(study, "it has no cell to simulate; list one in cases")
     checked = [check_simulation(case) for case in study.cases]
-    notes = job.solver.team.backend.unread_constants(study.shared.cell, study.shared.constants)
+    notes = job.solver.team.backend.unread_constants(study.cases[0].cell, study.constants)
     notes += unshared_properties([simulation for simulation, _ in checked])
     cells = {}
     for k, name in enumerate(_folders(job.given)):

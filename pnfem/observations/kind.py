@@ -24,14 +24,15 @@ from numpy.typing import NDArray
 from pnfem.bands import Band, Range, with_limits
 from pnfem.inference.noise import Noise
 from pnfem.parameters.names import Name
-from pnfem.parameters.parameter import Unit
+from pnfem.parameters.parameter import Parameter, Quantity, Unit
 
 if TYPE_CHECKING:
     from pnfem.experiment.case import Case
     from pnfem.experiment.study import Study
     from pnfem.observations.fitting import Fitting
+    from pnfem.parameters.formula import Formula
     from pnfem.solvers.model import Model
-    from pnfem.solvers.observation import Formula, Observable
+    from pnfem.solvers.observation import Observable
 
 
 LONG_BEFORE = -1e15
@@ -53,6 +54,23 @@ class NoiseSize(NamedTuple):
     unit: str
     words: str = ""
     shown_in: Unit = Unit(1.0, "")
+
+
+class Observed(NamedTuple):
+    """A stretch of concentrations with data.
+
+    Attributes:
+        what: The name of the property that they measure; or one of the three below.
+        span: Its ends [mol/m³].
+        temperature: Theirs [K], where it is known.
+    """
+
+    what: str
+    span: Range
+    temperature: float | None
+
+
+SLOPE, AMPLITUDE, SEPARATOR = "(1 - t+) χ", "(1 - t+)² χ", "the MacMullin number"
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,19 +102,23 @@ class Kind(abc.ABC):
         name: That of its folder.
         sizes: Those of its noise, by the keys that results give them.
         figures: The names of its figures.
+        constants: Those of its own that may be inferred, by the keys that results give them.
     """
 
     name: ClassVar[str]
     sizes: ClassVar[Mapping[str, NoiseSize]] = {}
     figures: ClassVar[tuple[str, ...]] = ()
+    constants: ClassVar[Mapping[str, Quantity]] = {}
 
     @abc.abstractmethod
     def informs(self, study: Study) -> Iterable[str]:
         """The names of the properties that a study's measurements of this kind bear on."""
 
     @abc.abstractmethod
-    def about_the_residuals(self, fit: Any, noise: Noise, sizes: dict[str, float]) -> Iterator[str]:
-        """Warnings, if those of a fit do not look like its noise."""
+    def about_the_residuals(
+        self, fit: Any, residual: NDArray, noise: Noise, sizes: dict[str, float]
+    ) -> Iterator[str]:
+        """Warnings, if the `residual` of a fit does not look like its noise."""
 
     def module(self, name: str) -> ModuleType:
         """One in its folder."""
@@ -139,7 +161,14 @@ class SolvedKind(Kind):
 
 
 class DirectKind(Kind):
-    """A kind that a formula predicts from θ. A study may have any number of observations of it."""
+    """A kind that a formula predicts from θ. A study may have any number of observations of it.
+
+    Attributes:
+        readings: Any numbers that it takes from a case file's [cell], and so from a sheet of cells. Each
+            has its SI unit, under its key there. A `Case` has them among its `readings`.
+    """
+
+    readings: ClassVar[Mapping[str, str]] = {}
 
     @abc.abstractmethod
     def check(self, study: Study) -> Iterable[str]:
@@ -157,6 +186,14 @@ class DirectKind(Kind):
     def fit(self, study: Study, number: int, fitting: Fitting) -> Any:
         """What a result keeps of the observation with this number."""
 
-    def observed(self, fit: Any, name: str) -> list[Range]:
-        """The concentrations [mol/m³] at which a fit's data measure the property of this name."""
-        return []
+    @abc.abstractmethod
+    def observed(self, fit: Any) -> Iterable[Observed]:
+        """Where a fit has data, and on what."""
+
+    def parameters(self, study: Study) -> Iterable[Parameter]:
+        """Its own constants that are to be inferred."""
+        return ()
+
+    def typical(self, study: Study) -> Mapping[str, float]:
+        """A rough value of each property that it measures directly; of one that is `molar`, over c."""
+        return {}

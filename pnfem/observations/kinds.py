@@ -13,3 +13,5 @@ SOLVED = {name: kind for name, kind in KINDS.items() if isinstance(kind, SolvedK
 DIRECT = {name: kind for name, kind in KINDS.items() if isinstance(kind, DirectKind)}
 SIZES = {key: size for kind in KINDS.values() for key, size in kind.sizes.items()}
 """Those of every kind's noise, by the keys that results give them."""
+READINGS = {key: unit for kind in DIRECT.values() for key, unit in kind.readings.items()}
+"""Those that any kind takes from [cell], with their SI units."""

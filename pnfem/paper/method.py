@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pnfem.errors import InputError
+from pnfem.errors import InputError, refuse
 from pnfem.estimation.estimate import Estimate, find_estimate
 from pnfem.estimation.method import PRIOR, TUNING, Method, Preparation
 from pnfem.experiment.case import as_exact
@@ -68,18 +68,26 @@ def as_the_paper_takes_it(study: Study) -> tuple[Study, list[str]]:
         raise InputError(
             f"{study.name}: the paper's method needs profiles; leave out --method paper"
         )
+    if not study.cases:
+        refuse(study, "the paper's method needs profiles; leave out --method paper")
     warnings = []
     if study.uncertain_constants():
         warnings.append(
             "The paper's method takes every constant as exact, so its results leave out the tolerances "
             "that the case declares. The default method includes them."
         )
-    if study.measured or any(case.voltage is not None for case in study.cases):
+    if study.measured or any(case.voltage is not None or case.readings for case in study.cases):
         warnings.append(
             "The paper's method fits the profiles alone, so its results leave out the voltage and any "
             "[[measured]] table. The default method includes them."
         )
-    cases = (replace(as_exact(case), voltage=None, measured=()) for case in study.cases)
+    alone: dict[str, Any] = {
+        "voltage": None,
+        "measured": (),
+        "readings": {},
+        "reference_temperature": None,
+    }
+    cases = (replace(as_exact(case), **alone) for case in study.cases)
     return Study(cases, name=study.name, text=study.text), warnings
 
 

@@ -5,12 +5,15 @@ from typing import Any, Self, TypeVar
 
 T = TypeVar("T")
 
+SHARED = "shared"
+"""The owner of an error that all cells have in common."""
+
 
 class Name(str):
     """It reads as results show it, such as "dilute.length", and keeps the two parts as fields.
 
     Attributes:
-        owner: The label of a cell or of a table. It is empty for the study, and for its only cell.
+        owner: The label of a cell or of a table, or `SHARED`. The study and its only cell have none.
         key: What the owner calls it.
     """
 

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.special
 from numpy.typing import ArrayLike, NDArray
 
-from pnfem.parameters.names import Name
+from pnfem.parameters.names import SHARED, Name
 from pnfem.uncertain import tolerance
 
 ConstantLink = Literal["identity", "log", "share"]
@@ -20,11 +20,13 @@ class Quantity(NamedTuple):
     """What a constant is. Each part of a case declares its own.
 
     Attributes:
-        table: The table of the case file that it is in, and the part of a `Case` that holds it.
+        table: The table of the case file that it is in, and the part of a `Case` that holds it. Empty
+            for one that nobody declares, since pnfem adds it by itself.
         key: Its key there.
         words: What a sentence calls it.
         unit: Its SI unit, if it has one and that is known.
         link: What range it has.
+        group: What an error budget calls those of all cells together, with any that go with them.
     """
 
     table: str
@@ -32,11 +34,12 @@ class Quantity(NamedTuple):
     words: str
     unit: str
     link: ConstantLink
+    group: str
 
     @classmethod
     def of_the_weak_form(cls, key: str) -> Self:
         """A constant of a user's own."""
-        return cls("constants", key, key, "", "identity")
+        return cls("constants", key, key, "", "identity", key)
 
     def display_unit(self, size: float) -> "Unit":
         """The unit that suits values of about this SI size."""
@@ -82,8 +85,15 @@ class Parameter:
         return self.quantity.link
 
     @property
+    def place(self) -> str:
+        """Where a case file or a study file has it."""
+        return f"[shared] {self.name.key}" if self.name.owner == SHARED else self.quantity.place
+
+    @property
     def words(self) -> str:
         """What a sentence calls it."""
+        if self.name.owner == SHARED:
+            return f"{self.quantity.words} that the cells share"
         return self.quantity.words + (f" of {self.name.owner}" if self.name.owner else "")
 
     @property

@@ -7,11 +7,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pnfem.parameters.names import Name
+from pnfem.parameters.names import SHARED, Name
 from pnfem.parameters.parameter import Parameter
 from pnfem.properties.catalogue import PROPERTIES
-from pnfem.properties.model import PropertyModel
+from pnfem.properties.model import Kelvins, PropertyModel
 from pnfem.properties.prior import PriorSettings
+
+Powers = Mapping[str, float]
+"""The power of each factor in a product, by its name."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,8 @@ class Unknowns:
     Attributes:
         curves: The model of the properties.
         constants: The constants that are inferred.
-        stretched_by: The names of those whose geometric mean, over the declared one, is the stretch.
+        stretched_by: The names of the errors in c0. The stretch is the geometric mean of the cells' own,
+            times any that they share.
     """
 
     curves: PropertyModel
@@ -77,50 +81,112 @@ class Unknowns:
     def stretch_rates(self) -> NDArray:
         """The gradient of the stretch's logarithm, which is linear in θ."""
         rates = np.zeros(self.size)
+        own = sum(name.owner != SHARED for name in self.stretched_by)
         for j, constant in self.indexed_constants():
             if constant.name in self.stretched_by:
-                rates[j] = constant.sd / constant.value / len(self.stretched_by)
+                rates[j] = (
+                    constant.sd / constant.value / (1 if constant.name.owner == SHARED else own)
+                )
         return rates
 
     def stretch(self, coefficients: NDArray) -> NDArray:
         """The factor on the properties' interval, with the shape coefficients.shape[:-1]."""
         return np.exp(coefficients @ self.stretch_rates())
 
-    def linked(self, name: str, coefficients: NDArray, concentration: ArrayLike) -> NDArray:
+    def linked(
+        self,
+        name: str,
+        coefficients: NDArray,
+        concentration: ArrayLike,
+        temperature: Kelvins = None,
+    ) -> NDArray:
         """A property's linked values, with the shape (*coefficients.shape[:-1], *concentration.shape)."""
-        stretch = self.stretch(coefficients) if self.stretched_by else None
-        values = self.curves.linked(name, coefficients, np.ravel(concentration), stretch)
-        return values.reshape((*coefficients.shape[:-1], *np.shape(concentration)))
+        c, kelvins = _together(concentration, temperature)
+        points = c.ravel()
+        if self.stretched_by:
+            points = points / self.stretch(coefficients)[..., None]
+        values = self.curves.linked(
+            name, coefficients, points, None if kelvins is None else kelvins.ravel()
+        )
+        return values.reshape((*coefficients.shape[:-1], *c.shape))
 
-    def evaluate(self, name: str, coefficients: NDArray, concentration: ArrayLike) -> NDArray:
+    def evaluate(
+        self,
+        name: str,
+        coefficients: NDArray,
+        concentration: ArrayLike,
+        temperature: Kelvins = None,
+    ) -> NDArray:
         """A property in SI units, with that shape."""
-        linked = self.linked(name, coefficients, concentration)
+        linked = self.linked(name, coefficients, concentration, temperature)
         return PROPERTIES[name].unlinked(linked, self.curves.link, concentration)
 
-    def at(self, coefficients: NDArray, concentration: ArrayLike) -> dict[str, NDArray]:
+    def at(
+        self, coefficients: NDArray, concentration: ArrayLike, temperature: Kelvins = None
+    ) -> dict[str, NDArray]:
         """Every property, as `evaluate` gives it."""
-        return {name: self.evaluate(name, coefficients, concentration) for name in self.properties}
+        where = coefficients, concentration, temperature
+        return {name: self.evaluate(name, *where) for name in self.properties}
 
-    def curve(self, name: str, coefficients: NDArray, concentration: NDArray) -> Iterator[NDArray]:
-        """A property at each concentration in turn, found a few at a time to spare memory."""
-        for some in np.array_split(concentration, len(concentration) // 8 + 1):
-            yield from np.moveaxis(self.evaluate(name, coefficients, some), -1, 0)
+    def curve(
+        self,
+        name: str,
+        coefficients: NDArray,
+        concentration: ArrayLike,
+        temperature: Kelvins = None,
+    ) -> Iterator[NDArray]:
+        """A property at each point in turn, found a few at a time to spare memory."""
+        c, kelvins = _together(concentration, temperature)
+        for some in np.array_split(np.arange(c.size), c.size // 8 + 1):
+            where = c.ravel()[some], None if kelvins is None else kelvins.ravel()[some]
+            yield from np.moveaxis(self.evaluate(name, coefficients, *where), -1, 0)
 
-    def gradient(self, name: str, coefficients: NDArray, concentration: ArrayLike) -> NDArray:
+    def gradient(
+        self,
+        name: str,
+        coefficients: NDArray,
+        concentration: ArrayLike,
+        temperature: Kelvins = None,
+    ) -> NDArray:
         """That of `linked` at one θ, with the shape (*concentration.shape, size)."""
-        unstretched = np.asarray(concentration) / self.stretch(coefficients)
-        slope = self.curves.slope(name, coefficients, unstretched)
+        c, kelvins = _together(concentration, temperature)
+        unstretched = c / self.stretch(coefficients)
+        slope = self.curves.slope(name, coefficients, unstretched, kelvins)
         rows = np.multiply.outer(-unstretched * slope, self.stretch_rates())
-        rows[..., : self.curves.size] = self.curves.gradient(name, unstretched)
+        rows[..., : self.curves.size] = self.curves.gradient(name, unstretched, kelvins)
         return rows
 
-    def log_gradient(self, name: str, coefficients: NDArray, concentration: NDArray) -> NDArray:
+    def log_gradient(
+        self,
+        name: str,
+        coefficients: NDArray,
+        concentration: ArrayLike,
+        temperature: Kelvins = None,
+    ) -> NDArray:
         """Likewise that of the logarithm of the property's `magnitude`, whatever the link."""
-        rows, entry = self.gradient(name, coefficients, concentration), PROPERTIES[name]
+        where, entry = (coefficients, concentration, temperature), PROPERTIES[name]
+        rows = self.gradient(name, *where)
         if entry.link(self.curves.link) == "log":
             return rows
-        magnitude = entry.magnitude(self.evaluate(name, coefficients, concentration))
+        magnitude = entry.magnitude(self.evaluate(name, *where))
         return (-1 if entry.complement else 1) * rows / magnitude[..., None]
+
+    def product(
+        self, powers: Powers, coefficients: NDArray, concentration: ArrayLike, temperature: Kelvins
+    ) -> NDArray:
+        """That of some properties' magnitudes, each to its power."""
+        where = coefficients, concentration, temperature
+        factors = [
+            PROPERTIES[n].magnitude(self.evaluate(n, *where)) ** p for n, p in powers.items()
+        ]
+        return np.prod(factors, axis=0)
+
+    def log_product_gradient(
+        self, powers: Powers, coefficients: NDArray, concentration: ArrayLike, temperature: Kelvins
+    ) -> NDArray:
+        """The gradient of its logarithm, at one θ."""
+        where = coefficients, concentration, temperature
+        return np.sum([p * self.log_gradient(n, *where) for n, p in powers.items()], axis=0)
 
     def uniform(self, **values: ArrayLike) -> NDArray:
         """θ for declared constants, and for properties that are constant; a `molar` one, over c."""
@@ -151,3 +217,11 @@ class Unknowns:
 
     def _padded(self, of_the_curves: NDArray, value: float) -> NDArray:
         return np.append(of_the_curves, np.full(len(self.constants), value))
+
+
+def _together(concentration: ArrayLike, temperature: Kelvins) -> tuple[NDArray, NDArray | None]:
+    """The two as arrays of one shape."""
+    if temperature is None:
+        return np.asarray(concentration), None
+    c, kelvins = np.broadcast_arrays(concentration, temperature)
+    return c, kelvins

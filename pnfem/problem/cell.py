@@ -1,20 +1,18 @@
 """The electrolyte between two electrodes, and the scales that make its equation dimensionless."""
 
 import math
-import re
 from dataclasses import dataclass
 
 from pnfem import rules
 from pnfem.errors import InputError
-from pnfem.parameters.parameter import Quantity
+from pnfem.parameters.names import SHARED, Name
+from pnfem.parameters.owned import OwnedConstants
+from pnfem.parameters.parameter import ConstantLink, Quantity
+from pnfem.parameters.unknowns import Unknowns
 from pnfem.problem.geometry import Geometry
+from pnfem.problem.salt import Salt
+from pnfem.properties.temperature import check_temperature_of
 from pnfem.uncertain import Uncertain, tolerance
-
-FARADAY = 96485.33212
-"""Faraday's constant [C/mol]."""
-
-GAS_CONSTANT = 8.314462618
-"""The molar gas constant [J/(mol K)]."""
 
 DEEPEST = 0.7
 """The share of c0 by which a cell may safely be depleted at an electrode."""
@@ -22,32 +20,49 @@ DEEPEST = 0.7
 REFERENCE_DIFFUSIVITY = 1e-10
 """The unit of diffusivity in the scaled equation [m²/s]."""
 
+_AREAS, _SEPARATOR = "the electrodes' areas", "the separator"
+
+
+def _declared(
+    key: str, words: str, unit: str, link: ConstantLink, group: str
+) -> dict[str, Quantity]:
+    return {key: Quantity("cell", key, words, unit, link, group)}
+
+
 CELL_CONSTANTS = {
-    "length": Quantity("cell", "length", "the length", "m", "log"),
-    "diameter": Quantity("cell", "diameter", "the diameter", "m", "log"),
-    "area": Quantity("cell", "area", "the area", "m2", "log"),
-    "initial_concentration": Quantity(
-        "cell", "initial_concentration", "the initial concentration", "mol/m3", "log"
+    **_declared("length", "the length", "m", "log", "the cells' lengths"),
+    **_declared("diameter", "the diameter", "m", "log", _AREAS),
+    **_declared("area", "the area", "m2", "log", _AREAS),
+    **_declared(
+        "initial_concentration", "the initial concentration", "mol/m3", "log", "the concentrations"
     ),
-    "porosity": Quantity("cell", "porosity", "the porosity", "", "log"),
-    "tortuosity": Quantity("cell", "tortuosity", "the tortuosity", "", "log"),
-    "current_efficiency": Quantity(
-        "cell", "current_efficiency", "the current efficiency", "", "share"
+    **_declared("temperature", "the temperature", "K", "identity", "the temperatures"),
+    **_declared("porosity", "the porosity", "", "log", _SEPARATOR),
+    **_declared("tortuosity", "the tortuosity", "", "log", _SEPARATOR),
+    **_declared("macmullin_number", "the MacMullin number", "", "log", _SEPARATOR),
+    **_declared(
+        "current_efficiency", "the current efficiency", "", "share", "the current efficiency"
     ),
-    "initial_gradient": Quantity(
-        "cell", "initial_gradient", "the initial gradient", "", "identity"
+    **_declared(
+        "initial_gradient", "the initial gradient", "", "identity", "the initial gradients"
     ),
 }
 """Those of a `Cell` that may be inferred, by the names that results give them."""
+
+RATE, HEIGHT = "rate_factor", "height_factor"
+SCATTER_CONSTANTS = {
+    key: Quantity("", key, words, "", "log", "the scatter between replicates")
+    for key, words in ((RATE, "the factor on the rate"), (HEIGHT, "the factor on the voltage"))
+}
+"""The factors on its D and on its voltage by which a cell departs from its replicates."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Cell:
     """The electrolyte between two electrodes.
 
-    The length, c0, the porosity, the tortuosity, the current efficiency, the initial gradient, and the
-    area or the diameter may be `Uncertain`. A current density is then taken to be the true current over
-    the declared area.
+    All its numbers but the molar volume may be `Uncertain`. If the area or the diameter is, a current
+    density is taken to be the true current over the declared area.
 
     Attributes:
         length: Distance between the electrodes or, with a geometry, its extent in position [m].
@@ -57,7 +72,8 @@ class Cell:
         salt_molar_volume: Partial molar volume of the salt [m³/mol], where it is known.
         temperature: Its temperature [K], where it is known.
         porosity: The share of the volume that is electrolyte, if a separator fills the cell.
-        tortuosity: That separator's. Its MacMullin number is tortuosity/porosity.
+        tortuosity: That separator's.
+        macmullin_number: Instead, tortuosity/porosity, from which `tortuosity` is set.
         current_efficiency: The share of the current that moves salt, at most 1. The rest takes a short.
         initial_gradient: What an earlier pulse has left: the log begins with c = c0 (1 + this × cos πx/L).
             By default it is 0, unless the voltage changes before the first pulse; then it is inferred.
@@ -78,6 +94,7 @@ class Cell:
     temperature: float | None = None
     porosity: float = 1.0
     tortuosity: float = 1.0
+    macmullin_number: float | None = None
     current_efficiency: float = 1.0
     initial_gradient: float | None = None
     valence: str = "1:1"
@@ -89,16 +106,12 @@ class Cell:
         rules.constant("area", self.area, positive=True, optional=True)
         rules.constant("diameter", self.diameter, positive=True, optional=True)
         rules.number("salt_molar_volume", self.salt_molar_volume, above=0, optional=True)
-        rules.number("temperature", self.temperature, optional=True)
-        if self.temperature is not None and not 150 < self.temperature < 1500:
-            raise InputError(
-                f"temperature: no electrolyte is measured at {self.temperature:g} K; check its unit, "
-                "which in Python is the kelvin"
-            )
+        rules.constant("temperature", self.temperature, optional=True)
+        if self.temperature is not None:
+            check_temperature_of("temperature", self.temperature)
         self._check_separator()
         self._check_shares()
-        if not (isinstance(self.valence, str) and re.fullmatch("[1-4]:[1-4]", self.valence)):
-            rules.refuse("valence", self.valence, 'the two ions\' charges, like "1:1" or "2:1"')
+        Salt(self.valence)
         if self.geometry is not None and not isinstance(self.geometry, Geometry):
             rules.refuse("geometry", self.geometry, "that of a cell which read_case has read")
         if (self.salt_molar_volume or 0) * self.initial_concentration >= 1:
@@ -119,6 +132,9 @@ class Cell:
         rules.constant("tortuosity", self.tortuosity, positive=True)
         if self.porosity > 1:
             rules.refuse("porosity", float(self.porosity), "at most 1; for 40%, give 0.4")
+        rules.constant("macmullin_number", self.macmullin_number, positive=True, optional=True)
+        if self.macmullin_number is not None:
+            self._set_tortuosity(self.macmullin_number * self.porosity)
         if self.tortuosity < 1:
             mend = "1 or more; it is the MacMullin number times the porosity"
             rules.refuse("tortuosity", float(self.tortuosity), mend)
@@ -135,6 +151,14 @@ class Cell:
                 "under 1, like its tolerance; it is the share of c0 by which an electrode departs"
             )
             rules.refuse("initial_gradient", largest, mend)
+
+    def _set_tortuosity(self, tortuosity: float) -> None:
+        if self.tortuosity not in (1.0, tortuosity) or isinstance(self.tortuosity, Uncertain):
+            raise InputError("macmullin_number: the tortuosity is given too; keep one")
+        if tortuosity < 1:
+            mend = f"at least 1/porosity, which is {1 / self.porosity:.3g}"
+            rules.refuse("macmullin_number", tortuosity / self.porosity, mend)
+        object.__setattr__(self, "tortuosity", tortuosity)
 
     def _set_area(self, area: float) -> None:
         # `dataclasses.replace` passes the area that was set before, which is no second opinion.
@@ -157,14 +181,13 @@ class Cell:
     def current_scale(self) -> float:
         """The unit of current density in the scaled equation, z ν+ F D0 c0/L [A/m²]."""
         flux = REFERENCE_DIFFUSIVITY * self.initial_concentration / self.length
-        return math.lcm(*self._charges) * FARADAY * flux  # z ν+ is that least common multiple
+        return Salt(self.valence).charge * flux
 
     @property
     def potential_scale(self) -> float:
-        """ν RT/(z ν+ F) [V], for a salt of ν ions, of which ν+ are cations of charge z."""
+        """That of its `Salt`, at its declared temperature [V]."""
         assert self.temperature is not None
-        cation, anion = self._charges
-        return (1 / cation + 1 / anion) * GAS_CONSTANT * self.temperature / FARADAY
+        return Salt(self.valence).potential_scale(self.temperature)
 
     @property
     def has_separator(self) -> bool:
@@ -181,8 +204,30 @@ class Cell:
         return max(1 - lowest / self.initial_concentration, 0.01)  # c0 may be inferred higher
 
     @property
-    def _charges(self) -> list[int]:
-        return [int(charge) for charge in self.valence.split(":")]
+    def separator_keys(self) -> tuple[str, str]:
+        """Those of the two constants by which its separator is declared."""
+        return "porosity", "tortuosity" if self.macmullin_number is None else "macmullin_number"
+
+    def constants(self) -> dict[str, float]:
+        """The declared value of each constant that it has. With an area, it has a diameter too."""
+        values = {key: getattr(self, key) for key in CELL_CONSTANTS} | dict.fromkeys(
+            SCATTER_CONSTANTS, 1.0
+        )
+        values["initial_gradient"] = self.initial_gradient or 0.0
+        if self.area is not None and self.diameter is None:
+            values["diameter"] = math.sqrt(4 * self.area / math.pi)
+        return {key: value for key, value in values.items() if value is not None}
+
+    def errors(self, label: str) -> dict[str, list[Name]]:
+        """For each of those, the names of the errors that it may have, if the cell has this label."""
+        names = {key: [Name(label, key), Name(SHARED, key)] for key in self.constants()}
+        if self.macmullin_number is not None:
+            names["tortuosity"] += [*names["macmullin_number"], *names["porosity"]]
+        return names
+
+    def inferred(self, label: str, unknowns: Unknowns) -> OwnedConstants:
+        """Those constants as functions of θ."""
+        return OwnedConstants(unknowns, self.constants(), self.errors(label))
 
 
 def circle_area(diameter: float) -> float:

@@ -12,7 +12,7 @@ from pnfem.parameters.parameter import Quantity
 from pnfem.uncertain import Uncertain
 
 CURRENT_CONSTANTS = {
-    "current_scale": Quantity("current", "scale", "the current density", "", "log")
+    "current_scale": Quantity("current", "scale", "the current density", "", "log", "the currents")
 }
 """That of a `Current` which may be inferred, by the name that results give it."""
 

@@ -1,7 +1,7 @@
 """The properties of an electrolyte that can be inferred. A further one is one more entry here."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,9 +9,20 @@ from numpy.typing import ArrayLike, NDArray
 from pnfem.properties.series import Link
 
 
+class Order(NamedTuple):
+    """The prior on g₁ or g₂ of `pnfem.properties.temperature`.
+
+    Its constant term has this `mean` and the standard deviation `spread`, and its term k has `variation`/k².
+    """
+
+    mean: float
+    spread: float
+    variation: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Property:
-    """A function of the concentration.
+    """A function of the concentration and the temperature.
 
     Attributes:
         name: Its name in case files, in result files and in Python.
@@ -22,6 +33,8 @@ class Property:
         pybamm_key: Its name among PyBaMM's parameters, if it is one.
         complement: Whether it is 1 - m that is positive and has a logarithm, and not m itself.
         molar: Whether it vanishes with the concentration, so that its series is one of m/c.
+        by_temperature: The priors on g₁ and g₂. They hold the values published for carbonates from
+            -10 to 50 °C within two standard deviations. A g₁ of -1 is an activation energy of 8.3 kJ/mol.
     """
 
     name: str
@@ -32,6 +45,7 @@ class Property:
     pybamm_key: str = ""
     complement: bool = False
     molar: bool = False
+    by_temperature: tuple[Order, Order] = (Order(0.0, 1.5, 0.7), Order(0.0, 2.0, 1.0))
 
     @property
     def words(self) -> str:
@@ -71,6 +85,7 @@ _ENTRIES = (
         plausible=(1e-20, 1e-6),
         headings="d, diffusion coefficient",
         pybamm_key="Electrolyte diffusivity [m2.s-1]",
+        by_temperature=(Order(-2.5, 2.5, 1.0), Order(-1.0, 4.5, 2.0)),
     ),
     Property(
         name="transference_number",
@@ -95,6 +110,7 @@ _ENTRIES = (
         headings="ionic conductivity, κ, kappa",
         pybamm_key="Electrolyte conductivity [S.m-1]",
         molar=True,
+        by_temperature=(Order(-1.6, 2.5, 1.0), Order(-0.7, 2.0, 1.5)),
     ),
 )
 PROPERTIES = {entry.name: entry for entry in _ENTRIES}

@@ -1,7 +1,8 @@
 """The properties as functions of their coefficients. Only this module knows that those are a series'."""
 
 import functools
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
@@ -9,12 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pnfem.arrays import end_to_end
-from pnfem.properties.catalogue import PROPERTIES, TRANSPORT
+from pnfem.properties.catalogue import PROPERTIES, TRANSPORT, Order
 from pnfem.properties.prior import PriorSettings
 from pnfem.properties.series import CosineSeries, Link
+from pnfem.properties.temperature import ORDERS, coldness
 
 SWING = "swing"
 """The name of the coefficient that is the swing's logarithm, if there is one."""
+
+Kelvins = ArrayLike | None
+"""Temperatures, which go with the concentrations beside them as NumPy broadcasts the two."""
 
 _SAME_VOLTAGE = {"transference_number": 1, "thermodynamic_factor": -2}
 
@@ -22,6 +27,8 @@ _SAME_VOLTAGE = {"transference_number": 1, "thermodynamic_factor": -2}
 @dataclass(frozen=True)
 class PropertyModel:
     """Named properties, each of whose *linked* values, such as log D, is a cosine series.
+
+    At several temperatures, it is a polynomial in the coldness with a series for each power.
 
     Its coefficients are the first entries of θ. An array of *coefficients* has θ along its last axis,
     and may hold many along the others. `pnfem.properties.symbolic` has the same functions in UFL.
@@ -36,16 +43,22 @@ class PropertyModel:
         series: The series that the properties share.
         names: Theirs, which are keys of `PROPERTIES`.
         has_swing: Whether there is a swing.
+        reference_temperature: That at which the coldness is 0 [K]; None if nothing depends on it. Wherever
+            a temperature is asked for, None stands for this one.
     """
 
     series: CosineSeries
     names: tuple[str, ...] = TRANSPORT
     has_swing: bool = False
+    reference_temperature: float | None = None
 
     @functools.cached_property
     def parts(self) -> dict[str, slice]:
-        """Where in θ each property's coefficients are, and the `SWING`, which may be empty."""
+        """Where in θ each series' coefficients are, and the `SWING`, which may be empty."""
         sizes = dict.fromkeys(self.names, self.series.size) | {SWING: int(self.has_swing)}
+        if self.reference_temperature is not None:
+            for name, order in itertools.product(self.names, ORDERS):
+                sizes[f"{name}_{order}"] = min(ORDERS[order], self.series.size)
         return dict(zip(sizes, end_to_end(sizes.values()), strict=True))
 
     @property
@@ -84,39 +97,61 @@ class PropertyModel:
         """The place in θ of the coefficient that raises a property's whole curve."""
         return self.parts[name].start
 
+    def orders(self, name: str) -> list[slice]:
+        """Where in θ a property's series are, for each power of the coldness in turn."""
+        higher = () if self.reference_temperature is None else ORDERS
+        return [self.parts[name], *(self.parts[f"{name}_{order}"] for order in higher)]
+
     def linked(
-        self,
-        name: str,
-        coefficients: NDArray,
-        concentration: NDArray,
-        stretch: NDArray | None = None,
+        self, name: str, coefficients: NDArray, concentration: NDArray, temperature: Kelvins = None
     ) -> NDArray:
-        """A property's linked values at a list of concentrations [mol/m³], along the last axis.
+        """A property's linked values at some concentrations [mol/m³], which lie along the last axis.
 
-        Each θ may have its own `stretch`, which is a factor on the interval.
+        Each θ may have concentrations and temperatures of its own, along the axes before that.
         """
-        own = coefficients[..., self.parts[name]]
-        if stretch is None:
-            return own @ self.series.basis(concentration).T
-        return self.series.each_at_its_own(own, concentration / stretch[..., None])
+        total = np.zeros(())
+        for part, power in zip(self.orders(name), self._powers(temperature), strict=True):
+            own = coefficients[..., part]
+            if concentration.ndim == 1:
+                values = own @ self.series.basis(concentration)[:, : own.shape[-1]].T
+            else:
+                values = self.series.each_at_its_own(own, concentration)
+            total = total + power * values
+        return total
 
-    def gradient(self, name: str, concentration: NDArray) -> NDArray:
+    def gradient(self, name: str, concentration: NDArray, temperature: Kelvins = None) -> NDArray:
         """That of `linked` in the coefficients, along a last axis. It is the same for every θ."""
-        rows = np.zeros((*np.shape(concentration), self.size))
-        rows[..., self.parts[name]] = self.series.basis(concentration)
+        basis, rows = (
+            self.series.basis(concentration),
+            np.zeros((*np.shape(concentration), self.size)),
+        )
+        for part, power in zip(self.orders(name), self._powers(temperature), strict=True):
+            rows[..., part] = power[..., None] * basis[..., : part.stop - part.start]
         return rows
 
-    def slope(self, name: str, coefficients: NDArray, concentration: NDArray) -> NDArray:
+    def slope(
+        self, name: str, coefficients: NDArray, concentration: NDArray, temperature: Kelvins = None
+    ) -> NDArray:
         """The derivative of `linked` by the concentration [m³/mol], for one θ."""
-        return self.series.slope(coefficients[self.parts[name]], concentration)
+        terms = zip(self.orders(name), self._powers(temperature), strict=True)
+        slopes = [
+            power * self.series.slope(coefficients[part], concentration) for part, power in terms
+        ]
+        return functools.reduce(np.add, slopes)
 
-    def in_a_cell(self, name: str, coefficients: NDArray) -> NDArray:
-        """The coefficients of the series that a cell's forms are given. They are linear in θ.
+    def in_a_cell(
+        self, name: str, coefficients: NDArray, temperature: Kelvins, *, by_coldness: bool = False
+    ) -> NDArray:
+        """The coefficients of the one series that a cell's forms are given, or their derivatives.
 
-        With a swing, 1 - t+ has that level, and χ changes so that (1 - t+)² χ stays as it is.
+        They are linear in θ. With a swing, 1 - t+ has that level, and χ changes so that (1 - t+)² χ
+        stays as it is.
         """
-        own = coefficients[..., self.parts[name]].copy()
-        if self.has_swing:
+        own = np.zeros((*coefficients.shape[:-1], self.series.size))
+        powers = self._powers(temperature, derivative=by_coldness)
+        for part, power in zip(self.orders(name), powers, strict=True):
+            own[..., : part.stop - part.start] += power[..., None] * coefficients[..., part]
+        if self.has_swing and not by_coldness:
             swing, level = (self.level(each) for each in (SWING, "transference_number"))
             excess = coefficients[..., swing] - coefficients[..., level]
             own[..., 0] += _SAME_VOLTAGE.get(name, 0) * excess
@@ -125,7 +160,10 @@ class PropertyModel:
     def ridges(self) -> NDArray:
         """In columns, the changes of the coefficients that leave (1 - t+)² χ as it is."""
         identity = np.eye(self.size)
-        steps = [power * identity[:, self.parts[name]] for name, power in _SAME_VOLTAGE.items()]
+        steps = [
+            power * np.hstack([identity[:, part] for part in self.orders(name)])
+            for name, power in _SAME_VOLTAGE.items()
+        ]
         return np.sum(steps, axis=0)
 
     def is_positive(self, coefficients: NDArray) -> NDArray:
@@ -136,9 +174,14 @@ class PropertyModel:
         return self.linked("diffusivity", coefficients, grid).min(axis=-1) > 0
 
     def uniform(self, values: Mapping[str, ArrayLike]) -> NDArray:
-        """The coefficients of constant properties, given in SI units; a `molar` one, over c."""
+        """The coefficients of constant properties, given in SI units; a `molar` one, over c.
+
+        Away from the reference temperature, they change as the prior expects.
+        """
         coefficients = np.zeros(self.size)
         for name in self.names:
+            for part, order in self._higher_orders(name):
+                coefficients[part.start] = order.mean
             coefficients[self.level(name)] = PROPERTIES[name].linked(values[name], self.link, 1.0)
         return self._with_its_own_swing(coefficients)
 
@@ -155,6 +198,11 @@ class PropertyModel:
         new = self.project(
             points, np.array([old.linked(n, coefficients, points) for n in self.names])
         )
+        for name in self.names:
+            for was, part in zip(old.orders(name)[1:], self.orders(name)[1:], strict=True):
+                values = old.series.basis(points)[:, : was.stop - was.start] @ coefficients[was]
+                short = replace(self.series, terms=part.stop - part.start - 1)
+                (new[part],) = short.project(points, values[None])
         new[self.parts[SWING]] = coefficients[old.parts[SWING]]
         return new
 
@@ -162,7 +210,8 @@ class PropertyModel:
         """For each coefficient, its property's factor if it is that of a cosine, and otherwise 1."""
         scales = np.ones(self.size)
         for name, factor in factors.items():
-            scales[self.parts[name]][1:] = factor
+            for part in self.orders(name):
+                scales[part][1:] = factor
         return scales
 
     def prior(
@@ -183,8 +232,27 @@ class PropertyModel:
             sd[self.parts[name]] = [spread, *(variation * decay)]
             if PROPERTIES[name].link(self.link) == "identity":
                 sd[self.parts[name]] *= PROPERTIES[name].magnitude(centres[name])
+            for part, order in self._higher_orders(name):
+                sd[part] = [order.spread, *(order.variation * decay)][: part.stop - part.start]
         sd[self.parts[SWING]] = settings.transference_number_spread
         return self.uniform(centres), sd
+
+    def _higher_orders(self, name: str) -> Iterator[tuple[slice, Order]]:
+        """Where g₁ and g₂ are, if there are any, each with its prior."""
+        return zip(self.orders(name)[1:], PROPERTIES[name].by_temperature, strict=False)
+
+    def _powers(self, temperature: Kelvins, *, derivative: bool = False) -> list[NDArray]:
+        """Those of the coldness that the `orders` go with, or their derivatives by it."""
+        if self.reference_temperature is None:
+            return [np.array(0.0 if derivative else 1.0)]
+        x = (
+            np.zeros(())
+            if temperature is None
+            else coldness(temperature, self.reference_temperature)
+        )
+        return [
+            np.asarray(each) for each in ((0 * x, x**0, 2 * x) if derivative else (x**0, x, x**2))
+        ]
 
     def _with_its_own_swing(self, coefficients: NDArray) -> NDArray:
         if self.has_swing:

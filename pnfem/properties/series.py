@@ -42,7 +42,7 @@ class CosineSeries:
 
     def slope(self, coefficients: NDArray, concentration: ArrayLike) -> NDArray:
         """dg/dc [m³/mol] for one property's coefficients, at each concentration [mol/m³]."""
-        k = np.arange(self.size)
+        k = np.arange(len(coefficients))
         sines = np.sin(np.multiply.outer(self.angle(concentration), k))
         return -np.pi / (self.interval[1] - self.interval[0]) * (sines @ (k * coefficients))
 

@@ -1,24 +1,25 @@
-"""Read a case file or a study file, and the files that it names."""
+"""Read one cell's tables, and the files that they name."""
 
-import os
 import tomllib
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pnfem import rules
 from pnfem.errors import InputError
 from pnfem.experiment.case import Case, check_own_constants
-from pnfem.experiment.study import Study
+from pnfem.observations.kinds import READINGS
 from pnfem.problem.cell import Cell
 from pnfem.problem.current import Current
+from pnfem.problem.densities import Densities
 from pnfem.problem.findings import Findings
 from pnfem.problem.settings import NoiseSettings
 from pnfem.properties.prior import PriorSettings
 from pnfem.readers import schema, units
 from pnfem.readers.logs.files import Log, read_log
-from pnfem.readers.measured import read_measured
+from pnfem.readers.measured import as_concentration, read_densities, read_tables
 from pnfem.readers.mesh_file import read_mesh
 from pnfem.readers.profiles.files import read_profiles
 from pnfem.readers.simulation import read_simulation
@@ -28,53 +29,7 @@ from pnfem.readers.voltage import read_voltage, with_voltage_keys
 from pnfem.uncertain import Uncertain
 
 
-def read_case(
-    path: str | os.PathLike[str], *, profiles: bool = True, simulation: bool = True
-) -> Any:
-    """Read a case file, or a study file.
-
-    Args:
-        path: The file.
-        profiles: Whether to read the measurements: [profiles], [voltage] and [[measured]].
-            `simulate` does not need them.
-        simulation: Whether to read [simulate]; `fit` and `infer` do not need it.
-
-    Returns:
-        A `Case`; or a `Study`, if the file lists `cases`.
-
-    Raises:
-        InputError: If it, or a file that it names, cannot be used.
-
-    Examples:
-        >>> pnfem.read_case("case.toml").cell.length
-        0.002
-    """
-    path = Path(path)
-    text, content = _load(path)
-    if "cases" not in content:
-        return _case(path, text, content, profiles, simulation)
-
-    file = schema.validate(schema.StudyFile, content, str(path))
-    with schema.in_table(path, "prior"):
-        prior = PriorSettings(**file.prior.model_dump(exclude_none=True))
-    with schema.in_table(path, "constants"):
-        check_own_constants(file.constants)
-    cases = []
-    for member in _members(path, file.cases):
-        own_text, own_content = _load(member)
-        if "cases" in own_content:
-            raise InputError(f"{path}: {member} is itself a study; list its cases instead")
-        case = _case(member, own_text, own_content, profiles, simulation)
-        with schema.in_table(path, "model"):
-            cases.append(replace(case, **file.model.model_dump(exclude_unset=True)))
-    temperature = next(filter(None, (case.cell.temperature for case in cases)), None)
-    measured = [read_measured(path.parent, each, temperature) for each in file.measured if profiles]
-    return Study(
-        cases, measured=measured, prior=prior, constants=file.constants, name=str(path), text=text
-    )
-
-
-def _load(path: Path) -> tuple[str, dict[str, Any]]:
+def load(path: Path) -> tuple[str, dict[str, Any]]:
     """A file's text, and its tables."""
     text = decode(read_bytes(path), path)
     try:
@@ -86,21 +41,29 @@ def _load(path: Path) -> tuple[str, dict[str, Any]]:
         ) from None
 
 
-def _members(study: Path, names: list[str]) -> list[Path]:
-    """The case files of a study."""
-    paths: dict[Path, Path] = {}
-    for name in names:
-        path = study.parent / name
-        if path.resolve() in paths:
-            raise InputError(f"{study}: cases lists {name} twice; list each cell once")
-        paths[path.resolve()] = path
-    return list(paths.values())
+class Wanted(NamedTuple):
+    """Whether to read the measurements, and whether [simulate]."""
+
+    profiles: bool
+    simulation: bool
 
 
-def _case(path: Path, text: str, content: dict[str, Any], profiles: bool, simulation: bool) -> Case:
+def case_of(
+    path: Path,
+    text: str,
+    content: dict[str, Any],
+    wanted: Wanted,
+    densities: Densities | None = None,
+) -> Case:
+    """The case with these tables. A study may have `densities` for it."""
+    profiles, simulation = wanted
     file = schema.validate(schema.CaseFile, content, str(path))
     findings = Findings()
-    cell = _cell(path, file.cell)
+    own = read_densities(path, file.measured, file.cell.salt_molar_mass, findings)
+    densities = own or densities
+    cell = _cell(path, file.cell, densities)
+    if own is not None and cell.salt_molar_volume is None and own.molar_volume > 0:
+        cell = replace(cell, salt_molar_volume=own.molar_volume)
     log = _log(path, file, profiles, findings)
     current = _current(path, file.current, cell, log, findings)
     zero = log.zero if log else Zero(file.current.start)
@@ -109,7 +72,9 @@ def _case(path: Path, text: str, content: dict[str, Any], profiles: bool, simula
         images = read_profiles(path, file.profiles, cell, current, zero, findings)
     if profiles and file.voltage:
         voltage = read_voltage(path, file, log, zero, findings)
-    measured = [read_measured(path.parent, t, cell.temperature) for t in file.measured if profiles]
+    measured = read_tables(
+        path.parent, file.measured if profiles else [], cell.temperature, densities
+    )
     if simulation and file.simulate:
         simulated = read_simulation(path, file, current)
     if simulated and file.profiles and not profiles:
@@ -120,6 +85,10 @@ def _case(path: Path, text: str, content: dict[str, Any], profiles: bool, simula
         noise = NoiseSettings(**file.noise.model_dump(exclude_none=True))
     with schema.in_table(path, "constants"):
         check_own_constants(file.constants)
+    readings = {key: getattr(file.cell, key) for key in file.cell.given(*READINGS)}
+    with schema.in_table(path, "cell"):
+        for key, value in readings.items():
+            rules.constant(key, value, positive=True)
     with schema.in_table(path, "model"):
         return Case(
             cell=cell,
@@ -127,7 +96,8 @@ def _case(path: Path, text: str, content: dict[str, Any], profiles: bool, simula
             profiles=images,
             voltage=voltage,
             measured=measured,
-            **file.model.model_dump(),
+            readings=readings,
+            **model_of(file.model, cell.temperature, densities),
             prior=prior,
             noise=noise,
             constants=file.constants,
@@ -139,7 +109,22 @@ def _case(path: Path, text: str, content: dict[str, Any], profiles: bool, simula
         )
 
 
-def _cell(path: Path, section: schema.CellSection) -> Cell:
+def model_of(
+    section: schema.ModelSection, temperature: float | None, densities: Densities | None
+) -> dict[str, Any]:
+    """The keys that [model] gives, as a `Case` takes them."""
+    given = {key: getattr(section, key) for key in section.model_fields_set}
+    if section.interval is not None:
+        ends = (
+            as_concentration(value, kind, temperature, densities)
+            for value, kind in section.interval
+        )
+        given["interval"] = tuple(ends)
+    return given
+
+
+def _cell(path: Path, section: schema.CellSection, densities: Densities | None) -> Cell:
+    salinity, kind = section.initial_concentration
     length, area, geometry = section.length, section.area, None
     if length is None:
         assert section.mesh is not None
@@ -152,15 +137,20 @@ def _cell(path: Path, section: schema.CellSection) -> Cell:
         )
         length, area = float(np.ptp(geometry.points[:, 0])), geometry.anode_area
     with schema.in_table(path, "cell"):
+        try:
+            c0 = as_concentration(salinity, kind, section.temperature, densities)
+        except InputError as error:
+            raise InputError(f"initial_concentration: {error}") from None
         cell = Cell(
             length=length,
-            initial_concentration=section.initial_concentration,
+            initial_concentration=c0,
             area=area,
             diameter=section.diameter,
             salt_molar_volume=section.salt_molar_volume,
             temperature=section.temperature,
             porosity=section.porosity,
             tortuosity=section.tortuosity,
+            macmullin_number=section.macmullin_number,
             current_efficiency=section.current_efficiency,
             initial_gradient=section.initial_gradient,
             valence=section.valence,

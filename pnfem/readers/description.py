@@ -10,12 +10,15 @@ from pnfem.experiment.checks import check_measurements, check_simulation
 from pnfem.experiment.study import Study
 from pnfem.experiment.study_checks import check_shared
 from pnfem.observations.kinds import DIRECT, SOLVED
+from pnfem.observations.relaxation.rests import Relaxations, relaxations
 from pnfem.observations.relaxation.unsettled import with_its_start
+from pnfem.parameters.names import SHARED
 from pnfem.problem.findings import Findings
-from pnfem.problem.wording import duration, listed
+from pnfem.problem.wording import MANY_CELLS, about, aligned, alike, duration, listed
 from pnfem.properties.catalogue import PROPERTIES
-from pnfem.readers.case_file import read_case
+from pnfem.properties.temperature import in_celsius
 from pnfem.readers.programme import describe_programme
+from pnfem.readers.study_file import read_case
 from pnfem.runtime.progress import warning_lines
 from pnfem.uncertain import Uncertain, tolerance
 
@@ -32,25 +35,70 @@ def describe(given: Case | Study) -> Iterator[str]:
         yield from _describe_shared(Study([given]))
         yield "The case can be used."
         return
-    for name, case in zip(given.names, given.cases, strict=True):
-        yield f"---- {name} ----"
-        yield from _describe_case(case)
-        yield ""
+    yield from Findings(list(given.sources)).lines()
+    if len(given.cases) >= MANY_CELLS:
+        yield from _describe_many(given)
+    else:
+        for name, case in zip(given.names, given.cases, strict=True):
+            yield from _under_its_name(name, case)
     unstated = [case.name for case in given.cases if not case.cell.temperature]
     if 0 < len(unstated) < len(given.cases):
         note = (
             f"No temperature is given in {', '.join(unstated)}; it is taken to be that of the rest."
         )
         yield from warning_lines([note])
-    c0 = ", ".join(f"{case.cell.initial_concentration:.6g}" for case in given.cases)
     yield from _describe_shared(given)
-    curves = listed([f"one {PROPERTIES[name].symbol}(c)" for name in given.properties])
-    yield f"Study     {', '.join(given.names)}: {curves}, from {c0} mol/m3"
+    of = "c" if given.reference_temperature is None else "c, T"
+    curves = listed([f"one {PROPERTIES[name].symbol}({of})" for name in given.properties])
+    c0 = [case.cell.initial_concentration for case in given.cases]
+    if not c0:
+        yield f"Study     tables alone: {curves}"
+    elif len(c0) < MANY_CELLS:
+        yield f"Study     {', '.join(given.names)}: {curves}, from {', '.join(f'{c:.6g}' for c in c0)} mol/m3"
+    else:
+        yield f"Study     {len(c0)} cells: {curves}, from {min(c0):.4g} to {max(c0):.4g} mol/m3"
+    if given.reference_temperature is not None:
+        reference = in_celsius([given.reference_temperature])
+        yield f"          at {in_celsius(given.temperatures)}; results are given first at {reference}"
     yield "The study can be used."
+
+
+def _under_its_name(name: str, case: Case) -> Iterator[str]:
+    yield f"---- {name} ----"
+    yield from _describe_case(case)
+    yield ""
+
+
+def _describe_many(study: Study) -> Iterator[str]:
+    """The first cell in full, and then a line for each, in which a slip stands out from its neighbours."""
+    yield from _under_its_name(study.names[0], study.cases[0])
+    rows = [
+        ["cell", "c0 [mol/m3]", "T [degC]", "L [mm]", "i [mA/cm2]", "q [C/cm2]", "relaxes by [mV]"]
+    ]
+    warnings = []
+    for name, case in zip(study.names, study.cases, strict=True):
+        cell, current = case.cell, case.current
+        bins = case.voltage and relaxations(case.voltage, current)
+        if case.profiles is not None or case.voltage is not None or case.simulation is None:
+            warnings += about(name, check_measurements(case)[1])
+        numbers = [
+            cell.initial_concentration,
+            cell.temperature and cell.temperature - 273.15,
+            1e3 * cell.length,
+            0.1 * current.densities[np.argmax(np.abs(current.densities))],
+            1e-4 * current.charge(current.end) if np.isfinite(current.end) else None,
+            1e3 * bins.largest_change(bins.voltage) if isinstance(bins, Relaxations) else None,
+        ]
+        rows.append([name, *("" if each is None else f"{each:z.4g}" for each in numbers)])
+    yield from aligned(rows)
+    yield from warning_lines(alike(study.names, warnings))
 
 
 def _describe_shared(study: Study) -> Iterator[str]:
     """The tables, and what is wrong with them or with the cells together."""
+    for each in study.uncertain_constants():
+        if each.name.owner == SHARED:
+            yield f"Shared    {each.name.key} {each.display_unit.show_declared(each.value, each.sd)}"
     for kind in DIRECT.values():
         yield from kind.describe(study)
     yield from warning_lines(check_shared(study))
@@ -126,7 +174,11 @@ def _describe_current(case: Case) -> Iterator[str]:
 def _describe_constants(case: Case) -> Iterator[str]:
     """The constants that have a tolerance, and those that the other lines leave out."""
     neutral = {"current_scale": 1.0, "profiles_scale": 1.0, "blur": 0.0, "current_efficiency": 1.0}
-    neutral |= {name: float(getattr(case.cell, name)) for name in ("porosity", "tortuosity")}
+    neutral |= {name: float(getattr(case.cell, name)) for name in case.cell.separator_keys}
+    neutral |= {
+        "tortuosity": float(case.cell.tortuosity),
+        "temperature": case.cell.temperature or 0.0,
+    }
     for name, value in {**declared_constants(case), **case.constants}.items():
         sd = tolerance(value)
         unit = quantity_of(name).display_unit(max(abs(value), sd))

@@ -132,8 +132,9 @@ def with_unit(heading: Heading, role: Role) -> Heading:
 
 def is_named(heading: Heading, role: Role) -> bool:
     """Whether a heading has one of the role's names."""
-    if heading.name == "t" and (heading.unit or "").endswith(("K", "C", "°F")):  # a temperature
-        return False
+    if heading.name == "t" and heading.unit:  # a time, a transference number or a temperature
+        in_degrees = re.search(r"[KCF]$|(?i:kelvin|celsius|fahrenheit|deg)", heading.unit)
+        return bool(in_degrees) == (role.key == "temperature") and "t" in _names(role)
     return with_unit(heading, role).name in _names(role)
 
 

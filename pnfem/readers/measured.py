@@ -1,131 +1,161 @@
-"""Read the file of a [[measured]] table."""
+"""Read the files of the [[measured]] tables."""
 
+import contextlib
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.errors import InputError
 from pnfem.observations.table.data import Measured
+from pnfem.problem.densities import Densities
 from pnfem.problem.findings import Findings
-from pnfem.readers import headings, units
-from pnfem.readers.columns import Column, Columns
-from pnfem.readers.headings import CONCENTRATION, Role
+from pnfem.properties.model import Kelvins
+from pnfem.properties.temperature import SAME_TEMPERATURE
+from pnfem.readers import units
+from pnfem.readers.measured_rows import Rows
 from pnfem.readers.schema import MeasuredSection
-from pnfem.readers.tables.files import read_table
-
-_POTENTIAL = Role(
-    "potential", (units.VOLTAGE,), "potential, voltage, ocv, emf, u, e, v, cell voltage"
-)
-_SD = (
-    "sd",
-    "sigma",
-    "std",
-    "stdev",
-    "std dev",
-    "standard deviation",
-    "uncertainty",
-    "error",
-    "err",
-)
-_TEMPERATURE = ("temperature", "temp", "t")
+from pnfem.readers.units import Kind
+from pnfem.uncertain import Uncertain
 
 
-def read_measured(folder: Path, section: MeasuredSection, temperature: float | None) -> Measured:
-    """The table that a case or a study in this `folder` names, for cells at this temperature [K]."""
-    table = read_table(folder / section.file, section.sheet)
-    is_potential = section.property == "potential"
-    value = _POTENTIAL if is_potential else headings.of_property(section.property)
-    value = value._replace(names=f"{value.names}, value")
-    chosen = {key: choice for key, choice in section.columns.items() if choice is not False}
-    columns = Columns(table, (CONCENTRATION, value, _sd_of(value)), section.units, chosen)
-    columns.check_shape()
-    places = {role.key: index for role, index in columns.find_all().items()}
-    if section.columns.get("sd") is False:
-        places.pop("sd", None)
-    found = {role.key: columns.read(role, places[role.key]) for role in columns.roles[:2]}
-    c, values = (column.values for column in found.values())
-    if "sd" in places:
-        _check_whose_sd(columns, places["concentration"], places[value.key], places["sd"])
-        found["sd"] = _read_sd(columns, places["sd"], values)
-
-    findings = Findings(notes=list(table.notes))
-    whole = np.isfinite(c) & np.isfinite(values)
-    if not whole.all():
-        findings.notes.append(
-            f"{table.source}: {np.sum(~whole)} rows with empty cells were left out."
-        )
-    # Neither a solvent's own conductivity, nor the reference against itself, is a measurement of the salt.
-    whole &= (c != 0) & ~((c == section.reference) & (values == 0))
-    sd = found["sd"].values[whole] if "sd" in found else None
-    if sd is not None and not (sd > 0).all():
+def read_densities(
+    path: Path, sections: Sequence[MeasuredSection], molar_mass: float | None, findings: Findings
+) -> Densities | None:
+    """The table of them that the case or the study in this file names, if it does."""
+    named = [section for section in sections if section.property == "density"]
+    if not named:
+        return None
+    if len(named) > 1:
+        raise InputError(f"{path}: it has {len(named)} tables of densities; put their rows in one")
+    if molar_mass is None:
         raise InputError(
-            f"{table.source}, line {table.lines[whole][np.argmin(sd > 0)]}: its sd is not a positive "
-            "number; give one in every row, or leave the column unread with columns = { sd = false }"
+            f'{path}: densities need the salt\'s molar mass; add [cell] salt_molar_mass = "151.9 g/mol", say'
         )
-    _check_temperature(columns, whole, temperature)
-    described = (column.describe(key.replace("_", " ")) for key, column in found.items())
-    findings.read(table.source, f"table, {whole.sum()} rows", described)
-    try:
+    rows = Rows(path.parent, named[0])
+    salinity, density = rows.columns["concentration"], rows.columns["value"].values
+    molality, kelvins = salinity.values, _temperature(rows, named[0])
+    if salinity.kind == units.CONCENTRATION:
+        molality = salinity.values / (density - salinity.values * molar_mass)
+    temperature = None if kelvins is None else np.broadcast_to(kelvins, len(density))
+    densities = Densities(rows.source, molality, temperature, density, molar_mass)
+    rows.describe("density")
+    rows.findings.sources[-1] += (
+        f"\na smooth curve follows them to {densities.scatter:.2%}, and gives the salt a molar volume of "
+        f"{1e6 * densities.molar_volume:.3g} cm3/mol"
+    )
+    findings.sources += rows.findings.sources
+    findings.notes += rows.findings.notes
+    return densities
+
+
+def as_concentration(
+    values: Any, kind: Kind, temperature: Kelvins, densities: Densities | None
+) -> Any:
+    """Concentrations [mol/m³], from values that may be molalities. One keeps its relative tolerance."""
+    if kind != units.MOLALITY:
+        return values
+    if densities is None:
+        raise InputError(
+            "a molality is per mass of solvent, but the equation conserves salt per volume; add a "
+            '[[measured]] table with property = "density", or give mol/L (M) or mol/m3'
+        )
+    c = densities.concentration(values, temperature)
+    if isinstance(values, Uncertain) and values:
+        return Uncertain(float(c), values.sd * float(c) / values)
+    return c if np.ndim(c) else float(c)
+
+
+def read_tables(
+    folder: Path,
+    sections: Sequence[MeasuredSection],
+    temperature: float | None,
+    densities: Densities | None,
+) -> list[Measured]:
+    """All the other tables. The molalities of one that has no temperature are converted at this one [K]."""
+    others = [section for section in sections if section.property != "density"]
+    return [
+        _read_table(Rows(folder, section), section, temperature, densities) for section in others
+    ]
+
+
+def _read_table(
+    rows: Rows, section: MeasuredSection, default: float | None, densities: Densities | None
+) -> Measured:
+    # Neither a solvent's own conductivity, nor a reference against itself, is a measurement of the salt.
+    rows.keep(rows.columns["concentration"].values != 0)
+    c, reference = _solutions(rows, section, default, densities)
+    if reference is not None:
+        rows.keep(~(np.isclose(c, reference, rtol=1e-9) & (rows.columns["value"].values == 0)))
+        c, reference = _solutions(rows, section, default, densities)
+        rows.check(
+            "concentration", np.broadcast_to(reference, len(c)) > 0, "has no salt in its reference"
+        )
+    rows.check("concentration", c > 0, "is negative; correct it")
+    sd = rows.columns["sd"].values if "sd" in rows.columns else None
+    if sd is not None:
+        mend = "give one in every row, or leave the column unread with columns = { sd = false }"
+        rows.check("sd", sd > 0, f"is not a positive number; {mend}")
+    rows.describe(section.property)
+    temperature = _temperature(rows, section)
+    with _in_its_table(rows):
         return Measured(
             section.property,
-            c[whole],
-            section.sign * values[whole],
+            c,
+            section.sign * rows.columns["value"].values,
             sd,
-            reference=section.reference,
+            reference=reference,
+            temperature=temperature,
+            scale=section.scale,
             frame=section.frame,  # type: ignore[arg-type]
-            name=table.source,
-            sources=tuple(findings.sources),
-            notes=tuple(findings.notes),
-        )
-    except InputError as error:
-        raise InputError(f"{table.source}: in its [[measured]] table, {error}") from None
-
-
-def _sd_of(value: Role) -> Role:
-    """The role of a value's standard deviation, which may be headed with the value's name too."""
-    pairs = [(name, word) for name in value.names.split(", ") for word in _SD]
-    names = [*_SD, "±", *(" ".join(pair) for pair in pairs), *(f"{w} {n}" for n, w in pairs)]
-    return Role("sd", value.kinds, ", ".join(names), optional=True)
-
-
-def _read_sd(columns: Columns, index: int, values: NDArray) -> Column:
-    """It may be in per cent of the values."""
-    role = columns.roles[2]
-    if (columns.heading(role, index).unit or columns.stated_units.get("sd")) != "%":
-        return columns.read(role, index)
-    shares = columns.table.column(index) / 100
-    return Column(shares * np.abs(values), role.kinds[0], "%", columns.title(index))
-
-
-def _check_whose_sd(columns: Columns, concentration: int, value: int, sd: int) -> None:
-    """A plain "sd" belongs to the column before it, which may be that of something else."""
-    if "sd" in columns.chosen or not columns.headings or sd == value + 1:
-        return
-    heading = columns.heading(columns.roles[2], sd)
-    may_be_of_concentration = sd == concentration + 1 and heading.unit in (None, "", "%")
-    if heading.name in (*_SD, "±") and (may_be_of_concentration or len(columns.headings) > 3):
-        raise InputError(
-            f"{columns.place}: {columns.title(sd)} does not follow {columns.title(value)}, so it may "
-            f"belong to another column; say which is meant with columns = {{ sd = {sd + 1} }}, or "
-            "sd = false"
+            name=rows.source,
+            sources=tuple(rows.findings.sources),
+            notes=tuple(rows.findings.notes),
         )
 
 
-def _check_temperature(columns: Columns, whole: NDArray, temperature: float | None) -> None:
-    """A published table often runs over several temperatures, of which only one is the cells'."""
-    for index, heading in enumerate(columns.headings):
-        if heading.name not in _TEMPERATURE or (heading.name == "t" and not heading.unit):
-            continue
-        values = columns.table.column(index)[whole]
-        values = values[np.isfinite(values)]
-        if not len(values):
-            continue
-        kelvin = values + 273.15 * (values < 150)  # no electrolyte is that cold, or that hot in °C
-        if np.ptp(np.append(kelvin, temperature or ())) > 1.0:
-            cells = f", and the cells are at {temperature - 273.15:.4g} degC" if temperature else ""
-            raise InputError(
-                f"{columns.place}: {columns.title(index)} runs from {values.min():g} to "
-                f"{values.max():g}{cells}. The properties depend on it, so keep only the rows at the "
-                "cells' temperature"
+def _solutions(
+    rows: Rows, section: MeasuredSection, default: float | None, densities: Densities | None
+) -> tuple[NDArray, Any]:
+    """The concentration of each row, and any reference: one for all, or one for each [mol/m³]."""
+    own = _temperature(rows, section)
+    kelvins = default if own is None else own
+    with _in_its_table(rows):
+        c, column, stated = (
+            None if given is None else as_concentration(given[0], given[1], kelvins, densities)
+            for given in (
+                rows.columns["concentration"],
+                rows.columns.get("reference"),
+                section.reference,
             )
+        )
+    if column is not None and stated is not None:
+        mend = "is not that of the case file; remove the key reference from its [[measured]] table"
+        rows.check("reference", np.isclose(column, stated, rtol=1e-3), mend)
+    return np.asarray(c), stated if column is None else column
+
+
+def _temperature(rows: Rows, section: MeasuredSection) -> float | NDArray | None:
+    """That of each row, or of the whole table [K]."""
+    if "temperature" not in rows.columns:
+        return section.temperature
+    kelvins = rows.columns["temperature"].values
+    rows.check("temperature", (kelvins > 150) & (kelvins < 1500), "cannot be real; check its unit")
+    if section.temperature is not None:
+        rows.check(
+            "temperature",
+            np.abs(kelvins - section.temperature) <= SAME_TEMPERATURE,
+            "is not that of the case file; remove the key temperature from its [[measured]] table. To "
+            "keep only some rows, give where = { temperature = 25 }, as the file writes it",
+        )
+    return kelvins
+
+
+@contextlib.contextmanager
+def _in_its_table(rows: Rows) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{rows.source}: in its [[measured]] table, {error}") from None

@@ -12,6 +12,7 @@ import pydantic
 from pydantic import BeforeValidator, Field, PlainValidator, create_model, model_validator
 
 from pnfem.errors import InputError
+from pnfem.observations.kinds import READINGS
 from pnfem.observations.table.data import MEASURABLE
 from pnfem.properties.catalogue import PROPERTIES
 from pnfem.properties.prior import PriorSettings
@@ -43,8 +44,13 @@ _CURRENTS = units.CURRENT, units.CURRENT_DENSITY
 Time = Annotated[float, _si(units.TIME)]
 Length = Annotated[float, _si(units.LENGTH)]
 Concentration = Annotated[float, _si(units.CONCENTRATION)]
+_SALINITIES = units.CONCENTRATION, units.MOLALITY
+Salinity = Annotated[Any, BeforeValidator(lambda text: tolerances.exact(text, *_SALINITIES))]
+"""A concentration or a molality, with its kind."""
+Temperature = Annotated[float, BeforeValidator(units.temperature)]
 Diffusivity = Annotated[float, _si(units.DIFFUSIVITY)]
 Volts = Annotated[float, _si(units.VOLTAGE)]
+MolarMass = Annotated[float, _si(units.MOLAR_MASS), Field(gt=0.005, lt=10)]
 MolarVolume = Annotated[float, _si(units.MOLAR_VOLUME)]
 AnyCurrent = Annotated[Any, BeforeValidator(lambda text: tolerances.exact(text, *_CURRENTS))]
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
@@ -74,7 +80,7 @@ class Section(pydantic.BaseModel):
         return [key for key in keys if getattr(self, key) is not None]
 
 
-class CellSection(Section):
+class _CellKeys(Section):
     length: LengthConstant | None = None
     mesh: str | None = None
     mesh_unit: (
@@ -85,11 +91,15 @@ class CellSection(Section):
     depth: Annotated[Length, Field(gt=0)] | None = None
     diameter: LengthConstant | None = None
     area: Annotated[float, _constant(units.AREA)] | None = None
-    initial_concentration: Annotated[float, _constant(units.CONCENTRATION)]
+    initial_concentration: Annotated[
+        Any, PlainValidator(lambda text: tolerances.constant(text, *_SALINITIES))
+    ]
+    salt_molar_mass: MolarMass | None = None
     salt_molar_volume: MolarVolume | None = None
-    temperature: Annotated[float, BeforeValidator(units.temperature)] | None = None
+    temperature: Annotated[float, PlainValidator(tolerances.temperature)] | None = None
     porosity: Factor = 1.0
     tortuosity: Factor = 1.0
+    macmullin_number: Factor | None = None
     current_efficiency: Factor = 1.0
     initial_gradient: Factor | None = None
     valence: str = "1:1"
@@ -112,7 +122,25 @@ class CellSection(Section):
             raise ValueError("an axisymmetric cell has no depth; remove one of the two")
         if len(self.given("diameter", "area")) > 1:
             raise ValueError("both diameter and area are given; keep one")
+        if self.macmullin_number is not None and "tortuosity" in self.model_fields_set:
+            raise ValueError("both tortuosity and macmullin_number are given; keep one")
         return self
+
+
+_READINGS: dict[str, Any] = {
+    key: (Annotated[float, _constant(units.of_quantity(key, unit))] | None, None)
+    for key, unit in READINGS.items()
+}
+CellSection: Any = create_model("CellSection", __base__=_CellKeys, **_READINGS)
+
+
+class SaltSection(pydantic.BaseModel):
+    """What a study needs of its [cell] even if it has no cells."""
+
+    salt_molar_mass: MolarMass | None = None
+    salt_molar_volume: MolarVolume | None = None
+    temperature: Temperature | None = None
+    valence: str | None = None
 
 
 class LogSection(Section):
@@ -188,27 +216,36 @@ class VoltageSection(LogSection):
 
 
 class MeasuredSection(Section):
-    property: Literal[MEASURABLE]  # type: ignore[valid-type]
+    property: Literal[(*MEASURABLE, "density")]  # type: ignore[valid-type]
     file: str
     sheet: str | None = None
     units: dict[str, str] = {}
     columns: dict[str, ChoiceOrNone] = {}
-    reference: Concentration | None = None
+    reference: Salinity = None
+    temperature: Temperature | None = None
+    scale: Factor = 1.0
+    where: dict[str, Any] = {}
     frame: str | None = None
     sign: Literal[1, -1] = 1
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        known = "concentration", self.property, "sd"
+        known = ["concentration", self.property, "sd", "temperature"]
+        known += ["reference"] * (self.property == "potential")
         for table in (self.units, self.columns):
             if "value" in table:
                 table[self.property] = table.pop("value")
             for key in table.keys() - known:
                 raise ValueError(f"this table has no {key!r}; its columns are {', '.join(known)}")
         if any(self.columns.get(key) is False for key in known[:2]):
-            raise ValueError("only the sd can be left unread; in columns, name the others")
+            raise ValueError(
+                f"the {known[0]} and the {known[1]} must be read; in columns, name each"
+            )
         if self.sign == -1 and self.property != "potential":
             raise ValueError("only a potential has a sign to change; remove it")
+        for key in self.model_fields_set & {"reference", "frame", "scale"}:
+            if self.property == "density":
+                raise ValueError(f"densities have no {key}; remove it")
         return self
 
 
@@ -248,7 +285,8 @@ class ProfilesSection(Section):
 class ModelSection(Section):
     terms: Count = 50
     link: str = "log"
-    interval: tuple[Concentration, Concentration] | None = None
+    interval: tuple[Salinity, Salinity] | None = None
+    reference_temperature: Temperature | None = None
     degree: Count | None = None
 
 
@@ -333,7 +371,17 @@ class CaseFile(Section):
 
 
 class StudyFile(Section):
-    cases: Names
+    """Its tables from [cell] to [noise] hold defaults, which are checked with the cells that take them."""
+
+    cases: Names | None = None
+    cells: str | None = None
+    sheet: str | None = None
+    shared: dict[str, Any] = {}
+    cell: dict[str, Any] = {}
+    current: dict[str, Any] = {}
+    profiles: dict[str, Any] = {}
+    voltage: dict[str, Any] | None = None
+    noise: dict[str, Any] = {}
     measured: list[MeasuredSection] = []
     model: ModelSection = ModelSection()
     prior: PriorSection = PriorSection()
@@ -345,7 +393,7 @@ File = typing.TypeVar("File", CaseFile, StudyFile)
 
 def validate(kind: type[File], content: dict[str, Any], name: str) -> File:
     """Check the content of the file `name`, and report all its faults at once."""
-    for table in content.keys() & CaseFile.model_fields.keys() - kind.model_fields.keys():
+    for table in _of_a_case_alone(content) if kind is StudyFile else ():
         raise InputError(
             f"{name}: it lists cases, so it is a study, and each case has its own [{table}]; move "
             "that table to the case files"
@@ -353,8 +401,28 @@ def validate(kind: type[File], content: dict[str, Any], name: str) -> File:
     try:
         return kind.model_validate(content)
     except pydantic.ValidationError as error:
-        faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-        raise InputError("\n".join(f"{name}: {_explain(fault)}" for fault in faults[:10])) from None
+        raise _all_at_once(name, error.errors()) from None
+
+
+def _of_a_case_alone(content: dict[str, Any]) -> set[str]:
+    """The tables that a study file should not have. With a sheet, most hold defaults for its rows."""
+    of_rows = () if "cells" in content else ("current", "profiles", "voltage", "noise")
+    return content.keys() & {*of_rows, "simulate"}
+
+
+def check_defaults(tables: dict[str, Any], name: str) -> None:
+    """Refuse a key or a value that no case could have, in tables that need not be whole."""
+    try:
+        CaseFile.model_validate(tables)
+    except pydantic.ValidationError as error:
+        faults = [f for f in error.errors() if f["type"] != "missing" and len(f["loc"]) > 1]
+        if faults:
+            raise _all_at_once(name, faults) from None
+
+
+def _all_at_once(name: str, faults: list[Any]) -> InputError:
+    faults = sorted(faults, key=lambda fault: fault["type"] != "extra_forbidden")
+    return InputError("\n".join(f"{name}: {_explain(fault)}" for fault in faults[:10]))
 
 
 @contextlib.contextmanager
@@ -370,6 +438,8 @@ def _explain(fault: Any) -> str:
     section, *keys = (part for part in fault["loc"] if part != "[key]")
     if section == "cases":
         return 'cases must list the case files, like cases = ["dilute.toml", "concentrated.toml"]'
+    if section == "cells":
+        return 'cells must name a sheet with a row for each cell, like cells = "cells.csv"'
     if section == "measured" and fault["type"] == "list_type":
         return "[measured] may come many times, so it has two brackets; write [[measured]]"
     table = "[[measured]]" if section == "measured" else f"[{section}]"
@@ -396,9 +466,14 @@ def _suggest(section: str, key: str | None = None) -> str:
     for name, field in CaseFile.model_fields.items():
         table = (typing.get_args(field.annotation) or (field.annotation,))[0]
         known[name] = list(getattr(table, "model_fields", ()))
-    word, choices = (key, known[section]) if key else (section, list(known))
+    word, choices = (key, known[section]) if key else (section, [*known, "shared"])
     if word.lower() in ("case", "cases", "cells", "study"):
-        return 'a study file begins with cases = ["a.toml", "b.toml"], above all its tables'
+        return (
+            'a study file begins with cases = ["a.toml", "b.toml"] or with cells = "cells.csv", above all '
+            "its tables"
+        )
+    if word == "shared":
+        return "it is for the cells of a study; give a single cell's tolerances in [cell]"
     homes = [name for name, keys in known.items() if word in keys]
     if homes:
         return f"move it under [{homes[0]}]"

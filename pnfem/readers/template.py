@@ -16,6 +16,7 @@ from pnfem.readers.columns import MissingUnit
 from pnfem.readers.logs.files import read_log
 from pnfem.readers.profiles.files import read_unplaced
 from pnfem.readers.schema import CurrentSection, ProfilesSection
+from pnfem.readers.sheet_template import sheet_of_logs
 from pnfem.readers.text import decode, read_bytes
 from pnfem.readers.time_column import Zero
 
@@ -49,14 +50,24 @@ def write_coin_example(path: Path, *, force: bool) -> list[Path]:
     return _write_example(path, "coins.toml", resources.files("pnfem") / "example/coins", force)
 
 
+def write_campaign_example(path: Path, *, force: bool) -> list[Path]:
+    """Write a study of 45 simulated coin cells at three temperatures, with all its files."""
+    return _write_example(
+        path, "campaign.toml", resources.files("pnfem") / "example/campaign", force
+    )
+
+
 def _write_example(path: Path, main: str, folder: Traversable, force: bool) -> list[Path]:
     """Copy an example's `main` file to `path`, and its others beside that."""
     contents = {path: (folder / main).read_bytes()}
     _check_replaceable(path, force)
-    for file in sorted(folder.iterdir(), key=str):
-        if not file.is_file() or file.name == main:
-            continue
-        target = path.with_name(file.name)
+    logs = folder / "logs"
+    files = {
+        Path(file.name): file for file in folder.iterdir() if file.is_file() and file.name != main
+    }
+    files |= {Path("logs", file.name): file for file in (logs.iterdir() if logs.is_dir() else ())}
+    for name, file in sorted(files.items()):
+        target = path.parent / name
         if target == path:
             raise InputError(
                 f"{path}: one of the example's own files has this name; choose another"
@@ -103,6 +114,50 @@ def write_coin_study(
     names = json.dumps([case.name for case in cases], ensure_ascii=False)
     _write(path, _resource("readers/coin-cells.toml").replace(b"= []", f"= {names}".encode()))
     return [path, *cases], findings
+
+
+def write_coin_sheet(path: Path, folder: Path, *, force: bool) -> tuple[list[Path], Findings]:
+    """Write a study file, and beside it a sheet with a row for each log in a folder.
+
+    Returns:
+        The two files, and what the user should know of the logs.
+    """
+    sheet, findings = path.with_name("cells.csv"), Findings()
+    _check_replaceable(path, force)
+    if sheet.exists():
+        raise InputError(
+            f"{sheet}: it exists already, and pnfem never replaces a data file; move it away, or write the "
+            f"study in another folder, as in {Path('study', path.name)}"
+        )
+    with _writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+
+    def read(keys: dict[str, Any], into: Findings) -> None:
+        read_log(path.parent, CurrentSection(**keys), into, with_voltage=True)
+
+    logs, keys = [], ""
+    for file in sorted(
+        each for each in folder.iterdir() if each.is_file() and each.name[0] not in ".~"
+    ):
+        own = Findings()
+        lines = _keys_for([file], path, read, own).splitlines(keepends=True)
+        if own.sources:
+            logs.append(file)
+            keys = keys or "".join(lines[1:])
+        findings.notes += (
+            own.notes if own.sources else [f"{own.notes[0]}. It is left out of the sheet."]
+        )
+    if not logs:
+        why = f" ({findings.notes[0]})" if findings.notes else ""
+        raise InputError(
+            f"{folder}: it holds no log of a current and a voltage{why}; name their folder"
+        )
+    text = (
+        _resource("readers/coin-sheet.toml").decode().replace("[current]\n", f"[current]\n{keys}")
+    )
+    _write(sheet, sheet_of_logs([_relative(log, path.parent) for log in logs], findings).encode())
+    _write(path, text.encode())
+    return [path, sheet], findings
 
 
 def write_case_for(
@@ -210,7 +265,7 @@ def _is_case_file(path: Path) -> bool:
     except InputError:
         return False
     if not text.strip() or re.search(
-        r"(?m)^\s*(\[(cell|current|profiles)\]\s*(#.*)?$|cases\s*=)", text
+        r"(?m)^\s*(\[(cell|current|profiles)\]\s*(#.*)?$|(cases|cells)\s*=)", text
     ):
         return True
     return path.suffix == ".toml" and not re.search(r"(?m)^\W*\d.*[,;\t ].*\d", text)

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Callable
+from typing import Any
 
 from pnfem.errors import InputError
 from pnfem.readers import units
 from pnfem.readers.units import Kind
-from pnfem.uncertain import Uncertain
+from pnfem.uncertain import Uncertain, tolerance
 
 _SIGN = re.compile(r"±|\+\s*/\s*-|\+-")
 _BRACKETED = re.compile(r"^\((.*)\)\s*(.*)$"), re.compile(r"^(.*)\(\s*([±+].*)\)$")
@@ -28,6 +29,28 @@ def own_constant(text: object) -> float:
     return _with_tolerance(text, _any_quantity)[0]
 
 
+def temperature(text: object) -> float:
+    """As `units.temperature`, but it is `Uncertain` if it has a tolerance, as in "25 degC ± 0.5 K"."""
+    value, sd = split(text)
+    if not sd:
+        return units.temperature(text)
+    if sd.endswith("%"):
+        raise InputError(
+            f'{text!r} has its tolerance in per cent; give it in K, like "25 degC ± 0.5 K"'
+        )
+    return Uncertain(units.temperature(value), tolerance(constant(text, units.TEMPERATURE)[0]))
+
+
+def split(text: object) -> tuple[Any, str]:
+    """A quantity's value and its standard deviation as two quantities, either of which may be empty."""
+    if not isinstance(text, str) or len(parts := _parts(text)) != 2:
+        return text, ""
+    (_, unit), (_, sd_unit) = map(units.split_quantity, parts)
+    if parts[0] and not unit and sd_unit != "%":  # as in "4 ± 0.04 mm"
+        parts[0] = f"{parts[0]} {sd_unit}".strip()
+    return parts[0], parts[1]
+
+
 def exact(text: object, *kinds: Kind) -> tuple[float, Kind]:
     """As `units.quantity`, for one that cannot be inferred."""
     if isinstance(text, str) and _SIGN.search(units.normalise(text)):
@@ -47,9 +70,7 @@ def _with_tolerance(text: object, read: _Reader) -> tuple[float, Kind]:
         if "%" in plain or re.search(r"\d\(\d+\)", plain):
             raise InputError(f"{text!r} has no ±; {mend}")
         return read(text)
-    for pattern in _BRACKETED:
-        plain = pattern.sub(r"\1 \2", plain)
-    parts = [part.strip() for part in _SIGN.split(re.sub(r"per ?cent$", "%", plain))]
+    parts = _parts(text)
     if len(parts) != 2:
         raise InputError(f"{text!r} has more than one tolerance; {mend}")
     (number, unit), (spread, spread_unit) = map(units.split_quantity, parts)
@@ -73,6 +94,14 @@ def _with_tolerance(text: object, read: _Reader) -> tuple[float, Kind]:
     if sd_kind.name != kind.name:
         raise InputError(f"{text!r} has a tolerance of another kind than its value; {mend}")
     return Uncertain(value, sd), kind
+
+
+def _parts(text: str) -> list[str]:
+    """What stands on each side of every ±, without any brackets around them."""
+    plain = units.normalise(text)
+    for pattern in _BRACKETED:
+        plain = pattern.sub(r"\1 \2", plain)
+    return [part.strip() for part in _SIGN.split(re.sub(r"per ?cent$", "%", plain))]
 
 
 def _any_quantity(text: object) -> tuple[float, Kind]:

@@ -38,6 +38,11 @@ CHARGE_DENSITY = Kind("charge density", "C/m**2", "C/cm2 or mAh/cm2")
 DIFFUSIVITY = Kind("diffusivity", "m**2/s", "m2/s or cm2/s")
 CONDUCTIVITY = Kind("conductivity", "S/m", "S/m or mS/cm")
 MOLAR_VOLUME = Kind("molar volume", "m**3/mol", "cm3/mol or L/mol")
+MOLALITY = Kind("molality", "mol/kg", "mol/kg")
+MOLAR_MASS = Kind("molar mass", "kg/mol", "g/mol")
+DENSITY = Kind("density", "kg/m**3", "g/cm3 or kg/m3")
+TEMPERATURE = Kind("temperature", "K", "degC or K")
+"""Only a difference has a factor to SI. A temperature needs its unit's `zero` too."""
 ARBITRARY = Kind("intensity", "dimensionless", "a.u.")
 NUMBER = Kind("plain number", "dimensionless", "none")
 
@@ -50,7 +55,7 @@ _DEFINITIONS = (
     "hour = 3600 * s = h; day = 86400 * s = d; inch = 0.0254 * m = in; "
     "liter = 1e-3 * m ** 3 = L = l = litre; molar = mol / L = M; "
     "coulomb = A * s = C = As; ampere_hour = A * h = Ah; volt = kg * m ** 2 / A / s ** 3 = V; "
-    "siemens = A / V = S"
+    "siemens = A / V = S; ohm = V / A = Ω = Ohm = ohms = Ohms"
 )
 # These are read in any letter case: nobody means siemens or megaamperes here.
 _ANY_CASE = {
@@ -66,14 +71,22 @@ _ANY_CASE = {
 # For a conductivity, which has no seconds.
 _SIEMENS = {"s": "S", "ms": "mS", "us": "uS", "μs": "uS"}
 _FACTOR = re.compile(r"\s*([/*·⋅.]?)\s*([^\W\d_]+)(?:\s*(?:\^|\*\*)\s*)?[({]?([+-]?\d)?[)}]?")
+# Journals' units lose the space before a negative power when they are pasted, as in "molkg-1".
+_RUN_TOGETHER = re.compile(r"^(mol|kg|g|mS|S)(?=(kg|L|dm|cm|mL|m)-\d$)")
+_DEGREES = re.compile(r"(?:[°o]|deg(?:rees?)?)?[ _]?(c|celsius|k|kelvin)")
 _QUANTITY = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(.*?)\s*")
 
 
 def of_property(entry: Property) -> Kind:
     """The kind of a property: one of those above, or else one for which only SI is suggested."""
-    if not entry.unit:
+    return of_quantity(entry.words, entry.unit)
+
+
+def of_quantity(words: str, unit: str) -> Kind:
+    """Likewise that of anything that has this SI unit."""
+    if not unit:
         return NUMBER
-    own = Kind(entry.words, re.sub(r"(\d)", r"**\1", entry.unit), entry.unit)
+    own = Kind(words, re.sub(r"(\d)", r"**\1", unit), unit)
     return next((kind for kind in (DIFFUSIVITY, CONDUCTIVITY) if kind.name == own.name), own)
 
 
@@ -89,21 +102,31 @@ def to_si(unit: str, *kinds: Kind) -> tuple[float, Kind]:
     Raises:
         InputError: If it is not a unit of any of them.
     """
-    text = normalise(unit)
+    text = _RUN_TOGETHER.sub(r"\1 ", normalise(unit))
     if NUMBER in kinds and text.lower() in ("", "-", "1", "none", "dimensionless"):
         return 1.0, NUMBER
     wanted = " or ".join(kind.name for kind in kinds)
     mend = f"use a unit of {wanted}, such as {'; '.join(kind.examples for kind in kinds)}"
+    if TEMPERATURE in kinds:
+        if not _DEGREES.fullmatch(text.lower()):
+            raise InputError(f"{unit!r} is not a temperature's unit; use degC or K")
+        return 1.0, TEMPERATURE
+    if MOLALITY in kinds and (text == "m" or text.lower() in ("molal", "molality")):
+        return 1.0, MOLALITY
     registry = _registry()
     concentration = CONCENTRATION in kinds
     if text.upper() in ("M", "MM") and LENGTH in kinds and not concentration:
         text = text.lower()
     spellings = _ANY_CASE | _SIEMENS if CONDUCTIVITY in kinds else _ANY_CASE
     quantity = _parse("mM" if text == "MM" else text, registry, spellings)
-    if concentration and (
-        text.lower() in ("molal", "molality")
-        or (text == "m" and LENGTH not in kinds)
-        or (quantity is not None and quantity.is_compatible_with("mol/kg"))
+    if (
+        concentration
+        and MOLALITY not in kinds
+        and (
+            text.lower() in ("molal", "molality")
+            or (text == "m" and LENGTH not in kinds)
+            or (quantity is not None and quantity.is_compatible_with("mol/kg"))
+        )
     ):
         raise InputError(
             f"{unit!r} is a molality, per mass of solvent, but the equation conserves salt per "
@@ -131,13 +154,18 @@ def quantity(text: object, *kinds: Kind) -> tuple[float, Kind]:
     return number * factor, kind
 
 
+def zero(unit: str) -> float:
+    """That of a unit of temperature [K]."""
+    scale = _DEGREES.fullmatch(normalise(unit).lower())
+    return 273.15 if scale and scale[1].startswith("c") else 0.0
+
+
 def temperature(text: object) -> float:
     """A temperature such as "25 degC" or "298 K", in K."""
     number, unit = split_quantity(text)
-    scale = re.fullmatch(r"(?:[°o]|deg(?:rees?)?)?[ _]?(c|celsius|k|kelvin)", unit.lower())
-    if number is None or scale is None:
+    if number is None or not _DEGREES.fullmatch(unit.lower()):
         raise InputError(f'{text!r} is not a temperature; write it like "25 degC" or "298.15 K"')
-    return number + (273.15 if scale[1].startswith("c") else 0.0)
+    return number + zero(unit)
 
 
 def split_quantity(text: object) -> tuple[float | None, str]:

@@ -5,15 +5,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from pnfem.bands import Z95
 from pnfem.drawing import BLUE, GREY, LIGHT_BLUE, literal, new_figure
-from pnfem.inference.prior import Z95
 from pnfem.parameters.parameter import Parameter
+from pnfem.problem.wording import MANY_CELLS
 from pnfem.results.result import Result
 
 
 def priors_and_posteriors(result: Result) -> Figure:
     """Each constant's declared tolerance, beside what the data make of it."""
-    if len(result.cells) > 1:
+    if len(result.cells) != 1:
         return _by_kind(result)
     count = len(result.unknowns.constants)
     columns = min(count, 4 if count in (4, 7, 8) else 3)
@@ -28,12 +29,15 @@ def priors_and_posteriors(result: Result) -> Figure:
 def _by_kind(result: Result) -> Figure:
     """For a study: a panel for each kind of constant, with a row of 95% limits for each cell."""
     kinds: dict[str, list[Parameter]] = {}
-    for constant in result.unknowns.constants:
+    declared = [each for each in result.unknowns.constants if each.quantity.table]
+    for constant in declared:
         kinds.setdefault(constant.name.key, []).append(constant)
-    owners = list(dict.fromkeys(map(_owner, result.unknowns.constants)))
-    columns = min(len(kinds), 5)
+    owners = list(dict.fromkeys(map(_owner, declared)))
+    columns = min(len(kinds), 8)
     rows = -(-len(kinds) // columns)
-    figure = new_figure(0.4 + rows * (0.7 + 0.2 * len(owners)))
+    figure = new_figure(
+        0.4 + rows * (0.7 + (0.14 if len(owners) >= MANY_CELLS else 0.2) * len(owners))
+    )
     bands = result.constants()
     for number, (kind, constants) in enumerate(kinds.items()):
         axes = figure.add_subplot(rows, columns, number + 1)
@@ -43,7 +47,7 @@ def _by_kind(result: Result) -> Figure:
         axes.hlines(y, -Z95, Z95, color="0.85", lw=8, label="declared, 95%")
         axes.hlines(y, lower, upper, color=BLUE, lw=1.2, label="inferred, 95%")
         axes.plot(value, y, "o", color=BLUE, ms=3)
-        axes.set_title(literal(kind.replace("_", " ")), y=1.0)
+        axes.set_title(literal(kind.replace("_", "\n")), y=1.0)
         axes.set(ylim=(len(owners) - 0.5, -0.5), yticks=[])
         if number % columns == 0:
             axes.set_yticks(range(len(owners)), map(literal, owners))

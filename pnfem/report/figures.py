@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from pnfem import drawing
 from pnfem.observations.kinds import DIRECT, SOLVED
+from pnfem.properties.catalogue import TRANSPORT
 from pnfem.report import bands, chains, constants
 from pnfem.report.geometry import draw_cell
 from pnfem.results.cell_result import CellResult
@@ -22,9 +23,11 @@ _FILES = {"figure.dpi": 200, "pdf.compression": 1, "text.hinting": "no_hinting"}
 def of(result: Result) -> dict[str, Callable[[], Figure]]:
     """Those of the `FIGURES` that the result has, each with what makes it."""
     found: dict[str, Callable[[], Figure]] = {"properties": partial(bands.properties, result)}
+    if len(result.temperatures) > 1:
+        found["arrhenius"] = partial(bands.arrhenius, result)
     if result.has_limits:
         found["prior"] = partial(bands.prior, result)
-    if result.unknowns.constants:
+    if any(each.quantity.table for each in result.unknowns.constants):
         found["constants"] = partial(constants.priors_and_posteriors, result)
     if len(result.cells) > 1:
         found["cells"] = partial(bands.ranges, result)
@@ -37,7 +40,8 @@ def of(result: Result) -> dict[str, Callable[[], Figure]]:
     for kind, fits in result.direct.items():
         found |= DIRECT[kind].module("figure").figures(result) if fits else {}
     if result.samples is not None:
-        found["joint"] = partial(chains.joint, result)
+        if set(TRANSPORT) <= set(result.properties):
+            found["joint"] = partial(chains.joint, result)
         found["traces"] = partial(chains.traces, result)
     return found
 

@@ -14,6 +14,7 @@ RESULT_FILES = (
     store.POSTERIOR,
     store.FIT,
     summaries.PROPERTIES_FILE,
+    summaries.TEMPERATURES_FILE,
     summaries.SUMMARY_FILE,
     *REPORT_FILES,
     CHECKPOINT,

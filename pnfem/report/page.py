@@ -7,12 +7,13 @@ from pathlib import Path
 import jinja2
 
 from pnfem.bands import with_limits
+from pnfem.drawing import degrees
 from pnfem.observations.relaxation.combinations import about_the_splits
-from pnfem.problem.wording import listed
+from pnfem.problem.wording import alike, listed, whose
 from pnfem.properties.catalogue import PROPERTIES, TRANSPORT
 from pnfem.report import figures, wording
 from pnfem.report.files import PAGE
-from pnfem.results.budget import error_budget
+from pnfem.results.budget import budget_to_show
 from pnfem.results.cells import agreement_sentence, disagreements
 from pnfem.results.result import Result, band, solvent_frame_band
 from pnfem.results.wording import advice, show_width
@@ -36,38 +37,53 @@ def write_page(result: Result, folder: Path, share: Map = map) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    c0, shown = result.reference_concentration, result.display("diffusivity")
-    t, t0 = result.transference_number(c0), solvent_frame_band(result, c0)
-    budgets = error_budget(result)
+    c0, budgets = result.reference_concentration, budget_to_show(result)
+    t0 = solvent_frame_band(result, c0)
+    splits, disagreeing = list(about_the_splits(result)), list(disagreements(result))
+    labels, overview = [cell.label for cell in result.cells], wording.needs_an_overview(result)
+    warnings = [each for each in result.warnings if each not in (*splits, *disagreeing)]
     page = environment.get_template("report/page.html.jinja").render(
         result=result,
         run=result.run,
         images=images,
-        diffusivity=f"{with_limits(result.diffusivity(c0), 1 / shown.scale)} × {shown.unit}",
-        transference_number=with_limits(t),
+        answers=[(PROPERTIES[name], _answer(result, name)) for name in result.properties],
         solvent_frame=t0 and with_limits(t0),
         title=wording.title(result),
-        others={
-            PROPERTIES[name]: with_limits(band(result, name, c0))
-            for name in result.properties[len(TRANSPORT) :]
-        },
-        splits=list(about_the_splits(result)),
+        others=[PROPERTIES[name] for name in result.properties if name not in TRANSPORT],
+        splits=splits,
+        overview=overview,
+        warnings=alike(labels, warnings) if overview else warnings,
+        warnings_of=lambda label: [
+            text for own, text in map(functools.partial(whose, labels), warnings) if label in own
+        ],
+        degrees=degrees,
+        energies=wording.energy_table(result),
+        scatter=wording.scatter_sentence(result),
+        shared=wording.constant_table(result, of_cells=False),
         combinations=wording.combination_table(result),
         trends=wording.trends(result),
         table=wording.property_table(result),
         constants=wording.constant_table(result),
         budgets=budgets,
-        advice=advice(result, budgets),
+        advice=advice(result),
         symbols={name: PROPERTIES[name].symbol for name in budgets},
         show_width=functools.partial(show_width, result),
         noise=functools.partial(wording.noise_sentence, result),
         name_of=figures.name_of,
-        lengths=listed([f"{1e3 * own.cell.length:.5g}" for own in result.cells]),
+        lengths=list(dict.fromkeys(f"{1e3 * own.cell.length:.5g}" for own in result.cells)),
+        listed=listed,
         cells=wording.cell_table(result),
         agreement=agreement_sentence(result),
-        disagreements=list(disagreements(result)),
+        disagreements=disagreeing,
         evidence=wording.evidence_table(result),
         dependence=wording.dependence(result),
         verdict=wording.verdict(result),
     )
     (folder / PAGE).write_text(page, encoding="utf-8")
+
+
+def _answer(result: Result, name: str) -> str:
+    """A property at the reference concentration, with its unit."""
+    shown = result.display(name)
+    limits = with_limits(band(result, name, result.reference_concentration), 1 / shown.scale)
+    return f"{limits} × {shown.unit}" if shown.scale != 1 else f"{limits} {shown.unit}".strip()

@@ -1,17 +1,29 @@
 """Numbers in words, for the page and for the terminal."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pnfem.bands import with_limits
 from pnfem.observations.kinds import SOLVED
 from pnfem.observations.relaxation.combinations import combinations, without_profiles
 from pnfem.parameters.names import belonging_to
-from pnfem.problem.wording import listed
+from pnfem.problem.cell import HEIGHT, RATE
+from pnfem.problem.wording import MANY_CELLS, listed
 from pnfem.properties.catalogue import PROPERTIES, TRANSPORT
+from pnfem.properties.temperature import SAME_TEMPERATURE
 from pnfem.results.cell_result import CellResult
 from pnfem.results.cells import departure, magnitude_symbol, overlap, whether_they_vary
 from pnfem.results.evidence import odds
-from pnfem.results.result import Result, band, observed_stretches, solvent_frame_band
+from pnfem.results.result import (
+    Result,
+    activation_energy,
+    band,
+    reported_temperatures,
+    solvent_frame_band,
+)
+
+_MOST_ROWS = 21  # of a table of the properties
 
 
 def three_concentrations(result: Result) -> list[float]:
@@ -24,34 +36,83 @@ def three_concentrations(result: Result) -> list[float]:
 
 
 def property_table(result: Result) -> list[list[str]]:
-    """Headings, and rows of the properties at each c0 and near both ends; if they are constant, once."""
-    shown = [result.display(name) for name in result.unknowns.properties]
-    table = [["c [mol/m³]", *(each.heading for each in shown)]]
-    if result.cell.salt_molar_volume:
-        table[0].append("t+ in the solvent's frame")
-    constant = not result.curves.varies
+    """Headings, and rows of the properties at each temperature: at each c0, and near both ends."""
+    shown = [result.display(name) for name in result.properties]
+    several = len(result.temperatures) > 1
+    # At several temperatures the table is long enough without it.
+    in_solvent = (
+        not several and solvent_frame_band(result, result.reference_concentration) is not None
+    )
+    table = [[*["T [°C]"] * several, "c [mol/m³]", *(each.heading for each in shown)]]
+    table[0] += ["t+ in the solvent's frame"] * in_solvent
+    temperatures: Sequence[float | None] = reported_temperatures(result) if several else [None]
+    for kelvins in temperatures:
+        for c in _concentrations_to_list(result, kelvins, _MOST_ROWS // len(temperatures)):
+            row = [f"{kelvins - 273.15:z.4g}", f"{c:.4g}"] if kelvins else [f"{c:.5g}"]
+            row += [
+                with_limits(band(result, each.name, c, kelvins), 1 / each.scale) for each in shown
+            ]
+            t0 = solvent_frame_band(result, c) if in_solvent else None
+            table.append(row if t0 is None else [*row, with_limits(t0)])
+    return table
+
+
+def _concentrations_to_list(result: Result, kelvins: float | None, most: int) -> list[float]:
+    """The cells' at a temperature; if the properties are constant, just one."""
+    if not result.curves.varies:
+        return [result.reference_concentration]
     where = three_concentrations(result)
-    if len(result.cells) > 1:
-        initial = {cell.cell.initial_concentration for cell in result.cells}
-        ends = [c for c in where[::2] if not min(initial) <= c <= max(initial)]
+    cells = [each.cell for each in result.cells]
+    own = [
+        c for c in cells if not kelvins or abs((c.temperature or 0) - kelvins) <= SAME_TEMPERATURE
+    ]
+    if len(cells) > 1 and own:
+        initial = {float(cell.initial_concentration) for cell in own}
+        ends = [c for c in where[::2] if not (kelvins or min(initial) <= c <= max(initial))]
         where = sorted({*initial, *ends})
-    for c in [result.reference_concentration] if constant else where:
-        row = [f"{c:.5g}"]
-        row += [with_limits(band(result, each.name, c), 1 / each.scale) for each in shown]
-        t0 = solvent_frame_band(result, c)
-        table.append(row if t0 is None else [*row, with_limits(t0)])
+    return [where[k] for k in np.unique(np.linspace(0, len(where) - 1, most).round().astype(int))]
+
+
+def energy_table(result: Result) -> list[list[str]]:
+    """Headings, and rows of the activation energies at the reference temperature; or nothing."""
+    if len(result.temperatures) < 2:
+        return []
+    table = [
+        ["c [mol/m³]", *(f"of {magnitude_symbol(name)} [kJ/mol]" for name in result.properties)]
+    ]
+    for c in _concentrations_to_list(result, result.reference_temperature, _MOST_ROWS):
+        energies = (activation_energy(result, name, c) for name in result.properties)
+        table.append([f"{c:.4g}", *(with_limits(each, 1e-3) for each in energies)])
     return table
 
 
-def constant_table(result: Result) -> list[list[str]]:
-    """Headings, and a row for each constant that was inferred."""
+def constant_table(result: Result, *, of_cells: bool = True) -> list[list[str]]:
+    """Headings, and a row for each constant that has a tolerance; if need be, without the cells' own."""
     table, bands = [["constant", "declared", "inferred"]], result.constants()
+    labels = {cell.label for cell in result.cells}
     for constant in result.unknowns.constants:
-        unit = constant.display_unit
-        declared = unit.show_declared(constant.value, constant.sd)
-        inferred = f"{with_limits(bands[constant.name], unit.factor)} {unit.text}"
-        table.append([constant.name, declared, inferred.strip()])
+        if constant.quantity.table and (of_cells or constant.name.owner not in labels):
+            unit = constant.display_unit
+            declared = unit.show_declared(constant.value, constant.sd)
+            inferred = f"{with_limits(bands[constant.name], unit.factor)} {unit.text}"
+            table.append([constant.name, declared, inferred.strip()])
     return table
+
+
+def scatter_sentence(result: Result) -> str:
+    """By how much the replicates scatter; or nothing, if there are none."""
+    if not result.scatter:
+        return ""
+    rate, height = (with_limits(result.scatter[key], 100) for key in (RATE, HEIGHT))
+    return (
+        f"Beyond their tolerances, the cells scatter by {rate}% in their rates and by {height}% in the "
+        "heights of their voltages. The bands include that."
+    )
+
+
+def needs_an_overview(result: Result) -> bool:
+    """Whether there is too much of the cells to show it all at once."""
+    return len(result.cells) >= MANY_CELLS or len(result.temperatures) > 1
 
 
 def cell_table(result: Result) -> list[list[str]]:
@@ -68,7 +129,7 @@ def cell_table(result: Result) -> list[list[str]]:
 
 def evidence_table(result: Result) -> list[list[str]]:
     """Headings, and a row for each way in which the properties might vary; or nothing."""
-    if result.evidence is None:
+    if result.evidence is None or not result.evidence.dependence:
         return []
     words = {name: f"{PROPERTIES[name].symbol} alone varies" for name in TRANSPORT}
     words |= {"constant": "both are constant", "both": "both vary"}
@@ -91,10 +152,13 @@ def dependence(result: Result) -> str:
 
 def combination_table(result: Result) -> list[list[str]]:
     """Headings, and a row of what the voltage measures in each cell that has no profiles; or nothing."""
-    cells, shown = without_profiles(result), result.display("diffusivity")
+    if not (cells := without_profiles(result)):
+        return []
+    shown, named = result.display("diffusivity"), needs_an_overview(result)
     over = any(cell.cell.has_separator for cell in cells)
     table = [
         [
+            *["cell"] * named,
             "c [mol/m³]",
             f"D{'/tortuosity' * over} [{shown.unit}]",
             f"(1 - t+)² χ{'/porosity' * over}",
@@ -103,8 +167,10 @@ def combination_table(result: Result) -> list[list[str]]:
     for cell in cells:
         rate, amplitude = combinations(result, cell).values()
         c0 = f"{cell.cell.initial_concentration:.5g}"
-        table.append([c0, with_limits(rate, 1 / shown.scale), with_limits(amplitude)])
-    return table if cells else []
+        table.append(
+            [*[cell.label] * named, c0, with_limits(rate, 1 / shown.scale), with_limits(amplitude)]
+        )
+    return table
 
 
 def title(result: Result) -> str:
@@ -135,8 +201,9 @@ def trends(result: Result) -> str:
     low, _, high = three_concentrations(result)
     settled, unsettled = [], []
     for key, values in result.unknowns.at(result.samples.coefficients, [low, high]).items():
-        name, stretches = PROPERTIES[key].symbol, observed_stretches(result, key)
-        if key not in TRANSPORT and not stretches[0][0] <= low <= high <= stretches[-1][1]:
+        name, stretches = PROPERTIES[key].symbol, result.observed(key)
+        is_spanned = stretches and stretches[0][0] <= low <= high <= stretches[-1][1]
+        if not is_spanned and not (key in TRANSPORT and result.cells):
             continue
         falling = float(np.mean(values[..., 1] < values[..., 0]))
         way, share = ("falls", falling) if falling > 0.5 else ("rises", 1 - falling)
@@ -147,6 +214,8 @@ def trends(result: Result) -> str:
             unsettled.append(name)
     if unsettled:
         settled.append(f"the data do not settle whether {' or '.join(unsettled)} rises or falls")
+    if not settled:
+        return ""
     *first, last = settled
     findings = f"{', '.join(first)}, and {last}" if first else last
     return f"From {low:.5g} to {high:.5g} mol/m³, {findings}."

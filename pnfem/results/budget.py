@@ -8,8 +8,12 @@ is the noise's, and includes what the prior on the properties leaves open.
 A constant that became exact would narrow the band by the factor √(1 - ρ²), where ρ is its
 correlation with q. That can be more than its share suggests, since the data that now measure the
 constant would be free to measure q.
+
+A study has too many constants to read, and nobody would measure the length of one cell in fifteen. So its
+budget is also given for *groups* of them, such as the separator's or the cells' lengths.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +54,37 @@ def error_budget(result: Result) -> dict[str, Budget]:
             dict(zip(names, (width * narrowing).tolist(), strict=True)),
         )
     return budgets
+
+
+def budget_by_group(result: Result) -> dict[str, Budget]:
+    """The same for each group of constants, in the Laplace approximation.
+
+    Draws would not do: by chance alone, dozens of constants would seem to explain a part of any band.
+    """
+    groups: dict[str, list[int]] = {}
+    for j, constant in result.unknowns.indexed_constants():
+        groups.setdefault(constant.quantity.group, []).append(j)
+    if not result.has_limits:
+        return {}
+    c0, covariance, budgets = result.reference_concentration, result.best.covariance, {}
+    for name in result.properties:
+        gradient = result.unknowns.gradient(name, result.best.coefficients, c0)
+        with_q = covariance @ gradient
+        variance, limits = gradient @ with_q, band(result, name, c0)
+        width, shares, if_exact = float(limits.upper - limits.lower), {}, {}
+        for group, own in groups.items():
+            shares[group] = float(with_q[own] @ with_q[own] / variance)
+            explained = with_q[own] @ np.linalg.solve(covariance[np.ix_(own, own)], with_q[own])
+            if_exact[group] = width * math.sqrt(max(1 - explained / variance, 0.0))
+        budgets[name] = Budget(
+            width, {NOISE: max(1 - sum(shares.values()), 0.0)} | shares, if_exact
+        )
+    return budgets
+
+
+def budget_to_show(result: Result) -> dict[str, Budget]:
+    """That of a single cell's constants, or of a study's groups."""
+    return error_budget(result) if len(result.cells) == 1 else budget_by_group(result)
 
 
 def apportion(covariance: NDArray) -> tuple[NDArray, NDArray]:

@@ -7,6 +7,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from pnfem.bands import Range
+from pnfem.observations.kind import AMPLITUDE, Observed
 from pnfem.observations.profiles.fit import ProfileFit
 from pnfem.observations.relaxation.fit import VoltageFit
 from pnfem.problem.cell import Cell
@@ -44,6 +45,15 @@ class CellResult:
     def voltage(self) -> VoltageFit | None:
         """The fit to its voltage."""
         return self.fits.get("relaxation")
+
+    def observed(self) -> list[Observed]:
+        """Where it has data, and on what."""
+        spans = [("diffusivity", self.observed_range)]
+        if self.images is not None:
+            spans.append(("transference_number", self.images.observed_range))
+        if self.voltage is not None:
+            spans.append((AMPLITUDE, self.voltage.observed_range))
+        return [Observed(what, span, self.cell.temperature) for what, span in spans]
 
     @property
     def observed_range(self) -> Range:

@@ -4,12 +4,14 @@ import itertools
 import math
 from collections.abc import Iterator
 
+from pnfem.bands import merged
 from pnfem.problem.wording import listed
 from pnfem.properties.catalogue import PROPERTIES
+from pnfem.properties.temperature import distinct
 from pnfem.results.agreement import Agreement
 from pnfem.results.cell_result import CellResult
-from pnfem.results.evidence import DECISIVE, Evidence, dependence_sentence, odds
-from pnfem.results.result import Result, observed_stretches
+from pnfem.results.evidence import DECISIVE, Evidence, decisive_among, dependence_sentence, odds
+from pnfem.results.result import Result
 
 _ENOUGH_OVERLAP = 1 / 3
 _SUSPECTS = {
@@ -19,16 +21,21 @@ _SUSPECTS = {
 
 
 def overlap(result: Result, cell: CellResult) -> float:
-    """The most that a cell's observed range shares with another's, as a share of the narrower one."""
+    """The most that a cell's range shares with another's at its temperature, over the narrower one."""
     low, high = cell.observed_range
-    others = [other.observed_range for other in result.cells if other.label != cell.label]
+    others = [other.observed_range for other in result.cells if _are_comparable(cell, other)]
     shares = [(min(high, b) - max(low, a)) / (min(high - low, b - a) or 1.0) for a, b in others]
     return max([0.0, *shares])
 
 
+def _are_comparable(cell: CellResult, other: CellResult) -> bool:
+    known = filter(None, (cell.cell.temperature, other.cell.temperature))
+    return other.label != cell.label and len(distinct(known)) < 2
+
+
 def gaps(result: Result) -> list[tuple[float, float]]:
     """The ranges of concentration that lie between the cells', and that none observed [mol/m³]."""
-    pairs = itertools.pairwise(observed_stretches(result))
+    pairs = itertools.pairwise(merged([cell.observed_range for cell in result.cells]))
     return [(below[1], above[0]) for below, above in pairs]
 
 
@@ -36,7 +43,7 @@ def suspects(result: Result) -> list[CellResult]:
     """The cell that disagrees with the rest; or several, if the data cannot say which it is."""
     factors = {cell.label: cell.agreement.log_factor for cell in result.cells if cell.agreement}
     highest = max(factors.values(), default=0.0)
-    if highest < DECISIVE:
+    if highest < decisive_among(len(factors)):
         return []
     if len(factors) == 2:
         return list(result.cells)
@@ -113,6 +120,8 @@ def agreement_sentence(result: Result) -> str:
 
 def whether_they_vary(result: Result, evidence: Evidence) -> str:
     """The evidence's sentence on the properties, unless a cell's fault could pass for their variation."""
+    if not evidence.dependence:
+        return ""
     if suspects(result):
         return "While the cells disagree, the evidence cannot say whether the properties vary."
     if result.run.get("unseparated"):

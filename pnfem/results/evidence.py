@@ -32,7 +32,7 @@ class Evidence(NamedTuple):
     @property
     def varies(self) -> bool:
         """Whether the data show that at least one property depends on the concentration."""
-        return max(self.dependence.values()) >= DECISIVE
+        return max(self.dependence.values(), default=0.0) >= DECISIVE
 
     def for_variation_of(self, name: str) -> float:
         """The log Bayes factor that this property varies, whether or not the other does."""
@@ -80,3 +80,8 @@ def dependence_sentence(evidence: Evidence, observed_range: tuple[float, float])
         f"{where}, at least one of D and t+ depends on the concentration, with a Bayes factor of "
         f"{odds(best)} against constants; the data do not show which."
     )
+
+
+def decisive_among(cells: int) -> float:
+    """The like of `DECISIVE` for the worst of so many cells. Beyond a few, chance has more tries."""
+    return DECISIVE + math.log(max(cells / 4, 1.0))

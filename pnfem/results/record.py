@@ -73,7 +73,7 @@ class Run(TypedDict):
         converged: Whether the chains converged or, for a fit, the optimiser.
         iterations: The optimiser's, in its last descent.
         informed_directions: In how many directions of θ the data outweigh the prior.
-        resolution: The mesh and the time grid; in a study, the first cell's.
+        resolution: The mesh and the time grid; in a study, the first cell's, if it has any.
         resolutions: In a study, each cell's, by its name.
         rms_residual: Of the best fit to the profiles [mol/m³]; None if there are none.
         unseparated: Whether the data left the split between t+ and χ to the prior, if there is a χ.
@@ -95,10 +95,10 @@ class Run(TypedDict):
     converged: bool
     iterations: int
     informed_directions: int
-    resolution: Grid
     rms_residual: float | None
     counts: dict[str, int]
     versions: dict[str, str]
+    resolution: NotRequired[Grid]
     resolutions: NotRequired[dict[str, Grid]]
     unseparated: NotRequired[bool]
     weak_form: NotRequired[str]

@@ -1,31 +1,47 @@
 """What `fit` and `infer` find. It needs no solver to be read, summarised or drawn."""
 
 import functools
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pnfem.bands import Band, Range, merged
+from pnfem import rules
+from pnfem.bands import Z95, Band, Range
 from pnfem.errors import InputError
 from pnfem.experiment.study import middle
-from pnfem.inference.prior import Z95, Prior
+from pnfem.inference.prior import Prior
 from pnfem.inference.sampler import Draws
+from pnfem.observations.kind import Observed
 from pnfem.observations.kinds import DIRECT
 from pnfem.observations.profiles.data import Profiles
 from pnfem.observations.table.fit import TableFit
 from pnfem.parameters.names import Name
+from pnfem.parameters.spread import Spread
 from pnfem.parameters.unknowns import Unknowns
 from pnfem.problem.cell import Cell
 from pnfem.problem.current import Current
-from pnfem.properties.catalogue import POTENTIAL, PROPERTIES, TRANSPORT, solvent_frame
+from pnfem.problem.salt import GAS_CONSTANT, Salt
+from pnfem.properties.catalogue import POTENTIAL, PROPERTIES, solvent_frame
 from pnfem.properties.display import Display
-from pnfem.properties.model import PropertyModel
+from pnfem.properties.model import Kelvins, PropertyModel
+from pnfem.properties.temperature import (
+    SAME_TEMPERATURE,
+    by_inverse_temperature,
+    check_temperature_of,
+    distinct,
+    in_celsius,
+)
 from pnfem.results.cell_result import CellResult
+from pnfem.results.coverage import observed_stretches
 from pnfem.results.evidence import Evidence
 from pnfem.results.record import Run
+
+_MOST_TEMPERATURES = 8
+_SECANT = 1e-4  # in 1/T [1/K]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -50,14 +66,15 @@ class Result:
     Attributes that are not listed here serve the result files, and may change.
 
     Attributes:
-        cell: The cell; of a study, the first.
+        cell: The cell; of a study, the first. None for tables alone.
         current: Its current density.
         profiles: Its profiles; None if it has only a voltage.
         warnings: What a reader of the result should know, in plain words.
         run: How the job went: its seed, diagnostics, resolution, counts, times and versions.
         evidence: Whether the properties vary, and whether the prior was widened. None if they were
             taken as constant, or for the paper's method.
-
+        scatter: If there are replicates, by how much they scatter beyond their tolerances: the relative
+            standard deviations of each cell's "rate_factor" and "height_factor".
 
     Examples:
         >>> result = pnfem.read_result("results")
@@ -69,8 +86,8 @@ class Result:
         2%
     """
 
-    cell: Cell
-    current: Current
+    cell: Cell | None
+    current: Current | None
     profiles: Profiles | None
     warnings: tuple[str, ...]
     run: Run
@@ -83,10 +100,15 @@ class Result:
     sampled_sizes: tuple[Name, ...] = ()
     refits: NDArray | None = None
     evidence: Evidence | None = None
+    scatter: dict[str, Band] = field(default_factory=dict)
+    salt: Salt = field(default_factory=Salt)
     direct: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         # The first three attributes are the first cell's, also after a script has replaced one.
+        if self.cell is None or self.current is None:
+            return
+        object.__setattr__(self, "salt", Salt(self.cell.valence, self.cell.salt_molar_volume))
         first = replace(self.cells[0], cell=self.cell, current=self.current)
         if first.images is not None and self.profiles is not None:
             images = replace(first.images, profiles=self.profiles)
@@ -96,6 +118,8 @@ class Result:
     @classmethod
     def of_cells(cls, cells: tuple[CellResult, ...], **attributes: Any) -> Self:
         """The result with these cells and these other attributes."""
+        if not cells:
+            return cls(cell=None, current=None, profiles=None, cells=(), **attributes)
         first = cells[0]
         return cls(
             cell=first.cell,
@@ -109,6 +133,12 @@ class Result:
     def curves(self) -> PropertyModel:
         """The model of the properties."""
         return self.unknowns.curves
+
+    @functools.cached_property
+    def spread(self) -> Spread:
+        """The posterior of θ."""
+        draws = None if self.samples is None else self.samples.coefficients
+        return Spread(self.unknowns, self.best.coefficients, self.best.covariance, draws)
 
     @property
     def tables(self) -> tuple[TableFit, ...]:
@@ -133,13 +163,37 @@ class Result:
     @property
     def observed_range(self) -> tuple[float, float]:
         """The range of the fit at the measured points [mol/m³]; beyond it, a band is mostly prior."""
-        stretches = observed_stretches(self)
-        return stretches[0][0], stretches[-1][1]
+        spans = [cell.observed_range for cell in self.cells] or [
+            each.span for each in self._observed
+        ]
+        return min(low for low, _ in spans), max(high for _, high in spans)
 
-    @property
+    @functools.cached_property
     def reference_concentration(self) -> float:
         """Where the report quotes single values [mol/m³]: c0 or, in a study, the middle one."""
-        return middle(cell.cell.initial_concentration for cell in self.cells)
+        if not self.cells:
+            return middle({c for fit in self.tables for c in fit.table.concentration.tolist()})
+        cells = [each.cell for each in self.cells]
+        if (reference := self.curves.reference_temperature) is not None:
+            nearest = (
+                min(abs((cell.temperature or 0.0) - reference) for cell in cells) + SAME_TEMPERATURE
+            )
+            cells = [
+                cell for cell in cells if abs((cell.temperature or 0.0) - reference) <= nearest
+            ]
+        return middle(cell.initial_concentration for cell in cells)
+
+    @functools.cached_property
+    def temperatures(self) -> tuple[float, ...]:
+        """Those that were measured, rising [K]; none, if no cell or table gives one."""
+        return tuple(distinct(each.temperature for each in self._observed if each.temperature))
+
+    @property
+    def reference_temperature(self) -> float | None:
+        """That at which the properties are given unless another is asked for [K], if it is known."""
+        of_cells = (each.cell.temperature for each in self.cells)
+        known = filter(None, [self.curves.reference_temperature, *of_cells, *self.temperatures])
+        return next(map(float, known), None)
 
     @functools.cached_property
     def concentration(self) -> NDArray:
@@ -147,23 +201,52 @@ class Result:
         initial = [cell.cell.initial_concentration for cell in self.cells]
         return reporting_grid(self.curves.interval, initial)
 
-    def diffusivity(self, concentration: ArrayLike | None = None) -> Band:
-        """D [m²/s] at concentrations [mol/m³], by default at `self.concentration`."""
-        return band(self, "diffusivity", concentration)
+    def diffusivity(
+        self, concentration: ArrayLike | None = None, temperature: Kelvins = None
+    ) -> Band:
+        """D [m²/s] at concentrations [mol/m³] and temperatures [K], which are broadcast together.
 
-    def transference_number(self, concentration: ArrayLike | None = None) -> Band:
-        """t+ at concentrations [mol/m³], by default at `self.concentration`."""
-        return band(self, "transference_number", concentration)
+        By default those are `self.concentration` and `self.reference_temperature`. Outside the
+        `temperatures` there is a warning; and if only one was measured, an `InputError`.
+        """
+        return self._asked_for("diffusivity", concentration, temperature)
 
-    def thermodynamic_factor(self, concentration: ArrayLike | None = None) -> Band:
-        """χ, which goes with the effective t+, at concentrations [mol/m³]. It needs a voltage or a table."""
-        return band(self, "thermodynamic_factor", concentration)
+    def transference_number(
+        self, concentration: ArrayLike | None = None, temperature: Kelvins = None
+    ) -> Band:
+        """t+, likewise."""
+        return self._asked_for("transference_number", concentration, temperature)
 
-    def conductivity(self, concentration: ArrayLike | None = None) -> Band:
-        """κ [S/m] at concentrations [mol/m³]. It needs a table."""
-        return band(self, "conductivity", concentration)
+    def thermodynamic_factor(
+        self, concentration: ArrayLike | None = None, temperature: Kelvins = None
+    ) -> Band:
+        """χ, which goes with the effective t+, likewise. It needs a voltage or a table."""
+        return self._asked_for("thermodynamic_factor", concentration, temperature)
 
-    def draws_of(self, name: str, concentration: ArrayLike) -> NDArray:
+    def conductivity(
+        self, concentration: ArrayLike | None = None, temperature: Kelvins = None
+    ) -> Band:
+        """κ [S/m], likewise. It needs a table."""
+        return self._asked_for("conductivity", concentration, temperature)
+
+    def activation_energy(
+        self, name: str, concentration: ArrayLike | None = None, temperature: Kelvins = None
+    ) -> Band:
+        """-R d ln m/d(1/T) of one of the `properties` m [J/mol], likewise. That of t+ is of 1 - t+.
+
+        Raises:
+            InputError: If only one temperature was measured.
+        """
+        _check_inferred(self, name)
+        if len(self.temperatures) < 2:
+            raise InputError(
+                "this result is of one temperature, so it has no activation energy; add cells or tables "
+                "at another"
+            )
+        self._check_temperature(temperature, depth=1)
+        return activation_energy(self, name, concentration, temperature)
+
+    def draws_of(self, name: str, concentration: ArrayLike, temperature: Kelvins = None) -> NDArray:
         """The draws of one of the `properties` in SI units, as (chain, draw, *concentration.shape).
 
         Each draw is one electrolyte, so draws of different properties go together by their places.
@@ -171,18 +254,22 @@ class Result:
         _check_inferred(self, name)
         if self.samples is None:
             raise ValueError("a fit has no draws; use infer")
-        return self.unknowns.evaluate(name, self.samples.coefficients, concentration)
+        self._check_temperature(temperature, depth=1)
+        return self.unknowns.evaluate(name, self.samples.coefficients, concentration, temperature)
 
-    def draws(self, concentration: ArrayLike) -> tuple[NDArray, NDArray]:
+    def draws(
+        self, concentration: ArrayLike, temperature: Kelvins = None
+    ) -> tuple[NDArray, NDArray]:
         """The posterior draws of D [m²/s] and t+, with shape (chain, draw, *concentration.shape)."""
-        D = self.draws_of("diffusivity", concentration)
-        return D, self.draws_of("transference_number", concentration)
+        D = self.draws_of("diffusivity", concentration, temperature)
+        return D, self.draws_of("transference_number", concentration, temperature)
 
     def constants(self) -> dict[str, Band]:
         """The constants that were inferred, in SI units.
 
         Their names are their keys in a case file, but for `current_scale` and `profiles_scale`. In a
-        study, a cell's own have its name in front, as in "dilute.length".
+        study, a cell's own have its name in front, as in "dilute.length". So have a shared one and a
+        table's, as in "shared.tortuosity" and "measured-2.scale".
         """
         bands: dict[str, Band] = {}
         for j, constant in self.unknowns.indexed_constants():
@@ -217,26 +304,92 @@ class Result:
         """How to show a property."""
         return Display.of(name, float(band(self, name, self.reference_concentration).value))
 
+    def observed_directly(self) -> list[Observed]:
+        """Where the observations that need no solve have data, and on what."""
+        fits = ((DIRECT[kind], fit) for kind, own in self.direct.items() for fit in own)
+        return [each for kind, fit in fits for each in kind.observed(fit)]
+
+    def observed(self, name: str, temperature: float | None = None) -> list[Range]:
+        """The stretches of concentration with data on a property, as `observed_stretches` finds them."""
+        return observed_stretches(self._observed, name, temperature)
+
     @functools.cached_property
-    def _bands_on_grid(self) -> dict[str, Band]:
-        return {name: band(self, name, self.concentration) for name in self.unknowns.properties}
+    def _observed(self) -> list[Observed]:
+        return [
+            *(each for cell in self.cells for each in cell.observed()),
+            *self.observed_directly(),
+        ]
+
+    @functools.cached_property
+    def _bands_on_grid(self) -> dict[tuple[str, float | None], Band]:
+        """Those that have been found, by their property and their temperature."""
+        return {}
+
+    def _asked_for(self, name: str, concentration: ArrayLike | None, temperature: Kelvins) -> Band:
+        self._check_temperature(temperature, depth=2)
+        return band(self, name, concentration, temperature)
+
+    def _check_temperature(self, temperature: Kelvins, depth: int) -> None:
+        """`depth` calls lie between this one and the user's."""
+        if temperature is None:
+            return
+        asked = rules.array("temperature", temperature)
+        for kelvins in (asked.min(), asked.max()):
+            check_temperature_of("temperature", kelvins)
+        if not self.temperatures:
+            raise InputError(
+                "this result's temperature is not known; leave it out, or give it in [cell]"
+            )
+        beyond = max(self.temperatures[0] - asked.min(), asked.max() - self.temperatures[-1])
+        if beyond <= SAME_TEMPERATURE:
+            return
+        measured = f"this result was measured at {in_celsius(self.temperatures)}"
+        if self.curves.reference_temperature is None:
+            raise InputError(
+                f"{measured}, and says nothing of any other temperature; add cells at another"
+            )
+        message = f"{measured}; {beyond:.3g} K outside that, its bands are an extrapolation"
+        warnings.warn(message, stacklevel=depth + 2)
 
 
-def band(result: Result, name: str, concentration: ArrayLike | None = None) -> Band:
+def band(
+    result: Result, name: str, concentration: ArrayLike | None = None, temperature: Kelvins = None
+) -> Band:
     """The property of this name at concentrations [mol/m³], by default at the result's own."""
     unknowns = result.unknowns
     _check_inferred(result, name)
-    if concentration is None:
-        return result._bands_on_grid[name]
+    if concentration is None and (temperature is None or isinstance(temperature, float)):
+        if (name, temperature) not in result._bands_on_grid:
+            found = band(result, name, result.concentration, temperature)
+            result._bands_on_grid[name, temperature] = found
+        return result._bands_on_grid[name, temperature]
+    c = result.concentration if concentration is None else concentration
     if result.samples is None:
-        best = result.best.coefficients
-        rows = unknowns.gradient(name, best, concentration)
-        sd = np.sqrt(np.sum(rows @ result.best.covariance * rows, axis=-1))
-        centre = unknowns.linked(name, best, concentration)
-        return _unlinked_band(unknowns, name, concentration, centre, Z95 * sd)
-    curve = unknowns.curve(name, result.samples.coefficients, np.ravel(concentration))
+        where = result.best.coefficients, c, temperature
+        sd = result.spread.sd(unknowns.gradient(name, *where))
+        return _unlinked_band(unknowns, name, c, unknowns.linked(name, *where), Z95 * sd)
+    curve = unknowns.curve(name, result.samples.coefficients, c, temperature)
     limits = np.array([_quantiles(values) for values in curve])
-    return Band(*limits.T.reshape(3, *np.shape(concentration)))
+    shape = np.broadcast(c, 0.0 if temperature is None else temperature).shape
+    return Band(*limits.T.reshape(3, *shape))
+
+
+def activation_energy(
+    result: Result, name: str, concentration: ArrayLike | None, temperature: Kelvins = None
+) -> Band:
+    """That of the property of this name [J/mol]."""
+    c = result.concentration if concentration is None else concentration
+    kelvins = result.reference_temperature if temperature is None else temperature
+    assert kelvins is not None
+    c, kelvins = np.broadcast_arrays(c, kelvins)
+
+    def of(linked: Callable[..., NDArray], theta: NDArray) -> NDArray:
+        return -GAS_CONSTANT * by_inverse_temperature(
+            functools.partial(linked, name, theta, c), kelvins
+        )
+
+    gradient = of(result.unknowns.gradient, result.best.coefficients)
+    return result.spread.band(functools.partial(of, result.unknowns.linked), gradient)
 
 
 def prior_band(result: Result, name: str, concentration: ArrayLike) -> Band:
@@ -247,24 +400,22 @@ def prior_band(result: Result, name: str, concentration: ArrayLike) -> Band:
     return _unlinked_band(result.unknowns, name, concentration, centre, half_width)
 
 
-def solvent_frame_band(result: Result, concentration: ArrayLike | None = None) -> Band | None:
+def solvent_frame_band(
+    result: Result, concentration: ArrayLike | None = None, temperature: float | None = None
+) -> Band | None:
     """The band of t+ in the solvent's frame, if the salt's molar volume is known."""
-    volume = result.cell.salt_molar_volume
-    if not volume:
+    volume = result.salt.molar_volume
+    if not volume or "transference_number" not in result.properties:
         return None
     where = result.concentration if concentration is None else concentration
-    return Band(*solvent_frame(np.array(result.transference_number(concentration)), where, volume))
+    effective = band(result, "transference_number", concentration, temperature)
+    return Band(*solvent_frame(np.array(effective), where, volume))
 
 
-def observed_stretches(result: Result, name: str | None = None) -> list[Range]:
-    """The stretches of concentration [mol/m³] with data on a property, or else with a cell's; rising."""
-    direct = [(DIRECT[kind], fit) for kind, fits in result.direct.items() for fit in fits]
-    ranges = [each for kind, fit in direct if name for each in kind.observed(fit, name)]
-    if name is None or name in TRANSPORT:
-        ranges += [cell.observed_range for cell in result.cells]
-    elif name in POTENTIAL:
-        ranges += [cell.voltage.observed_range for cell in result.cells if cell.voltage]
-    return merged(ranges)
+def reported_temperatures(result: Result) -> list[float]:
+    """Those at which the files give the properties [K]: the measured ones, or a few from all over them."""
+    picks = np.linspace(0, len(result.temperatures) - 1, _MOST_TEMPERATURES).round().astype(int)
+    return [result.temperatures[k] for k in np.unique(picks)]
 
 
 def reporting_grid(interval: tuple[float, float], initial: ArrayLike) -> NDArray:

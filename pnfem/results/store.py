@@ -4,37 +4,41 @@ Each format is the one before with more in it, so one reader serves all: where a
 the reader takes what was then the only possibility.
 """
 
+import dataclasses
 import json
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 import pnfem
+from pnfem.bands import Band
 from pnfem.errors import InputError
-from pnfem.experiment.case import quantity_of
+from pnfem.experiment.case import quantity_named
 from pnfem.inference.prior import Prior, UniformPrior
 from pnfem.inference.sampler import Draws
 from pnfem.observations.kinds import DIRECT, SIZES
 from pnfem.parameters.names import Name
 from pnfem.parameters.parameter import ConstantLink, Parameter
 from pnfem.parameters.unknowns import Unknowns
+from pnfem.problem.salt import Salt
 from pnfem.properties.catalogue import PROPERTIES, TRANSPORT, solvent_frame
 from pnfem.properties.model import SWING, PropertyModel
 from pnfem.properties.series import CosineSeries
 from pnfem.results.evidence import Evidence
 from pnfem.results.record import Run, read_run
-from pnfem.results.result import BestFit, Result
+from pnfem.results.result import BestFit, Result, reported_temperatures
 from pnfem.results.stored_cell import read_cell, write_cell
 from pnfem.runtime import hdf5
-from pnfem.runtime.hdf5 import File, Group, put, subgroup
+from pnfem.runtime.hdf5 import File, Group, put, reserve, subgroup
 from pnfem.runtime.json_text import to_json
 
 FORMAT_VERSION = 3
 POSTERIOR, FIT = "posterior.nc", "fit.nc"
 
-_SAMPLE = ("chain", "draw")
+_SAMPLE, _KELVINS = ("chain", "draw"), "measured_temperature"
 _BLOCK = 2048  # draws written at a time
 
 
@@ -55,6 +59,11 @@ def write_result(result: Result, folder: Path) -> None:
             run=to_json(result.run),
             warnings=to_json(result.warnings),
         )
+        file.attrs.update(
+            salt=to_json(dataclasses.asdict(result.salt)), scatter=to_json(result.scatter)
+        )
+        if result.curves.reference_temperature is not None:
+            file.attrs["reference_temperature"] = result.curves.reference_temperature
         if result.evidence is not None:
             file.attrs["evidence"] = to_json(result.evidence._asdict())
         if result.samples is not None:
@@ -82,7 +91,7 @@ def _declaration(constant: Parameter) -> dict[str, object]:
 def _declared(name: str, value: float, sd: float, link: ConstantLink) -> Parameter:
     """The inverse of `_declaration`."""
     whose = Name.stored_as(name)
-    return Parameter(whose, quantity_of(whose.key)._replace(link=link), value, sd)
+    return Parameter(whose, quantity_named(whose)._replace(link=link), value, sd)
 
 
 def _write_draws(file: File, result: Result, samples: Draws) -> None:
@@ -99,16 +108,21 @@ def _write_draws(file: File, result: Result, samples: Draws) -> None:
 
     put(posterior, "concentration", ("concentration",), result.concentration, "mol/m3")
     put(posterior, "term", ("term",), np.arange(result.curves.series.size))
+    if result.curves.reference_temperature is not None:
+        put(posterior, _KELVINS, (_KELVINS,), np.array(reported_temperatures(result)), "K")
     for chain in range(chains):
         for start in range(0, draws, _BLOCK):
             rows = chain, slice(start, min(start + _BLOCK, draws))
-            for (name, last), values in _curves(result, samples.coefficients[rows]).items():
+            for name, dimensions, values, unit in _curves(result, samples.coefficients[rows]):
                 if name not in posterior.variables:
-                    posterior.create_variable(name, (*_SAMPLE, last), float)
+                    reserve(
+                        posterior,
+                        name,
+                        (*_SAMPLE, *dimensions),
+                        (chains, draws, *values.shape[1:]),
+                        unit,
+                    )
                 posterior[name][rows] = values
-    for name in result.unknowns.properties:
-        if PROPERTIES[name].unit:
-            posterior[name].attrs["units"] = PROPERTIES[name].unit
     if result.curves.has_swing:
         put(posterior, "log_swing", _SAMPLE, samples.coefficients[..., result.curves.level(SWING)])
     if result.unknowns.constants:
@@ -121,17 +135,27 @@ def _write_draws(file: File, result: Result, samples: Draws) -> None:
         put(posterior, name, _SAMPLE, samples.sizes[..., j], SIZES[name.key].unit)
 
 
-def _curves(result: Result, coefficients: NDArray) -> dict[tuple[str, str], NDArray]:
-    """What is stored of the properties for rows of θ, by its name and its last dimension."""
-    unknowns, c, volume = result.unknowns, result.concentration, result.cell.salt_molar_volume
-    values = unknowns.at(coefficients, c)
-    if volume:
+def _curves(result: Result, theta: NDArray) -> Iterator[tuple[str, tuple[str, ...], NDArray, str]]:
+    """What is stored of the properties for rows of θ: its name, further dimensions, values and unit."""
+    unknowns, c, volume = result.unknowns, result.concentration, result.salt.molar_volume
+    values = unknowns.at(theta, c)
+    for name, curve in values.items():
+        yield name, ("concentration",), curve, PROPERTIES[name].unit
+    if volume and "transference_number" in values:
         in_solvent = solvent_frame(values["transference_number"], c, volume)
-        values["solvent_frame_transference_number"] = in_solvent
-    curves = {(name, "concentration"): value for name, value in values.items()}
-    for name in unknowns.properties:
-        curves[f"{name}_coefficients", "term"] = coefficients[:, unknowns.curves.parts[name]]
-    return curves
+        yield "solvent_frame_transference_number", ("concentration",), in_solvent, ""
+    if result.curves.reference_temperature is not None:
+        for name, curves in unknowns.at(theta, c, np.c_[reported_temperatures(result)]).items():
+            yield (
+                f"{name}_by_temperature",
+                (_KELVINS, "concentration"),
+                curves,
+                PROPERTIES[name].unit,
+            )
+    for name, part in result.curves.parts.items():
+        if name != SWING:
+            term = "term" if name in PROPERTIES else f"{name}_term"
+            yield f"{name}_coefficients", (term,), theta[:, part], ""
 
 
 def read_result(path: str | os.PathLike[str]) -> Result:
@@ -193,6 +217,10 @@ def _read(file: File) -> Result:
         best=BestFit(
             coefficients=fit["coefficients"][...], covariance=fit["covariance"][...], noise=noise
         ),
+        salt=Salt(**json.loads(file.attrs.get("salt", "{}"))),
+        scatter={
+            k: Band(*np.array(v)) for k, v in json.loads(file.attrs.get("scatter", "{}")).items()
+        },
         samples=samples,
         sampled_sizes=tuple(sizes),
         refits=file["refits"]["coefficients"][...] if "refits" in file.groups else None,
@@ -208,7 +236,8 @@ def _read_unknowns(file: File) -> Unknowns:
     properties = json.loads(file.attrs.get("properties", to_json(TRANSPORT)))
     constants = [_declared(**each) for each in json.loads(file.attrs.get("constants", "[]"))]
     has_swing = bool(file.attrs.get("has_swing", False))
-    curves = PropertyModel(CosineSeries(**series), tuple(properties), has_swing)
+    reference = float(file.attrs.get("reference_temperature", 0.0)) or None
+    curves = PropertyModel(CosineSeries(**series), tuple(properties), has_swing, reference)
     return Unknowns(curves).inferring(constants)
 
 
@@ -223,7 +252,7 @@ def _read_draws(file: File, unknowns: Unknowns, sizes: list[Name]) -> Draws:
     posterior, statistics = file["posterior"], file["sample_stats"]
     density = statistics["lp"][...]
     theta, parts = np.empty((*density.shape, unknowns.size)), unknowns.curves.parts
-    for name in unknowns.properties:
+    for name in parts.keys() - {SWING}:
         theta[..., parts[name]] = posterior[f"{name}_coefficients"][...]
     if unknowns.curves.has_swing:
         theta[..., parts[SWING].start] = posterior["log_swing"][...]

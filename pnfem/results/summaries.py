@@ -1,4 +1,4 @@
-"""Results as plain text: profiles.csv, voltage.csv, properties.csv and summary.json."""
+"""Results as plain text: the simulated measurements, the properties' tables and summary.json."""
 
 import csv
 import math
@@ -18,16 +18,23 @@ from pnfem.observations.relaxation.data import Voltage
 from pnfem.parameters.names import Name
 from pnfem.properties.catalogue import PROPERTIES, TRANSPORT
 from pnfem.results import cells
-from pnfem.results.budget import error_budget
+from pnfem.results.budget import budget_by_group, error_budget
 from pnfem.results.cell_result import CellResult
 from pnfem.results.evidence import Evidence
-from pnfem.results.result import Result, band, observed_stretches, solvent_frame_band
+from pnfem.results.result import (
+    Result,
+    activation_energy,
+    band,
+    reported_temperatures,
+    solvent_frame_band,
+)
 from pnfem.results.store import FORMAT_VERSION
 from pnfem.results.wording import advice
 from pnfem.runtime.json_text import to_json
 
 PROFILES_FILE, PROPERTIES_FILE, SUMMARY_FILE = "profiles.csv", "properties.csv", "summary.json"
-VOLTAGE_FILE = "voltage.csv"
+VOLTAGE_FILE, TEMPERATURES_FILE = "voltage.csv", "properties-by-temperature.csv"
+_LIMITS = "", " 2.5%", " 97.5%"
 
 
 def write_profiles(profiles: Profiles, folder: Path) -> None:
@@ -49,31 +56,62 @@ def write_voltage(voltage: Voltage, folder: Path) -> None:
 
 
 def write_properties(result: Result, folder: Path) -> None:
-    """Write properties.csv. D and t+ come first, so their columns are always in the same places."""
-    columns = {"concentration [mol/m3]": result.concentration}
+    """Write properties.csv and, for several temperatures, properties-by-temperature.csv."""
+    write_csv(folder / PROPERTIES_FILE, _properties(result, None))
+    if len(result.temperatures) < 2:
+        return
+    blocks = []
+    for kelvins in reported_temperatures(result):
+        columns = {"temperature [K]": np.full(len(result.concentration), kelvins)}
+        columns |= _properties(result, kelvins)
+        for name in result.properties:
+            lower, value, upper = activation_energy(result, name, None, kelvins)
+            words = f"{PROPERTIES[name].words} activation energy"
+            columns |= {
+                f"{words}{limit} [J/mol]": v
+                for limit, v in zip(_LIMITS, (value, lower, upper), strict=True)
+            }
+        blocks.append(columns)
+    write_csv(
+        folder / TEMPERATURES_FILE,
+        {key: np.concatenate([b[key] for b in blocks]) for key in blocks[0]},
+    )
+
+
+def _properties(result: Result, temperature: float | None) -> dict[str, NDArray]:
+    """D and t+ come first, so their columns are always in the same places, if only empty."""
+    c = result.concentration
+    bands = dict.fromkeys(TRANSPORT, Band(*np.full((3, len(c)), np.nan)))
+    bands |= {name: band(result, name, None, temperature) for name in result.properties}
+
+    def limits(name: str) -> dict[str, NDArray]:
+        return {
+            _heading(name, " 2.5%"): bands[name].lower,
+            _heading(name, " 97.5%"): bands[name].upper,
+        }
+
+    def is_observed(name: str) -> NDArray:
+        stretches = result.observed(name, temperature or result.reference_temperature)
+        return np.any(
+            [np.zeros(len(c), bool), *((c >= a) & (c <= b) for a, b in stretches)], axis=0
+        )
+
+    columns = {"concentration [mol/m3]": c} | {
+        _heading(name): bands[name].value for name in TRANSPORT
+    }
     for name in TRANSPORT:
-        columns[_heading(name)] = band(result, name).value
-    for name in TRANSPORT:
-        columns |= _limits(result, name)
-    columns["observed"] = _is_observed(result, None)
-    t0 = solvent_frame_band(result)
+        columns |= limits(name)
+    columns["observed"] = is_observed("diffusivity")
+    t0 = solvent_frame_band(result, None, temperature)
     if t0 is not None:
         name = "solvent-frame transference number"
         columns |= {name: t0.value, f"{name} 2.5%": t0.lower, f"{name} 97.5%": t0.upper}
-    for name in result.properties[len(TRANSPORT) :]:
-        columns |= {_heading(name): band(result, name).value, **_limits(result, name)}
-        columns[f"{PROPERTIES[name].words} observed"] = _is_observed(result, name)
-    write_csv(folder / PROPERTIES_FILE, columns)
-
-
-def _limits(result: Result, name: str) -> dict[str, NDArray]:
-    lower, _, upper = band(result, name)
-    return {_heading(name, " 2.5%"): lower, _heading(name, " 97.5%"): upper}
-
-
-def _is_observed(result: Result, name: str | None) -> NDArray:
-    c = result.concentration
-    return np.any([(c >= a) & (c <= b) for a, b in observed_stretches(result, name)], axis=0)
+    for name in list(bands)[len(TRANSPORT) :]:
+        columns |= {_heading(name): bands[name].value, **limits(name)}
+        columns[f"{PROPERTIES[name].words} observed"] = is_observed(name)
+    if "thermodynamic_factor" in bands:  # a voltage measures D where it does not give t+
+        columns["transference number observed"] = is_observed("transference_number")
+    return columns
 
 
 def _heading(name: str, limit: str = "") -> str:
@@ -99,10 +137,23 @@ def write_summary(result: Result, folder: Path) -> None:
     t0 = solvent_frame_band(result, c0)
     if t0 is not None:
         summary["solvent_frame_transference_number"] = _entry(t0, "")
+    summary["reference_temperature"] = result.reference_temperature
+    summary["temperatures"] = result.temperatures
+    if len(result.temperatures) > 1:
+        summary["activation_energy"] = {
+            name: _entry(activation_energy(result, name, c0), "J/mol") for name in result.properties
+        }
+    if result.scatter:
+        summary["scatter"] = {key: _entry(limits, "") for key, limits in result.scatter.items()}
     summary["constants"] = _constants(result)
     budgets = error_budget(result)
     summary["error_budget"] = {name: budget._asdict() for name, budget in budgets.items()}
-    summary["advice"] = advice(result, budgets)
+    if len(result.cells) != 1:
+        groups = budget_by_group(result)
+        summary["error_budget_by_group"] = {
+            name: budget._asdict() for name, budget in groups.items()
+        }
+    summary["advice"] = advice(result)
     sizes = result.noise()
     summary["noise"] = {
         name: _entry(sizes[name], SIZES[name.key].unit) for name in result.best.noise
@@ -130,7 +181,7 @@ def write_summary(result: Result, folder: Path) -> None:
 def _evidence(result: Result, evidence: Evidence) -> dict[str, Any]:
     return {
         "log_evidence": {"constant": 0.0, **evidence.dependence},
-        "varies": None if cells.suspects(result) else evidence.varies,
+        "varies": None if cells.suspects(result) or not evidence.dependence else evidence.varies,
         "sentence": cells.whether_they_vary(result, evidence),
         "prior_widened": evidence.widening,
         "log_gain_from_widening": evidence.gain,
@@ -139,9 +190,9 @@ def _evidence(result: Result, evidence: Evidence) -> dict[str, Any]:
 
 def _cell(result: Result, cell: CellResult) -> dict[str, Any]:
     c0 = cell.cell.initial_concentration
-    entry: dict[str, Any] = {"initial_concentration": c0}
+    entry: dict[str, Any] = {"initial_concentration": c0, "temperature": cell.cell.temperature}
     for name in result.unknowns.properties:
-        entry[name] = _entry(band(result, name, c0), PROPERTIES[name].unit)
+        entry[name] = _entry(band(result, name, c0, cell.cell.temperature), PROPERTIES[name].unit)
     return entry | {
         "observed_range": cell.observed_range,
         "overlap": cells.overlap(result, cell),

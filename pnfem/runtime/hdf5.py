@@ -15,7 +15,7 @@ stack.load_hdf5()
 
 from h5netcdf import File, Group  # noqa: E402
 
-__all__ = ["File", "Group", "create", "get", "pair", "put", "subgroup"]
+__all__ = ["File", "Group", "create", "get", "pair", "put", "reserve", "subgroup"]
 
 
 def subgroup(parent: Group, name: str) -> Group:
@@ -29,10 +29,22 @@ def put(
     """Write a variable and any of its dimensions that are new; or nothing, if the values are None."""
     if values is None:
         return
-    for dimension, size in zip(dimensions, values.shape, strict=True):
+    reserve(group, name, dimensions, values.shape, units, data=values)
+
+
+def reserve(
+    group: Group,
+    name: str,
+    dimensions: tuple[str, ...],
+    shape: tuple[int, ...],
+    units: str,
+    data: NDArray | None = None,
+) -> None:
+    """Likewise, for a variable of floats whose `data` may follow in parts."""
+    for dimension, size in zip(dimensions, shape, strict=True):
         if dimension not in group.dimensions:
             group.dimensions[dimension] = size
-    variable = group.create_variable(name, dimensions, data=values)
+    variable = group.create_variable(name, dimensions, float if data is None else None, data)
     if units:
         variable.attrs["units"] = units
 

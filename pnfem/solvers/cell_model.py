@@ -11,14 +11,14 @@ import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
 from pnfem.arrays import joined
-from pnfem.parameters.names import Name
+from pnfem.parameters.names import SHARED, Name
 from pnfem.parameters.owned import Constants
 from pnfem.parameters.unknowns import Unknowns
 from pnfem.problem.cell import Cell
 from pnfem.problem.current import Current
 from pnfem.solvers.interpolation import by_copy
 from pnfem.solvers.observation import Observable, Observer, Trial
-from pnfem.solvers.parameters import FACTORS, GRADIENT, PLAIN, ParameterMap, Structure, own_slot
+from pnfem.solvers.parameters import ParameterMap, Structure, own_slot
 from pnfem.solvers.stepping import SolveFailed
 from pnfem.solvers.system import Backend, Resolution, System
 from pnfem.solvers.time_grid import time_grid
@@ -56,16 +56,17 @@ class CellProblem:
 
     def parameter_map(self) -> ParameterMap:
         """The map from θ to its constants and its forms' parameters."""
-        declared = {name: getattr(self.cell, name) for name in FACTORS if getattr(self.cell, name)}
-        declared |= {name: getattr(self.cell, name) for name in PLAIN}
-        declared["current_scale"] = self.current.scale
-        declared[GRADIENT] = self.cell.initial_gradient or 0.0
+        declared, errors = self.cell.constants(), self.cell.errors(self.label)
+        others = {"current_scale": self.current.scale}
         for observable in self.observables:
-            declared.update(observable.constants)
-        names = {n: Name(self.label, n) for n in declared if n not in self.own_constants}
-        for name, value in self.own_constants.items():  # which all cells share
-            names[own_slot(name)], declared[own_slot(name)] = Name("", name), value
-        return ParameterMap(self.unknowns, declared, names)
+            others.update(observable.constants)
+        declared |= others
+        errors |= {key: [Name(self.label, key), Name(SHARED, key)] for key in others}
+        for key, value in self.own_constants.items():  # which all cells share
+            name = Name("", key)
+            errors[key] = [each for each in errors.get(key, ()) if each != name]
+            declared[own_slot(key)], errors[own_slot(key)] = value, [name]
+        return ParameterMap(self.unknowns, declared, errors)
 
 
 class CellModel:
@@ -82,7 +83,7 @@ class CellModel:
         self.problem, self._backend = problem, backend
         self.mapping = problem.parameter_map()
         self.points = sum(map(len, problem.observables))
-        self._inferred = {name: constant for name, (_, constant) in self.mapping.inferred.items()}
+        self._inferred = {key: errors[0][1] for key, errors in self.mapping.inferred.items()}
         self._systems: dict[int, System] = {}
         self._interpolations: dict[tuple[Observable, int], scipy.sparse.csr_array] = {}
 

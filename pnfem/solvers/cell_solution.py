@@ -167,7 +167,7 @@ class CellSolution:
         yield from view.observer.direct(view.snapshots, trial)
         clock, inferred = view.observable.clock, self.model.mapping.inferred
         if clock in inferred:
-            j, constant = inferred[clock]
+            ((j, constant),) = inferred[clock]
             rates = self.model.grid.rates(view.times) @ self._states
             change = view.observer.tangent(view.snapshots, trial, rates[..., None])
             yield j, change[:, 0] * constant.slope(self.coefficients[j])

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pnfem.arrays import end_to_end, joined
+from pnfem.parameters.formula import Formula
 from pnfem.parameters.unknowns import Unknowns
 from pnfem.solvers.cell_model import CellModel, CellProblem
 from pnfem.solvers.cell_solution import CellSolution
 from pnfem.solvers.crew import Crew
-from pnfem.solvers.observation import Formula
 from pnfem.solvers.system import Backend, Resolution
 from pnfem.solvers.team import Team
 
@@ -36,10 +36,15 @@ class Solver:
         self.counts: Counter[str] = Counter()
         self.crew = Crew(self.team, self.counts, owner=self)
 
-    def model(self, problems: Iterable[CellProblem], formulas: Sequence[Formula] = ()) -> "Model":
-        """The model of cells and formulas that share their unknowns."""
+    def model(
+        self,
+        problems: Iterable[CellProblem],
+        formulas: Sequence[Formula] = (),
+        unknowns: Unknowns | None = None,
+    ) -> "Model":
+        """The model of cells and formulas that share their `unknowns`, which are by default the cells'."""
         cells = [self.team.model(problem) for problem in problems]
-        return Model(cells, self, formulas, cells[0].problem.unknowns)
+        return Model(cells, self, formulas, unknowns or cells[0].problem.unknowns)
 
 
 class Model:
@@ -68,7 +73,7 @@ class Model:
     def replace(self, **changes: Any) -> "Model":
         """A model with these fields of every `CellProblem` changed."""
         problems = (replace(cell.problem, **changes) for cell in self.cells)
-        return self.solver.model(problems, self.formulas)
+        return self.solver.model(problems, self.formulas, changes.get("unknowns", self.unknowns))
 
     def on(self, resolution: Resolution) -> "Model":
         """The model on this grid: itself, if that is its own."""

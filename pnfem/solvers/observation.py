@@ -1,4 +1,4 @@
-"""How an observation is predicted: from a cell's solution, or by a formula."""
+"""How an observation is predicted from a solution."""
 
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple, Protocol
@@ -6,7 +6,6 @@ from typing import NamedTuple, Protocol
 from numpy.typing import NDArray
 
 from pnfem.parameters.owned import Constants
-from pnfem.parameters.unknowns import Unknowns
 from pnfem.solvers.parameters import ParameterMap
 from pnfem.solvers.system import System
 
@@ -70,16 +69,3 @@ class Observable(Protocol):
 
     def observer(self, system: System, mapping: ParameterMap) -> Observer:
         """Its observer on any number of copies of a system's mesh, for the θ of this mapping."""
-
-
-class Formula(Protocol):
-    """What is measured, where it follows from θ without a solve."""
-
-    def __len__(self) -> int:
-        """The number of points."""
-
-    def predict(self, unknowns: Unknowns, coefficients: NDArray) -> NDArray:
-        """Their values in SI units, for one θ or for each row."""
-
-    def jacobian(self, unknowns: Unknowns, coefficients: NDArray) -> NDArray:
-        """∂values/∂θ at one θ, with a row for each point."""

@@ -9,8 +9,8 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from pnfem.arrays import end_to_end
-from pnfem.parameters.owned import OwnedConstants
-from pnfem.problem.cell import Cell
+from pnfem.parameters.owned import Constants, OwnedConstants
+from pnfem.problem.cell import HEIGHT, RATE, Cell
 from pnfem.properties.catalogue import POTENTIAL, PROPERTIES, TRANSPORT
 from pnfem.properties.series import CosineSeries, Link
 
@@ -21,6 +21,8 @@ PLAIN = ("porosity", "tortuosity", "current_efficiency")
 GRADIENT = "initial_gradient"
 """The one that is in no form, but sets the state at the start."""
 STRETCH = "stretch of the interval"
+# The constants that act as a factor on a property. The voltage's scale is that of the declared temperature.
+_IN_PROPORTION = {"diffusivity": (RATE,), "thermodynamic_factor": (HEIGHT, "temperature")}
 
 Slots = Mapping[str, slice]
 
@@ -94,7 +96,7 @@ class ParameterMap(OwnedConstants):
         constants = self.constants(coefficients)
         for name, slot in slots.items():
             if name in PROPERTIES:
-                parameters[:, slot] = self.unknowns.curves.in_a_cell(name, coefficients)
+                parameters[:, slot] = self._series(name, coefficients, constants)
             elif name == STRETCH:
                 parameters[:, slot.start] = self.unknowns.stretch(coefficients)
             elif name in constants:  # a cell need not have an area or a diameter
@@ -106,9 +108,7 @@ class ParameterMap(OwnedConstants):
         derivative = np.zeros((size_of(slots), self.unknowns.size))
         for name, slot in slots.items():
             if name in PROPERTIES:
-                derivative[slot] = self.unknowns.curves.in_a_cell(
-                    name, np.eye(self.unknowns.size)
-                ).T
+                derivative[slot] = self._series_derivative(name, coefficients)
             elif name == STRETCH:
                 derivative[slot] = (
                     self.unknowns.stretch(coefficients) * self.unknowns.stretch_rates()
@@ -116,6 +116,25 @@ class ParameterMap(OwnedConstants):
             elif name in self.declared:
                 derivative[slot] = self.gradient(name, coefficients) / self._unit(name)
         return scipy.sparse.csc_array(derivative)
+
+    def _series(self, name: str, coefficients: NDArray, constants: Constants) -> NDArray:
+        """A property's coefficients in this cell: at its temperature, and with its own factors."""
+        own = self.unknowns.curves.in_a_cell(name, coefficients, constants.get("temperature"))
+        for key in filter(self.inferred.__contains__, _IN_PROPORTION.get(name, ())):
+            own[:, 0] += np.log(constants[key] / self.declared[key])
+        return own
+
+    def _series_derivative(self, name: str, coefficients: NDArray) -> NDArray:
+        curves, constants = self.unknowns.curves, self.constants(coefficients)
+        temperature = constants.get("temperature")
+        derivative = curves.in_a_cell(name, np.eye(self.unknowns.size), temperature).T
+        if temperature is not None and "temperature" in self.inferred:
+            by_coldness = curves.in_a_cell(name, coefficients, temperature, by_coldness=True)
+            cooling = -1000 / temperature**2 * self.gradient("temperature", coefficients)
+            derivative += np.outer(by_coldness, cooling)
+        for key in filter(self.inferred.__contains__, _IN_PROPORTION.get(name, ())):
+            derivative[0] += self.gradient(key, coefficients) / constants[key]
+        return derivative
 
     def _unit(self, name: str) -> float:
         return self.declared[name] if name in FACTORS else 1.0

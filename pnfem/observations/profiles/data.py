@@ -14,10 +14,16 @@ from pnfem.uncertain import tolerance
 
 Normalisation = Literal["reference", "reference mean", "mean"]
 PROFILE_CONSTANTS = {
-    "origin": Quantity("profiles", "origin", "the image's origin", "m", "identity"),
-    "time_offset": Quantity("profiles", "time_offset", "the images' clock", "s", "identity"),
-    "profiles_scale": Quantity("profiles", "scale", "the images' scale", "", "log"),
-    "blur": Quantity("profiles", "blur", "the blur", "m", "log"),
+    "origin": Quantity(
+        "profiles", "origin", "the image's origin", "m", "identity", "the images' origins"
+    ),
+    "time_offset": Quantity(
+        "profiles", "time_offset", "the images' clock", "s", "identity", "the images' clocks"
+    ),
+    "profiles_scale": Quantity(
+        "profiles", "scale", "the images' scale", "", "log", "the images' scales"
+    ),
+    "blur": Quantity("profiles", "blur", "the blur", "m", "log", "the images' blurs"),
 }
 """Those of the instrument that may be inferred, by the names that results give them."""
 

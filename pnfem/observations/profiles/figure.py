@@ -12,6 +12,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from pnfem.bands import Z95
 from pnfem.drawing import (
     BLUE,
     CONCENTRATION,
@@ -23,7 +24,6 @@ from pnfem.drawing import (
     new_figure,
     time_unit,
 )
-from pnfem.inference.prior import Z95
 from pnfem.observations.profiles.fit import ProfileFit
 from pnfem.parameters.names import belonging_to
 

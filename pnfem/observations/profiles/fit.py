@@ -60,7 +60,7 @@ def profile_fit(case: Case, model: Model, fitting: Fitting) -> ProfileFit:
     return ProfileFit(
         profiles=case.profiles,
         fitted=fitting.prediction,
-        observed_range=_observed_range(model, image, fitting.prediction, fitting.best),
+        observed_range=_observed_range(model, image, fitting.prediction, fitting.spread.best),
         position=x,
         mean=mean.reshape(-1, POINTS),
         sd=sd.reshape(-1, POINTS),

@@ -7,12 +7,13 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pnfem.inference.noise import Noise, Size
 from pnfem.observations.fitting import Fitting
 from pnfem.observations.kind import NoiseSize, Observation, SolvedKind
 from pnfem.observations.profiles.checks import check_profiles
-from pnfem.observations.profiles.data import Profiles
+from pnfem.observations.profiles.data import PROFILE_CONSTANTS, Profiles
 from pnfem.observations.profiles.design import Image
 from pnfem.observations.profiles.fit import ProfileFit, about_the_profiles, profile_fit
 from pnfem.observations.profiles.noise import ProfileNoise
@@ -33,6 +34,7 @@ _CONCENTRATION = Unit(1.0, "mol/m³")
 class ProfilesKind(SolvedKind):
     name = "profiles"
     noise_words = "Noise"
+    constants = PROFILE_CONSTANTS
     figures = "fit", "residuals"
     sizes: ClassVar = {
         "white_sd": NoiseSize("mol/m3", "white noise", _CONCENTRATION),
@@ -74,7 +76,7 @@ class ProfilesKind(SolvedKind):
         return profile_fit(case, model, fitting)
 
     def about_the_residuals(
-        self, fit: ProfileFit, noise: Noise, sizes: dict[str, float]
+        self, fit: ProfileFit, residual: NDArray, noise: Noise, sizes: dict[str, float]
     ) -> Iterator[str]:
         return about_the_profiles(fit, noise, sizes)
 

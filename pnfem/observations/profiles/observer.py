@@ -33,7 +33,7 @@ class ImageObserver:
     def __init__(self, image: Image, system: System, mapping: ParameterMap) -> None:
         self._image, self._c0 = image, system.cell.initial_concentration
         self.times, self._mapping = image.times, mapping
-        inferred = {name: constant for name, (_, constant) in mapping.inferred.items()}
+        inferred = {key: errors[0][1] for key, errors in mapping.inferred.items()}
         camera = _Camera(image, system, inferred)
         self._points = _Signal(camera, image.times, image.time, image.location)
         if image.means is not None:
@@ -77,13 +77,14 @@ class ImageObserver:
 
     def direct(self, snapshots: NDArray, trial: Trial) -> Iterator[tuple[int, NDArray]]:
         """Only constants act so. That needs no solve, and the derivative is a central difference."""
-        for name, (j, _) in self._mapping.inferred.items():
-            if name != self._image.clock:
-                pair = np.tile(trial.coefficients, (2, 1))
-                pair[:, j] += _DIFFERENCE, -_DIFFERENCE
-                twice = np.stack([snapshots] * 2)
-                above, below = self._predict(twice, self._mapping.constants(pair))
-                yield j, (above - below) / (2 * _DIFFERENCE)
+        inferred = self._mapping.inferred
+        seen = inferred.keys() & {"length", "initial_concentration", *self._image.constants}
+        for j in sorted(j for key in seen - {self._image.clock} for j, _ in inferred[key]):
+            pair = np.tile(trial.coefficients, (2, 1))
+            pair[:, j] += _DIFFERENCE, -_DIFFERENCE
+            twice = np.stack([snapshots] * 2)
+            above, below = self._predict(twice, self._mapping.constants(pair))
+            yield j, (above - below) / (2 * _DIFFERENCE)
 
     def _gain(self, snapshots: NDArray, constants: Constants) -> tuple[NDArray, NDArray | None]:
         """The gain as (copy, point or 1); and the signal's means as (copy, mean), if they count."""

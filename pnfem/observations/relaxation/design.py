@@ -26,10 +26,11 @@ class Readings:
 
     Attributes:
         moments: A row of times [s] for each point, which is the mean of the voltages at them.
+        added: For some constants, by their keys, what each unit of them adds to each point.
     """
 
     moments: NDArray
-    constants: Mapping[str, float] = field(default_factory=dict)
+    added: Mapping[str, NDArray] = field(default_factory=dict)
     clock: None = None
 
     @classmethod
@@ -37,6 +38,11 @@ class Readings:
         """The means over bins. Those of a cell that is still uniform need no time steps."""
         uniform = np.isinf(bins.start) & cell.starts_uniform
         return cls(np.where(uniform[:, None], LONG_BEFORE, bins.moments()))
+
+    @property
+    def constants(self) -> Mapping[str, float]:
+        """Those that are `added` are 0, unless they are inferred."""
+        return dict.fromkeys(self.added, 0.0)
 
     @functools.cached_property
     def times(self) -> NDArray:

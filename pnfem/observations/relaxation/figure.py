@@ -12,9 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from pnfem.bands import with_limits
-from pnfem.drawing import BLUE, GREEN, GREY, LIGHT_BLUE, ORANGE, new_figure, time_unit
-from pnfem.inference.prior import Z95
+from pnfem.bands import Z95, with_limits
+from pnfem.drawing import BLUE, GREEN, GREY, LIGHT_BLUE, ORANGE, legend_above, new_figure, time_unit
 from pnfem.observations.relaxation.classical import classical_slope
 from pnfem.observations.relaxation.fit import VoltageFit
 from pnfem.parameters.names import Name
@@ -49,12 +48,7 @@ def rests(result: Result, cell: CellResult) -> Figure:
         axes.set_title(f"The rest from {start / seconds:.4g} {unit}", y=1.0, pad=3)
         axes.set_ylabel("" if k % columns else "|Voltage| [mV]")
     _draw_residuals(figure.add_subplot(grid[-1, :]), fit, white)
-    entries = {
-        label: handle
-        for axes in figure.axes
-        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    figure.legend(entries.values(), entries, loc="outside upper center", ncols=4)
+    legend_above(figure, columns=4)
     return figure
 
 
@@ -82,7 +76,8 @@ def _draw_relaxation(
         axes.plot(x, _size(drift), ":", color="k", lw=1, label="drift")
 
     shown = result.display("diffusivity")
-    ours = with_limits(result.diffusivity(cell.cell.initial_concentration), 1 / shown.scale)
+    where = cell.cell.initial_concentration, cell.cell.temperature
+    ours = with_limits(result.diffusivity(*where), 1 / shown.scale)
     lines = [shown.heading, f"fit {ours}"]
     slope = classical_slope(result, cell, start)
     if slope is not None:

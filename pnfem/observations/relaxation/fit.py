@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from pnfem.bands import Band, Range
-from pnfem.inference.prior import Z95
+from pnfem.bands import Z95, Band, Range
 from pnfem.observations.fitting import Fitting
 from pnfem.observations.relaxation.design import Readings
 from pnfem.observations.relaxation.noise import LogNoise
@@ -64,15 +63,18 @@ def voltage_fit(case: Case, model: Model, fitting: Fitting) -> VoltageFit:
     terms = fitting.noise.terms(fitting.sizes, bins.voltage - fitting.prediction)
 
     alone = model.replace(observables=(Readings.of(bins, case.cell),))
-    (solution,), nodes = alone.solve(fitting.best).cells, alone.cells[0].grid.nodes
+    (solution,), nodes = alone.solve(fitting.spread.best).cells, alone.cells[0].grid.nodes
     times = bins.time[np.isfinite(bins.start)]
     lowest = max(np.interp(times, nodes, solution.lowest).min(), 0.0)
+    fitted, interface = fitting.prediction, terms.interface
+    if interface is not None:  # of which the model predicts any part that the cells share
+        fitted, interface = solution.prediction, interface + fitted - solution.prediction
     return VoltageFit(
         bins=bins,
-        fitted=fitting.prediction,
+        fitted=fitted,
         sd=fitting.moments(alone)[1],
         baseline=terms.baseline,
-        interface=terms.interface,
+        interface=interface,
         offset=terms.offset,
         observed_range=(float(lowest), float(np.interp(times, nodes, solution.highest).max())),
     )

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pnfem.bands import Band, with_limits
 from pnfem.inference.noise import Noise
@@ -17,6 +19,7 @@ from pnfem.observations.relaxation.design import Readings
 from pnfem.observations.relaxation.fit import VoltageFit, voltage_fit
 from pnfem.observations.relaxation.priors import voltage_noise
 from pnfem.observations.relaxation.rests import relaxations
+from pnfem.observations.relaxation.shared_interface import decays
 from pnfem.parameters.names import Name
 from pnfem.parameters.parameter import Unit
 from pnfem.problem.findings import abridged
@@ -81,16 +84,19 @@ class RelaxationKind(SolvedKind):
         bins = relaxations(case.voltage, case.current)
         noise = voltage_noise(case, bins)
         names = {key: Name(label, f"voltage_{key}") for key in noise.priors}
-        return Observation(Readings.of(bins, case.cell), noise, names, bins.voltage)
+        readings = Readings.of(bins, case.cell)
+        if "interface_sd" in noise.priors:
+            readings = replace(readings, added=decays(bins, case.current))
+        return Observation(readings, noise, names, bins.voltage)
 
     def fit(self, case: Case, model: Model, fitting: Fitting) -> VoltageFit:
         return voltage_fit(case, model, fitting)
 
     def about_the_residuals(
-        self, fit: VoltageFit, noise: Noise, sizes: dict[str, float]
+        self, fit: VoltageFit, residual: NDArray, noise: Noise, sizes: dict[str, float]
     ) -> Iterator[str]:
-        excess = noise.covariance(sizes).misfit(fit.bins.voltage - fit.fitted) / len(fit.bins)
-        if is_too_large(excess, len(fit.bins)):
+        excess = noise.covariance(sizes).misfit(residual) / len(residual)
+        if is_too_large(excess, len(residual)):
             yield (
                 f"The voltage's residuals are {np.sqrt(excess):.2g} times the size of the declared noise, so "
                 "the bands are too narrow. Remove the voltage's sizes from [noise], so that they are "

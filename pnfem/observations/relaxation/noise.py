@@ -133,9 +133,7 @@ class LogNoise(Noise):
         """The vₖ, which are 0 for a noise without an interface."""
         if "interface_sd" not in sizes:
             return np.zeros(_EXPONENTIALS)
-        spacing = math.log(self._lives[1] / self._lives[0])
-        x = self._lives / sizes["interface_time"]
-        return sizes["interface_sd"] ** 2 * spacing * (_SHELF + x**2) / (1 + x**5)
+        return interface_variances(self._lives, sizes["interface_sd"], sizes["interface_time"])
 
     def _interface(self, variances: NDArray, weights: NDArray) -> NDArray:
         """The interface's covariance times the `weights`."""
@@ -212,6 +210,12 @@ class _Block:
             V=np.hstack([to_end @ drifts, fixed * np.append(sizes["offset_sd"] ** 2, variances)]),
             transition=scipy.linalg.block_diag(across, np.eye(fixed.shape[1])),
         )
+
+
+def interface_variances(lives: NDArray, size: float, time: float) -> NDArray:
+    """The vₖ [V²] of `lives` that are even in their logarithm, for an interface_sd and an interface_time."""
+    x = lives / time
+    return size**2 * math.log(lives[1] / lives[0]) * (_SHELF + x**2) / (1 + x**5)
 
 
 def _whole_rests(number: NDArray) -> list[slice]:

@@ -27,6 +27,7 @@ class Voltmeter:
 
     def __init__(self, readings: Readings, system: System, mapping: ParameterMap) -> None:
         self._mapping, self._slots = mapping, system.structure.voltage_slots
+        self._added = {key: own for key, own in readings.added.items() if key in mapping.inferred}
         points, each = readings.moments.shape
         means = scipy.sparse.kron(scipy.sparse.eye_array(points), np.full((1, each), 1 / each))
         from_nodes = (means @ system.grid.interpolation(readings.moments.ravel())).tocsr()
@@ -44,7 +45,8 @@ class Voltmeter:
         for row in self._at_each_time(snapshots, system, shares):
             assembler.add_to(row)
         integrals = system.combine(shares[:, places].sum(axis=-1))
-        return (self._matrix @ integrals).T
+        added = sum(np.outer(trial.constants[key], own) for key, own in self._added.items())
+        return (self._matrix @ integrals).T + added
 
     def tangent(self, snapshots: NDArray, trial: Trial, changes: NDArray) -> NDArray:
         own = np.einsum("td,tdk->tk", self._by_state(snapshots, trial), changes)
@@ -60,7 +62,9 @@ class Voltmeter:
             assembler.add_to(row)
         by_parameter = self._matrix @ trial.system.combine(gradients)
         by_coefficient = by_parameter @ self._mapping.derivative(self._slots, trial.coefficients[0])
-        return enumerate(by_coefficient.T)
+        for key, own in self._added.items():
+            by_coefficient += np.outer(own, self._mapping.gradient(key, trial.coefficients[0]))
+        return ((j, column) for j, column in enumerate(by_coefficient.T) if column.any())
 
     def _by_state(self, snapshots: NDArray, trial: Trial) -> NDArray:
         """The gradient of each time's integral, as (time, degree of freedom)."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from pnfem.errors import refuse
 from pnfem.observations.relaxation.rests import Relaxations, find_rests, relaxations
-from pnfem.problem.cell import FARADAY
+from pnfem.problem.salt import FARADAY
 from pnfem.uncertain import Uncertain
 
 if TYPE_CHECKING:

@@ -34,7 +34,7 @@ def about_the_relaxations(result: Result, minima: Sequence[float]) -> Iterator[s
             weak = list(_weak(fit, cell.cell.depletion(lowest)))
             said += [*weak, *_short(fit, tau, is_weak=bool(weak))]
         yield from about(cell.label, said)
-    if not any(cell.images for cell in result.cells):
+    if result.cells and not any(cell.images for cell in result.cells):
         fits = {cell: cell.voltage for cell in result.cells if cell.voltage}
         strongest = max(fits, key=lambda cell: _size(fits[cell], fits[cell].fitted))
         outlasted = _outlasted(fits[strongest], time_constant(result, strongest))

@@ -1,100 +1,185 @@
-"""What θ predicts for tables of measurements by other methods. That takes no solve."""
-
-from __future__ import annotations
+"""What θ predicts for tables of measurements by other methods. Each class is a `Formula`."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from pnfem.observations.table.data import Measured
-from pnfem.parameters.unknowns import Unknowns
-from pnfem.properties.catalogue import POTENTIAL, PROPERTIES, potential_slope
-
-if TYPE_CHECKING:
-    from pnfem.experiment.study import Study
-    from pnfem.solvers.observation import Formula
+from pnfem.parameters.formula import Formula
+from pnfem.parameters.names import Name
+from pnfem.parameters.owned import OwnedConstants
+from pnfem.parameters.unknowns import Powers, Unknowns
+from pnfem.problem.salt import Salt
+from pnfem.properties.catalogue import POTENTIAL, PROPERTIES
+from pnfem.properties.model import Kelvins
 
 _GAUSS = np.polynomial.legendre.leggauss(4)
+_NEWMAN = {
+    "conductivity": 1,
+    "transference_number": 2,
+    "thermodynamic_factor": 1,
+    "diffusivity": -1,
+}
 
 
 @dataclass(frozen=True, eq=False)
-class PropertyValues:
-    """A `Formula`: one property at some concentrations [mol/m³]."""
+class _Points:
+    """Concentrations [mol/m³], with one temperature or one for each [K]."""
 
-    name: str
     concentration: NDArray
+    temperature: Kelvins
 
     def __len__(self) -> int:
         return len(self.concentration)
 
+
+@dataclass(frozen=True, eq=False)
+class PowerLaw(_Points):
+    """A `factor` times some properties' magnitudes, each to its power."""
+
+    powers: Powers
+    factor: ArrayLike
+
     def predict(self, unknowns: Unknowns, coefficients: NDArray) -> NDArray:
-        return unknowns.evaluate(self.name, coefficients, self.concentration)
+        where = coefficients, self.concentration, self.temperature
+        return np.multiply(self.factor, unknowns.product(self.powers, *where))
 
     def jacobian(self, unknowns: Unknowns, coefficients: NDArray) -> NDArray:
-        entry = PROPERTIES[self.name]
-        relative = unknowns.log_gradient(self.name, coefficients, self.concentration)
-        magnitude = entry.magnitude(self.predict(unknowns, coefficients))
-        return (-1 if entry.complement else 1) * magnitude[:, None] * relative
+        where = coefficients, self.concentration, self.temperature
+        relative = unknowns.log_product_gradient(self.powers, *where)
+        return self.predict(unknowns, coefficients)[:, None] * relative
 
 
 @dataclass(frozen=True, eq=False)
-class Potentials:
-    """A `Formula`: U(c) - U(reference) [V], as the integral of dU/d ln c by Gauss's rule.
+class PropertyValues(_Points):
+    """The property of this `name`."""
 
-    Attributes:
-        concentration: Each c [mol/m³].
-        reference: The concentration on the cell's other side [mol/m³].
-        scale: The `potential_scale` of a `Cell` [V].
+    name: str
+
+    def predict(self, unknowns: Unknowns, coefficients: NDArray) -> NDArray:
+        return unknowns.evaluate(self.name, coefficients, self.concentration, self.temperature)
+
+    def jacobian(self, unknowns: Unknowns, coefficients: NDArray) -> NDArray:
+        magnitude = PowerLaw(self.concentration, self.temperature, {self.name: 1}, 1.0)
+        return (-1 if PROPERTIES[self.name].complement else 1) * magnitude.jacobian(
+            unknowns, coefficients
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class CurrentFractions(_Points):
+    """The steady current over the initial one, under a small voltage between two like electrodes:
+
+        ρ+ = 1/(1 + Ne),    Ne = ν RT κ (1 - t+)² χ/((z ν+ F)² D c).
+
+    It is t+ only in an ideal solution. See Balsara and Newman (2015), "Relationship between steady-state
+    current in symmetric cells and transference number of electrolytes comprising univalent and
+    multivalent ions", Journal of the Electrochemical Society 162, A2720.
     """
 
-    concentration: NDArray
-    reference: float
+    salt: Salt
+
+    def predict(self, unknowns: Unknowns, coefficients: NDArray) -> NDArray:
+        return 1 / (1 + self._newman_number.predict(unknowns, coefficients))
+
+    def jacobian(self, unknowns: Unknowns, coefficients: NDArray) -> NDArray:
+        fractions = self.predict(unknowns, coefficients)
+        return -(fractions[:, None] ** 2) * self._newman_number.jacobian(unknowns, coefficients)
+
+    @property
+    def _newman_number(self) -> PowerLaw:
+        factor = self.salt.potential_scale(self.temperature) / (
+            self.salt.charge * self.concentration
+        )
+        return PowerLaw(self.concentration, self.temperature, _NEWMAN, factor)
+
+
+def potential_slopes(concentration: NDArray, temperature: Kelvins, salt: Salt) -> PowerLaw:
+    """dU/d ln c [V]."""
+    powers = dict.fromkeys(POTENTIAL, 1)
+    return PowerLaw(concentration, temperature, powers, salt.potential_scale(temperature))
+
+
+@dataclass(frozen=True, eq=False)
+class Potentials(_Points):
+    """U(c) - U(reference) [V], as the integral of dU/d ln c by Gauss's rule.
+
+    Attributes:
+        reference: The concentration on the other side: one for all, or one for each [mol/m³].
+    """
+
+    reference: ArrayLike
+    salt: Salt
+
+    def predict(self, unknowns: Unknowns, coefficients: NDArray) -> NDArray:
+        slopes, weights = self._rule(unknowns)
+        return slopes.predict(unknowns, coefficients) @ weights.T
+
+    def jacobian(self, unknowns: Unknowns, coefficients: NDArray) -> NDArray:
+        slopes, weights = self._rule(unknowns)
+        return weights @ slopes.jacobian(unknowns, coefficients)
+
+    def _rule(self, unknowns: Unknowns) -> tuple[PowerLaw, NDArray]:
+        """The slopes at the nodes, and as (point, node) their weights. Each temperature has its own."""
+        ends = np.log(np.broadcast_arrays(self.concentration, self.reference))
+        temperatures = np.broadcast_to(np.asarray(self.temperature), len(self))
+        nodes, kelvins, weights = [], [], []
+        for temperature in np.unique(temperatures):
+            own = temperatures == temperature
+            places, spacing = _nodes(ends[:, own], unknowns)
+            above, below = places < ends[..., None]
+            weights.append(own[:, None] * (above * spacing - below * spacing))
+            nodes.append(np.exp(places))
+            kelvins.append(np.full(len(places), temperature))
+        slopes = potential_slopes(np.concatenate(nodes), np.concatenate(kelvins), self.salt)
+        return slopes, np.hstack(weights)
+
+
+def _nodes(ends: NDArray, unknowns: Unknowns) -> tuple[NDArray, NDArray]:
+    """In ln c, with their weights. No piece spans one of the `ends`, an oscillation, or a large ratio."""
+    low, high = ends.min(), ends.max()
+    even = np.log(unknowns.curves.resolving(np.exp(low), np.exp(high)))
+    edges = np.unique([*ends.ravel(), *even, *np.linspace(low, high, 10)])
+    nodes, weights = _GAUSS
+    halves = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + halves * (1 + nodes)).ravel(), (halves * weights).ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """Another formula, times the `scale` of the table that is its `owner`."""
+
+    formula: Formula
+    owner: str
     scale: float
 
     def __len__(self) -> int:
-        return len(self.concentration)
+        return len(self.formula)
 
     def predict(self, unknowns: Unknowns, coefficients: NDArray) -> NDArray:
-        rule = _Quadrature(self, unknowns)
-        return rule.summed(np.sum(rule.terms(coefficients), axis=-1))
+        scale = self._constants(unknowns).value("scale", coefficients)
+        return scale[..., None] * self.formula.predict(unknowns, coefficients)
 
     def jacobian(self, unknowns: Unknowns, coefficients: NDArray) -> NDArray:
-        rule = _Quadrature(self, unknowns)
-        relative = sum(unknowns.log_gradient(name, coefficients, rule.nodes) for name in POTENTIAL)
-        return rule.summed(np.einsum("pg,pgj->jp", rule.terms(coefficients), relative)).T
+        own, values = self._constants(unknowns), self.formula.predict(unknowns, coefficients)
+        by_scale = np.outer(values, own.gradient("scale", coefficients))
+        return (
+            own.value("scale", coefficients) * self.formula.jacobian(unknowns, coefficients)
+            + by_scale
+        )
+
+    def _constants(self, unknowns: Unknowns) -> OwnedConstants:
+        return OwnedConstants(
+            unknowns, {"scale": self.scale}, {"scale": [Name(self.owner, "scale")]}
+        )
 
 
-class _Quadrature:
-    """Pieces in ln c, none of which spans an oscillation of a property, or a large ratio."""
-
-    def __init__(self, potentials: Potentials, unknowns: Unknowns) -> None:
-        self._unknowns = unknowns
-        ends = np.append(potentials.concentration, potentials.reference)
-        low, high = ends.min(), ends.max()
-        even = unknowns.curves.resolving(low, high)
-        edges = np.log(np.unique([*ends, *even, *np.geomspace(low, high, 10)]))
-        nodes, weights = _GAUSS
-        halves = np.diff(edges)[:, None] / 2
-        self.nodes = np.exp(edges[:-1, None] + halves * (1 + nodes))
-        self._weights = potentials.scale * halves * weights
-        *self._places, self._origin = np.searchsorted(edges, np.log(ends))
-
-    def terms(self, coefficients: NDArray) -> NDArray:
-        """Those of the sum, as (..., piece, node)."""
-        values = {n: self._unknowns.evaluate(n, coefficients, self.nodes) for n in POTENTIAL}
-        return self._weights * potential_slope(**values)
-
-    def summed(self, pieces: NDArray) -> NDArray:
-        """From the integrals over the pieces, those from the reference to each point."""
-        running = np.cumsum(np.insert(pieces, 0, 0.0, axis=-1), axis=-1)
-        return running[..., self._places] - running[..., [self._origin]]
-
-
-def formula_of(table: Measured, concentration: NDArray, study: Study) -> Formula:
-    """That of what a table measures, at any concentrations [mol/m³]."""
-    if table.reference is None:
-        return PropertyValues(table.property, concentration)
-    assert study.potential_scale is not None
-    return Potentials(concentration, table.reference, study.potential_scale)
+def formula_of(
+    what: str, concentration: NDArray, temperature: Kelvins, reference: ArrayLike | None, salt: Salt
+) -> Formula:
+    """That of one of the `MEASURABLE` quantities, with the other arguments as `Measured` has them."""
+    if reference is not None:
+        return Potentials(concentration, temperature, reference, salt)
+    if what == "current_fraction":
+        return CurrentFractions(concentration, temperature, salt)
+    return PropertyValues(concentration, temperature, what)

@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+import statistics
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pnfem.bands import Band, Range
 from pnfem.observations.fitting import POINTS, Fitting
 from pnfem.observations.table.data import Measured
 from pnfem.observations.table.design import formula_of
+from pnfem.parameters.formula import Formula
+from pnfem.parameters.spread import Spread
+from pnfem.problem.salt import Salt
 from pnfem.properties.catalogue import PROPERTIES
 
 if TYPE_CHECKING:
-    from pnfem.experiment.study import Study
+    pass
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -26,7 +31,8 @@ class TableFit:
         fitted: The best fit's prediction of each.
         sd: The standard deviation of each: the one that was given, or else the likeliest.
         concentration: Evenly spaced concentrations over the table's [mol/m³].
-        curve: In three rows, the prediction there between its 95% limits.
+        curve: In three rows, the prediction there between its 95% limits: at the table's middle
+            temperature, and against its first reference.
     """
 
     table: Measured
@@ -36,17 +42,28 @@ class TableFit:
     curve: NDArray
 
 
-def table_fit(table: Measured, study: Study, fitting: Fitting) -> TableFit:
+def table_fit(table: Measured, salt: Salt, fitting: Fitting) -> TableFit:
     """That to one of a study's tables, in pnfem's own frame."""
-    low, high = table.span
-    margin = 0.05 * (high - low or high)
-    c = np.linspace(max(low - margin, low / 2), high + margin, POINTS)
-    magnitude = PROPERTIES[table.property].magnitude if table.property in PROPERTIES else None
-    precisions = fitting.noise.covariance(fitting.sizes).solve(np.ones(len(table)))
+    c = around(table.span)
+    temperature = statistics.median_low(table.temperatures) if table.temperatures else None
+    reference = None if table.reference is None else np.ravel(table.reference)[0]
+    formula = formula_of(table.property, c, temperature, reference, salt)
     return TableFit(
         table=table,
         fitted=fitting.prediction,
-        sd=precisions**-0.5,
+        sd=fitting.noise_sd(),
         concentration=c,
-        curve=fitting.curve(formula_of(table, c, study), magnitude),
+        curve=np.array(band_of(table.property, formula, fitting.spread)),
     )
+
+
+def around(span: Range) -> NDArray:
+    """Evenly spaced concentrations, from a little below a stretch to a little above it [mol/m³]."""
+    low, high = span
+    margin = 0.05 * (high - low or high)
+    return np.linspace(max(low - margin, low / 2), high + margin, POINTS)
+
+
+def band_of(what: str, formula: Formula, spread: Spread) -> Band:
+    """That of a formula for one of the `MEASURABLE` quantities."""
+    return spread.curve(formula, PROPERTIES[what].magnitude if what in PROPERTIES else None)

@@ -1,6 +1,5 @@
 """The tables in a stored result."""
 
-import json
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,9 +7,9 @@ import numpy as np
 from pnfem.observations.table.data import Measured, table_label
 from pnfem.observations.table.fit import TableFit
 from pnfem.runtime.hdf5 import Group, put, subgroup
-from pnfem.runtime.json_text import to_json
+from pnfem.uncertain import with_tolerances_from_json, with_tolerances_to_json
 
-_KEYS = ("property", "reference", "frame", "name")
+_KEYS = ("property", "reference", "temperature", "scale", "frame", "name")
 
 
 def write(file: Group, fits: Sequence[TableFit]) -> None:
@@ -27,7 +26,7 @@ def read(file: Group) -> tuple[TableFit, ...]:
 
 def _write_table(group: Group, fit: TableFit) -> None:
     table = fit.table
-    group.attrs["table"] = to_json({key: getattr(table, key) for key in _KEYS})
+    group.attrs["table"] = with_tolerances_to_json({key: getattr(table, key) for key in _KEYS})
     group.attrs["sd_was_given"] = int(table.sd is not None)
     put(group, "concentration", ("point",), table.concentration, "mol/m3")
     for name, values in (("value", table.values), ("sd", fit.sd), ("fitted", fit.fitted)):
@@ -42,7 +41,7 @@ def _read_table(group: Group) -> TableFit:
         concentration=group["concentration"][...],
         values=group["value"][...],
         sd=sd if group.attrs["sd_was_given"] else None,
-        **json.loads(group.attrs["table"]),
+        **with_tolerances_from_json(group.attrs["table"]),
     )
     return TableFit(
         table=table,

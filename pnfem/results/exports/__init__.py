@@ -31,7 +31,8 @@ def export(
         out: The folder to write to.
         to: "pybamm" writes a module whose `parameters(draw=None, base=None)` updates PyBaMM's
             parameter values. "bpx" writes a BPX file with the median D(c) and κ(c), and t+ at the
-            reference concentration.
+            reference concentration. Of several temperatures, the first has every property at each, and
+            the second the activation energies of D and κ.
         draws: For PyBaMM, how many posterior draws to include; by default 100, if there are as many.
         into: For BPX, a cell's file, to be copied with those fields replaced.
         force: Whether to replace an earlier export.
@@ -54,9 +55,9 @@ def export(
         raise InputError("--into names a BPX file to start from; leave it out, or use --to bpx")
     rules.integer("--draws", draws, at_least=0, optional=True)
     result = result if isinstance(result, Result) else read_result(result)
-    if result.cell.valence != "1:1":
+    if result.salt.valence != "1:1":
         raise InputError(
-            f"the salt is {result.cell.valence}, and {'PyBaMM' if to == 'pybamm' else 'BPX'} assumes a 1:1 "
+            f"the salt is {result.salt.valence}, and {'PyBaMM' if to == 'pybamm' else 'BPX'} assumes a 1:1 "
             "salt in its migration term and its diffusion potential, so it would misread these "
             "properties; take them from properties.csv, for a model that has the ions' charges"
         )

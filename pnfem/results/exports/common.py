@@ -18,8 +18,3 @@ def concentrations(result: Result) -> NDArray:
     grid = np.interp(np.arange(4 * rows[-1] + 1) / 4, rows, result.concentration)
     vanishes = any(PROPERTIES[name].molar for name in result.properties)
     return np.union1d(grid, 0.0) if vanishes else grid
-
-
-def temperature(result: Result) -> float | None:
-    """That of the experiment [K], if any cell gives it."""
-    return next(filter(None, (own.cell.temperature for own in result.cells)), None)

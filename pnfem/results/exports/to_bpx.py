@@ -7,18 +7,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 import pnfem
 from pnfem.errors import InputError
-from pnfem.problem.cell import GAS_CONSTANT
+from pnfem.problem.salt import GAS_CONSTANT
 from pnfem.problem.wording import listed
-from pnfem.properties.catalogue import PROPERTIES
+from pnfem.properties.catalogue import PROPERTIES, TRANSPORT
+from pnfem.properties.temperature import SAME_TEMPERATURE, in_celsius
 from pnfem.readers.text import read_bytes
-from pnfem.results.exports.common import UNCONVERGED, concentrations, temperature
+from pnfem.results.exports.common import UNCONVERGED, concentrations
 from pnfem.results.result import Result, band
 
 _CURVES = {"diffusivity": "Diffusivity [m2.s-1]", "conductivity": "Conductivity [S.m-1]"}
 _TRANSFERENCE = "Cation transference number"
+_ENERGY = "{} activation energy [J.mol-1]"
 _REST_OF_A_CELL = ("Cell", "Negative electrode", "Positive electrode", "Separator")
 
 
@@ -27,21 +30,36 @@ def document(result: Result, into: Path | None) -> tuple[str, list[str]]:
     content = _electrolyte_alone() if into is None else _read(into)
     parts, header = content["Parameterisation"], content.setdefault("Header", {})
     electrolyte = parts["Electrolyte"]
-    t = float(result.transference_number(result.reference_concentration).value)
-    notes = [*_lost(result, t, electrolyte.get(_TRANSFERENCE)), *_lacking(parts, into)]
+    notes = list(_lacking(parts, into))
+    if into is None and not set(TRANSPORT) <= set(result.properties):
+        raise InputError(
+            "a BPX electrolyte needs D and t+, and this result lacks one; start from your cell's BPX file "
+            "with --into"
+        )
+    reference = _reference_temperature(result, parts)
+    if "transference_number" in result.properties:
+        t = float(
+            band(result, "transference_number", result.reference_concentration, reference).value
+        )
+        notes[:0] = _lost(result, t, electrolyte.get(_TRANSFERENCE), reference)
+        electrolyte[_TRANSFERENCE] = t
     if into is None and "conductivity" not in result.properties:
         notes.append(
             "BPX demands a conductivity, which this result lacks, so it is 0 here. Add a "
             "[[measured]] table of it, replace it, or start from your cell's BPX file with --into."
         )
 
-    electrolyte[_TRANSFERENCE] = t
     c = concentrations(result)
     c = np.union1d(c, [0.0, 2 * c[-1]])  # flat ends, for readers that extrapolate
     for name, key in _CURVES.items():
         if name in result.properties:
-            factor, note = _to_the_reference_temperature(name, parts, temperature(result))
-            values = factor * band(result, name, np.minimum(c, c[-2])).value
+            if reference is None:
+                factor, note = _to_the_reference_temperature(
+                    name, parts, result.reference_temperature
+                )
+            else:
+                factor, note = 1.0, _set_the_activation_energy(result, name, electrolyte, reference)
+            values = factor * band(result, name, np.minimum(c, c[-2]), reference).value
             electrolyte[key] = {"x": c.tolist(), "y": values.tolist()}
             notes += filter(None, [note])
 
@@ -60,20 +78,24 @@ def _electrolyte_alone() -> dict[str, Any]:
     }
 
 
-def _lost(result: Result, t: float, replaced: object) -> Iterator[str]:
+def _lost(result: Result, t: float, replaced: object, kelvins: float | None) -> Iterator[str]:
     """What the format cannot hold. The file's t+ is to be t, and was `replaced`."""
     c0 = result.reference_concentration
     note = f"BPX holds only one t+, so this is {t:.3f}, its value at {c0:.4g} mol/m3."
     if result.curves.varies:
-        spread = result.transference_number(np.linspace(*result.observed_range, 50)).value
+        spread = band(
+            result, "transference_number", np.linspace(*result.observed_range, 50), kelvins
+        ).value
         note += f" Over the observed range it runs from {spread.min():.3f} to {spread.max():.3f}."
+    if kelvins is not None:
+        note += " It cannot depend on the temperature either."
     if isinstance(replaced, int | float) and replaced < 1:
         note += (
             f" It makes the diffusion potential {(1 - t) / (1 - replaced):.3g} times the file's."
         )
     yield note
     if "thermodynamic_factor" in result.properties:
-        factor = result.thermodynamic_factor(c0).value
+        factor = band(result, "thermodynamic_factor", c0, kelvins).value
         yield (
             f"BPX has no field for the thermodynamic factor, which is {factor:.3g} there. A simulator "
             "will take it as 1, and its diffusion potential will be wrong by that factor; the export "
@@ -91,11 +113,45 @@ def _lacking(parts: dict[str, Any], into: Path | None) -> Iterator[str]:
         )
 
 
+def _reference_temperature(result: Result, parts: dict[str, Any]) -> float | None:
+    """That at which the curves are to be written [K], if the result has several to choose from."""
+    if len(result.temperatures) < 2:
+        return None
+    match parts.get("Cell"):
+        case {"Reference temperature [K]": int() | float() as reference} if reference > 0:
+            return float(reference)
+    return result.reference_temperature
+
+
+def _set_the_activation_energy(
+    result: Result, name: str, electrolyte: dict[str, Any], reference: float
+) -> str:
+    """The one that best follows the property at the reference concentration. Returns a note on it."""
+    kelvins = np.linspace(result.temperatures[0], result.temperatures[-1], 9)
+
+    def rises(c: ArrayLike) -> NDArray:
+        there, here = (band(result, name, np.c_[c], each).value for each in (kelvins, reference))
+        return np.log(there / here)
+
+    lever = (1 / reference - 1 / kelvins) / GAS_CONSTANT
+    energy = float(rises([result.reference_concentration])[0] @ lever / (lever @ lever))
+    electrolyte[_ENERGY.format(name.capitalize())] = energy
+    missed = np.abs(rises(np.linspace(*result.observed_range, 9)) - energy * lever).max()
+    note = (
+        f"{PROPERTIES[name].symbol}(c) is for a reference temperature of {reference:g} K. BPX holds only one "
+        f"activation energy, so it has {energy / 1e3:.3g} kJ/mol. Over what was measured, that misses this "
+        f"result by up to {np.expm1(missed):.0%}; the export to PyBaMM does not."
+    )
+    if not kelvins[0] - SAME_TEMPERATURE <= reference <= kelvins[-1] + SAME_TEMPERATURE:
+        note += f" That temperature is outside the measured {in_celsius(result.temperatures)}."
+    return note
+
+
 def _to_the_reference_temperature(
     name: str, parts: dict[str, Any], measured_at: float | None
 ) -> tuple[float, str]:
     """The factor that takes a curve there by the file's activation energy, and a note on it."""
-    energy = parts["Electrolyte"].get(f"{name.capitalize()} activation energy [J.mol-1]")
+    energy = parts["Electrolyte"].get(_ENERGY.format(name.capitalize()))
     if not energy:
         return 1.0, ""
     kept = f"The file's activation energy of the {name} is kept, so {PROPERTIES[name].symbol}(c)"

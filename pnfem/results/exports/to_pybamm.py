@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 import pnfem
 from pnfem.errors import InputError
+from pnfem.experiment.study import middle
 from pnfem.properties.catalogue import PROPERTIES
-from pnfem.results.exports.common import UNCONVERGED, concentrations, temperature
-from pnfem.results.result import Result, band, observed_stretches
+from pnfem.results.exports.common import UNCONVERGED, concentrations
+from pnfem.results.result import Result, band
 
 
 def module(result: Result, draws: int | None) -> str:
@@ -19,16 +20,24 @@ def module(result: Result, draws: int | None) -> str:
     c = concentrations(result)
     names = [name for name in result.properties if PROPERTIES[name].pybamm_key]
     chosen = _evenly_spaced(result, draws)
-    table = [c, *(band(result, name, c).value for name in names)]
-    for coefficients in chosen:
-        table.extend(result.unknowns.evaluate(name, coefficients, c) for name in names)
+    kelvins = _temperatures(result)
+    table = [
+        c,
+        *(band(result, name, c, each).value for name in names for each in kelvins or (None,)),
+    ]
+    for theta in chosen:
+        for name in names:
+            table.extend(
+                result.unknowns.evaluate(name, theta, c, each) for each in kelvins or (None,)
+            )
     source = resources.files(__package__).joinpath("pybamm.py.jinja").read_text()
     return jinja2.Template(source, keep_trailing_newline=True, trim_blocks=True).render(
         version=pnfem.__version__,
         centre="best fit" if result.samples is None else "median",
         observed={PROPERTIES[name].words: _observed(result, name) for name in names},
         draws=len(chosen),
-        temperature=temperature(result),
+        temperature=result.reference_temperature,
+        temperatures=kelvins,
         keys=[PROPERTIES[name].pybamm_key for name in names],
         alarm="" if result.converged else UNCONVERGED,
         unseparated=result.run.get("unseparated", False),
@@ -37,6 +46,17 @@ def module(result: Result, draws: int | None) -> str:
         ],
         table=(" ".join(f"{value:.10g}" for value in row) for row in table),
     )
+
+
+def _temperatures(result: Result) -> list[float]:
+    """The three at which the table has each property [K]; or none, if only one was measured.
+
+    A draw's logarithm is a parabola in 1/T, so any three hold it exactly. A median nearly is one.
+    """
+    if len(result.temperatures) < 2:
+        return []
+    first, *between, last = result.temperatures
+    return [first, middle(between or [(first + last) / 2]), last]
 
 
 def _evenly_spaced(result: Result, count: int | None) -> NDArray:
@@ -56,4 +76,5 @@ def _evenly_spaced(result: Result, count: int | None) -> NDArray:
 
 
 def _observed(result: Result, name: str) -> str:
-    return " and ".join(f"{a:.4g} to {b:.4g}" for a, b in observed_stretches(result, name))
+    stretches = " and ".join(f"{low:.4g} to {high:.4g}" for low, high in result.observed(name))
+    return f"{stretches} mol/m3" if stretches else "nowhere"

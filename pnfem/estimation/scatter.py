@@ -1,0 +1,109 @@
+"""Replicates that scatter by more than their tolerances allow, as real ones do when their lithium roughens.
+
+Each cell without profiles gets a factor on its rate, and one on the height of its voltage. Their
+logarithms are normal, with two standard deviations s that all cells share. Those *spreads* are inferred
+from the evidence, with the model linearised at the mode and every other unknown integrated out.
+
+The bands are then found with s² at its posterior mean. That gives each factor the variance that it has
+when s is integrated out too, and spares the chains the funnel that the two would form.
+"""
+
+import itertools
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import scipy.special
+from numpy.typing import NDArray
+
+from pnfem.bands import Band
+from pnfem.experiment.study import Study
+from pnfem.inference.evidence import Quadratic
+from pnfem.inference.mode import Mode
+from pnfem.parameters.names import Name
+from pnfem.parameters.parameter import Parameter
+from pnfem.parameters.unknowns import Unknowns
+from pnfem.problem.cell import SCATTER_CONSTANTS, Cell
+from pnfem.properties.temperature import SAME_TEMPERATURE
+
+FIRST_SPREADS = dict.fromkeys(SCATTER_CONSTANTS, 0.05)
+"""Those of the first fits."""
+
+_SAME_CONCENTRATION = 0.02  # the share within which two cells are replicates
+_MEDIAN, _WIDTH = 0.03, 1.0  # of each spread's log-normal prior
+_SPREADS = _MEDIAN * np.exp(_WIDTH * np.linspace(-3.0, 3.0, 25))
+# One cell may have failed. It is then to be named, and not to pass for everybody's scatter.
+_ONE_FAILS, _FAILURE = (
+    0.2,
+    np.array([0.2, 0.4]),
+)  # the probability; and the sd of its two logarithms
+
+
+def scattering(study: Study) -> list[str]:
+    """The labels of the cells that get factors: none, unless two of them are replicates."""
+    pairs = zip(study.labels, study.cases, strict=True)
+    cells = {label: case.cell for label, case in pairs if case.profiles is None}
+    has_replicates = any(
+        itertools.starmap(_are_replicates, itertools.combinations(cells.values(), 2))
+    )
+    return list(cells) if has_replicates and study.link == "log" else []
+
+
+def _are_replicates(one: Cell, other: Cell) -> bool:
+    saltier = abs(one.initial_concentration / other.initial_concentration - 1)
+    warmer = abs((one.temperature or 0.0) - (other.temperature or 0.0))
+    return saltier <= _SAME_CONCENTRATION and warmer <= SAME_TEMPERATURE
+
+
+def factors(study: Study, spreads: Mapping[str, float]) -> list[Parameter]:
+    """Each cell's two, under these spreads."""
+    return [
+        Parameter(Name(label, key), quantity, 1.0, spreads[key])
+        for label in scattering(study)
+        for key, quantity in SCATTER_CONSTANTS.items()
+    ]
+
+
+def is_a_factor(constant: Parameter) -> bool:
+    """Whether a parameter is one of those."""
+    return constant.quantity in SCATTER_CONSTANTS.values()
+
+
+def infer_spreads(unknowns: Unknowns, mode: Mode) -> tuple[dict[str, float], dict[str, Band]]:
+    """The root of each spread's posterior mean square, and its band; by the keys of the factors."""
+    places = [j for j, constant in unknowns.indexed_constants() if is_a_factor(constant)]
+    present = np.array([constant.sd for constant in filter(is_a_factor, unknowns.constants)])
+    of_factors = Quadratic.around(mode).marginal(places)
+    pairs = itertools.product(_SPREADS, repeat=2)
+    evidences = [_log_evidence(of_factors, present, np.array(pair)) for pair in pairs]
+    log_prior = -0.5 * (np.log(_SPREADS / _MEDIAN) / _WIDTH) ** 2
+    logarithms = np.reshape(evidences, (len(_SPREADS), -1)) + np.add.outer(log_prior, log_prior)
+    joint = scipy.special.softmax(logarithms)
+
+    spreads, bands = {}, {}
+    for key, weights in zip(SCATTER_CONSTANTS, (joint.sum(axis=1), joint.sum(axis=0)), strict=True):
+        spreads[key] = float(np.sqrt(weights @ _SPREADS**2))
+        below = np.cumsum(weights) - weights / 2
+        bands[key] = Band(*np.exp(np.interp([0.025, 0.5, 0.975], below, np.log(_SPREADS))))
+    return spreads, bands
+
+
+def _log_evidence(of_factors: Quadratic, present: NDArray, pair: NDArray) -> float:
+    """That for a `pair` of spreads, where the factors were fitted with the `present` ones.
+
+    If one cell's two logarithms d have the prior p′ in place of p, the evidence grows by the posterior
+    mean of p′(d)/p(d). That is a Gaussian integral, so no cell needs a solve of its own.
+    """
+    scales = np.resize(pair, len(present)) / present
+    log_evidence, mean = of_factors.under(scales)
+    cells = np.arange(len(present)).reshape(-1, 2)
+    mean, covariance = mean * present, of_factors.covariance(scales) * np.outer(present, present)
+    precisions = np.linalg.inv(covariance[cells[:, :, None], cells[:, None, :]])
+    failed = pair**2 + _FAILURE**2
+    loosened = precisions - np.diag(1 / pair**2 - 1 / failed)
+    pull = precisions @ mean[cells, None]
+    gains = (pull.swapaxes(1, 2) @ (np.linalg.solve(loosened, pull) - mean[cells, None])).ravel()
+    volumes = np.linalg.slogdet(precisions).logabsdet - np.linalg.slogdet(loosened).logabsdet
+    ratios = (gains + volumes + np.log(pair**2 / failed).sum()) / 2
+    one_fails = math.log(_ONE_FAILS / len(cells)) + scipy.special.logsumexp(ratios)
+    return log_evidence + float(np.logaddexp(math.log1p(-_ONE_FAILS), one_fails))
