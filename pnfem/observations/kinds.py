@@ -4,7 +4,7 @@ import importlib
 
 from pnfem.observations.kind import DirectKind, Kind, SolvedKind
 
-_FOLDERS = ("profiles", "relaxation", "table")
+_FOLDERS = ("profiles", "relaxation", "table", "resistance")
 
 KINDS: dict[str, Kind] = {
     name: importlib.import_module(f"pnfem.observations.{name}.kind").KIND for name in _FOLDERS

@@ -1,0 +1,1 @@
+"""A cell's bulk resistance, as its impedance at high frequencies gives it."""
