@@ -10,7 +10,7 @@ nav:
   - index.md
   - installing.md
   - Tutorials: [tutorial-x-ray.md, tutorial-coin-cells.md, walk-through.md]
-  - Your experiment: [data-files.md, tolerances.md, studies.md, voltage.md, meshes.md]
+  - Your experiment: [data-files.md, tolerances.md, studies.md, voltage.md, campaigns.md, meshes.md]
   - Your result: [results.md, warnings.md, evidence.md, exports.md]
   - Running it: [clusters.md, long-runs.md, performance.md, python.md, physics.md]
   - Look it up: [glossary.md, commands.md, case-file.md, reference.md]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from peers import C0, DENSITY, POSITIONS, TIMES, Solver, vertices
 from scipy.interpolate import CubicSpline
 
-from pnfem.problem.cell import FARADAY
+from pnfem.problem.salt import FARADAY
 from pnfem.properties.series import CosineSeries
 from pnfem.solvers.sweeps import DIAGONAL, RATE, STAGES, STATE
 

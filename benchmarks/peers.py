@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.integrate import odeint
 from scipy.interpolate import CubicSpline
 
-from pnfem.problem.cell import FARADAY
+from pnfem.problem.salt import FARADAY
 from pnfem.properties.series import CosineSeries
 
 Solver = Callable[[NDArray], NDArray]

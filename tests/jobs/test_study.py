@@ -203,7 +203,7 @@ def test_the_studys_settings_win_and_the_rest_must_agree(folder):
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        ("tube-500", "25 degC", "313 K", "is at 25 degC, and .* 39.85 degC. D and t. depend on"),
+        ("tube-500", "25 degC", "25 degC ± 1%", "give it in K"),
         ("tube-500", '"25 degC"', "25", 'not a temperature; write it like "25 degC"'),
         ("tube-500", "25 degC", "25 K", "no electrolyte is measured at 25 K"),
         ("tube-500", "tube-500.csv", "tube-1200.csv", "have the same profiles"),

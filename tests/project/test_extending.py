@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from conftest import DATA, ROOT, run
+from conftest import ROOT, run
 
 RECIPES = (ROOT / "docs" / "contributing.md").read_text()
 
@@ -33,73 +33,49 @@ def succeed(*words, **options):
 @pytest.mark.long
 def test_a_property(copy, example):
     entry = (
-        'Property(name="density", symbol="ρ", unit="kg/m3", plausible=(100, 5e3), headings="rho"),'
+        'Property(name="viscosity", symbol="η", unit="kg/m/s", plausible=(0, 9), headings="eta"),'
     )
-    insert(copy, "pnfem/problem/properties.py", entry, before="\n)\nPROPERTIES")
-    keys = (
-        "    density_spread: float = _Default(1.0)\n    density_variation: float = _Default(0.1)\n"
-    )
-    insert(copy, "pnfem/problem/settings.py", keys, before="    conductivity_spread: float")
-    method = 'def density(self, c=None):\n        return band(self, "density", c)\n\n    '
+    insert(copy, "pnfem/properties/catalogue.py", entry, before="\n)\nPROPERTIES")
+    keys = "    viscosity_spread: float = _Default(1.0)\n    viscosity_variation: float = _Default(0.1)\n"
+    insert(copy, "pnfem/properties/prior.py", keys, before="    conductivity_spread: float")
+    method = 'def viscosity(self, c=None):\n        return band(self, "viscosity", c)\n\n    '
     insert(copy, "pnfem/results/result.py", method, before="def draws_of")
 
     rows = "".join(f"{c},{1.1 + 0.1 * c:.3f},0.002\n" for c in (0.6, 0.8, 1.0, 1.2, 1.4))
-    (copy / "density.csv").write_text(f"c [mol/L],rho [g/mL],sd [g/mL]\n{rows}")
+    (copy / "eta.csv").write_text(f"c [mol/L],eta [g/m/s],sd [g/m/s]\n{rows}")
     table = (
-        '[[measured]]\nproperty = "density"\nfile = "density.csv"\n[prior]\ndensity_spread = 2\n'
+        '[[measured]]\nproperty = "viscosity"\nfile = "eta.csv"\n[prior]\nviscosity_spread = 2\n'
     )
     example.write_text(f"{example.read_text()}\n{table}")
     succeed("infer", example, "--out", "out", "--seed", 1, cwd=copy)
     succeed("export", "out", "--to", "pybamm", cwd=copy)
-    script = "import pnfem; print(*pnfem.read_result('out').density(1000.0))"
+    script = "import pnfem; print(*pnfem.read_result('out').viscosity(1000.0))"
     lower, _, upper = map(float, succeed("-c", script, module=False, cwd=copy).split())
-    assert 1190 < lower < 1200 < upper < 1210
-    assert "density" in json.loads((copy / "out" / "summary.json").read_text())
-    assert "ρ" in (copy / "out" / "report.html").read_text()
-
-
-SENSOR = """
-from dataclasses import dataclass
-from numpy.typing import NDArray
-
-@dataclass(frozen=True, eq=False)
-class Sensor:
-    position: float
-    time: NDArray
-    concentration: NDArray
-"""
-ENTRY = """    if case.sensor is not None:
-        sensor = case.sensor
-        noise = TableNoise(Size(1.0, 0.0), np.ones(len(sensor.time)))
-        image = Image.on_grid(sensor.time, np.array([sensor.position]))
-        found["sensor"] = Observation(sensor.concentration, noise, image, {"white_sd": "relative_sd"})
-"""
-WITH_A_SENSOR = """
-import sys
-from dataclasses import replace
-import numpy as np
-import pnfem
-
-
-case, times = pnfem.read_case(sys.argv[1]), np.linspace(600.0, 36000.0, 30)
-truth = pnfem.Simulation(diffusivity=1e-10, transference_number=0.4, times=times, locations=[2e-4])
-sensor = Sensor(2e-4, times, pnfem.simulate(replace(case, simulation=truth)).concentration)
-print(*pnfem.fit(case).diffusivity(1e3))
-print(*pnfem.infer(replace(case, sensor=sensor), out="out", seed=1).diffusivity(1e3))
-"""
+    assert 1.19e-3 < lower < 1.2e-3 < upper < 1.21e-3
+    assert "viscosity" in json.loads((copy / "out" / "summary.json").read_text())
+    assert "η" in (copy / "out" / "report.html").read_text()
 
 
 @pytest.mark.long
-def test_an_observation(copy):
-    (copy / "pnfem" / "problem" / "sensor.py").write_text(SENSOR)
-    insert(
-        copy, "pnfem/problem/case.py", "    sensor: object = None\n", before="    terms: int = 50"
+def test_an_observation(copy, example):
+    """A copy of the resistances' folder, under another name and for another key."""
+    folder = shutil.copytree(
+        copy / "pnfem/observations/resistance", copy / "pnfem/observations/impedance"
     )
-    insert(copy, "pnfem/estimation/observations.py", ENTRY, before="    return found")
-    said = succeed("-c", WITH_A_SENSOR, DATA / "constant.toml", module=False, cwd=copy)
-    without, with_it = np.array(said.split(), float).reshape(2, 3)
-    assert with_it[0] < 1e-10 < with_it[2]
-    assert np.ptp(with_it) < np.ptp(without) / 2
+    for file in [*folder.glob("*.py"), *folder.glob("*.jinja")]:
+        file.write_text(file.read_text().replace("resistance", "impedance"))
+    insert(copy, "pnfem/observations/kinds.py", '"impedance", ', before='"table"')
+
+    example.write_text(example.read_text().replace("[cell]", '[cell]\nimpedance = "2.5 kohm ± 1%"'))
+    assert "impedance of 1 of the cells" in succeed("check", example, cwd=copy)
+    succeed("fit", example, "--out", "out", cwd=copy)
+    succeed("report", "out", cwd=copy)
+    found = json.loads((copy / "out" / "summary.json").read_text())["conductivity"]
+    expected = 2e-3 / (np.pi * 0.5e-3**2) / 2500 * np.exp(0.0196 * np.array([-1, 0, 1]))
+    np.testing.assert_allclose(
+        [found[key] for key in ("lower", "value", "upper")], expected, rtol=1e-3
+    )
+    assert (copy / "out" / "figures" / "impedances.png").exists()
 
 
 READER = """

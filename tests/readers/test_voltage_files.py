@@ -42,7 +42,7 @@ def read(folder, keys="[voltage]", amperes=AMPERES, volts=VOLTS, cell=COIN):
 
 
 def bins_of(study):
-    return relaxations(study.shared.voltage, study.shared.current)
+    return relaxations(study.cases[0].voltage, study.cases[0].current)
 
 
 def test_only_the_rests_are_fitted_after_their_skips(tmp_path):
@@ -94,14 +94,14 @@ units = { time = "min", voltage = "uV" }
 columns = { voltage = "meter" }
 time_offset = "2 min"
 sign = -1"""
-    voltage = read(tmp_path, keys, volts=3 * VOLTS)[0].shared.voltage
+    voltage = read(tmp_path, keys, volts=3 * VOLTS)[0].cases[0].voltage
     np.testing.assert_allclose(voltage.time, TIME, atol=1e-4)
     np.testing.assert_allclose(voltage.voltage, VOLTS, atol=1e-9)
 
 
 def test_swapped_leads_change_the_sign_of_both(tmp_path):
     study, _ = read(tmp_path, "sign = -1\n[voltage]", -AMPERES, -VOLTS)
-    np.testing.assert_allclose(study.shared.voltage.voltage, VOLTS, atol=1e-9)
+    np.testing.assert_allclose(study.cases[0].voltage.voltage, VOLTS, atol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -200,14 +200,18 @@ def test_a_table_is_read_in_si_units(tmp_path, name, text, keys, values, sd):
     ("name", "text", "keys", "message"),
     [
         ("conductivity", "c [M],conductivity\n0.5,7\n2,6", "", "unit"),
-        ("conductivity", "c [mol/kg],conductivity [S/m]\n0.5,0.7\n2,0.6", "", "mol/kg"),
         (
             "conductivity",
-            "c [M],T [degC],conductivity [S/m]\n1,25,1\n1,40,1.3",
+            "c [mol/kg],conductivity [S/m]\n0.5,0.7\n2,0.6",
             "",
-            "keep only the rows",
+            "a molality is per mass",
         ),
-        ("conductivity", "c [M],conductivity [S/m],sd [S/m]\n1,1,0\n2,1,1", "", "line 2: its sd"),
+        (
+            "conductivity",
+            "c [M],conductivity [S/m],sd [S/m]\n1,1,0\n2,1,1",
+            "",
+            "line 2, .*: its sd",
+        ),
         (
             "transference_number",
             "c [M],t+,D [m2/s],sd\n1,0.4,1e-10,1e-11\n2,0.3,1e-10,1e-11",

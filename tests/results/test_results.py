@@ -14,7 +14,6 @@ from typer.testing import CliRunner
 
 import pnfem
 from pnfem.cli import app
-from pnfem.report.files import FIGURES
 from pnfem.report.outputs import write_all
 from pnfem.runtime.folder import Folder
 
@@ -68,9 +67,14 @@ def test_the_page_holds_its_figures_and_keeps_users_text_as_text(posterior, tmp_
     result = replace(posterior[0], case_text="</pre><script>{{ 6 * 7 }}", warnings=("<img src=x>",))
     page = pnfem.write_report(result, tmp_path).read_text()
     images = re.findall(r'<img id="(\w+)"[^>]* src="data:image/png;base64,([^"]+)"', page)
-    assert tuple(name for name, _ in images) == tuple(
-        name for name in FIGURES if name not in ("cell", "cells", "constants", "voltage", "tables")
-    )
+    assert [name for name, _ in images] == [
+        "properties",
+        "prior",
+        "fit",
+        "residuals",
+        "joint",
+        "traces",
+    ]
     for name, image in images:
         assert base64.b64decode(image) == (tmp_path / "figures" / f"{name}.png").read_bytes()
         assert (tmp_path / "figures" / f"{name}.pdf").read_bytes().startswith(b"%PDF")

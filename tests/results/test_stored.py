@@ -19,7 +19,11 @@ CASE = FORMAT_1 / "known-noise" / "case.toml"
 
 
 def table(folder):
-    return np.genfromtxt(folder / "properties.csv", delimiter=",", skip_header=1)
+    """properties.csv by its headings. Earlier releases called χ observed where only a product was."""
+    rows = np.genfromtxt(folder / "properties.csv", delimiter=",", names=True, deletechars="")
+    return {
+        name: rows[name] for name in rows.dtype.names if name != "thermodynamic_factor_observed"
+    }
 
 
 def read_summary(folder):
@@ -44,7 +48,9 @@ def cut_to(old, new):
 def test_an_earlier_result_opens_whole_and_reports_and_exports(tmp_path, folder):
     result = pnfem.read_result(folder)
     write_all(result, tmp_path)
-    np.testing.assert_allclose(table(tmp_path), table(folder), rtol=1e-9)
+    old, new = table(folder), table(tmp_path)
+    assert list(new)[: len(old)] == list(old)
+    np.testing.assert_allclose(list(new.values())[: len(old)], list(old.values()), rtol=1e-9)
     assert "<img" in (tmp_path / "report.html").read_text()
 
     again = pnfem.read_result(tmp_path)
@@ -60,6 +66,8 @@ def test_an_earlier_result_opens_whole_and_reports_and_exports(tmp_path, folder)
         return
     kept, summary = read_summary(folder), read_summary(tmp_path)
     del kept["format_version"]
+    if "cells" in kept:  # whose advice was about single cells' constants
+        del kept["advice"]
     assert cut_to(kept, summary) == kept
 
 
