@@ -109,6 +109,24 @@ def test_a_property_that_lacks_a_temperature_is_not_called_observed_there():
     assert upper > 5 * lower
 
 
+def test_pybamm_keeps_its_own_dependence_for_a_property_of_one_temperature(tmp_path):
+    pybamm, key = needs("pybamm"), "Electrolyte diffusivity [m2.s-1]"
+    tables = [table(true.conductivity), table(true.diffusivity, temperatures=[298.15])]
+    result = pnfem.fit(pnfem.Study([], measured=tables))
+    before, after = (pybamm.ParameterValues("OKane2022") for _ in range(2))
+    with warnings.catch_warnings(action="ignore"):
+        after.update(
+            runpy.run_path(pnfem.export(result, tmp_path, to="pybamm"))["parameters"](base=after)
+        )
+
+    def at(values, T):
+        asked = pybamm.FunctionParameter(key, {"c": pybamm.Scalar(1100.0), "T": pybamm.Scalar(T)})
+        return np.squeeze(values.evaluate(asked))
+
+    expected = true.diffusivity(1100.0, 298.15) * at(before, 278.15) / at(before, 298.15)
+    assert at(after, 278.15) == pytest.approx(expected, rel=0.005)
+
+
 def test_potentials_alone_do_not_give_t_plus():
     result = pnfem.fit(pnfem.Study([], measured=[neighbours([298.15])]))
     assert result.observed("transference_number") == []

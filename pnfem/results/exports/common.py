@@ -18,3 +18,12 @@ def concentrations(result: Result) -> NDArray:
     grid = np.interp(np.arange(4 * rows[-1] + 1) / 4, rows, result.concentration)
     vanishes = any(PROPERTIES[name].molar for name in result.properties)
     return np.union1d(grid, 0.0) if vanishes else grid
+
+
+def by_temperature(result: Result) -> list[str]:
+    """The properties with data at several temperatures. Any other's dependence on it is only the prior's."""
+    return [
+        name
+        for name in result.properties
+        if sum(bool(result.observed(name, kelvins)) for kelvins in result.temperatures) > 1
+    ]

@@ -16,7 +16,7 @@ from pnfem.problem.wording import listed
 from pnfem.properties.catalogue import PROPERTIES, TRANSPORT
 from pnfem.properties.temperature import SAME_TEMPERATURE, in_celsius
 from pnfem.readers.text import read_bytes
-from pnfem.results.exports.common import UNCONVERGED, concentrations
+from pnfem.results.exports.common import UNCONVERGED, by_temperature, concentrations
 from pnfem.results.result import Result, band
 
 _CURVES = {"diffusivity": "Diffusivity [m2.s-1]", "conductivity": "Conductivity [S.m-1]"}
@@ -36,8 +36,9 @@ def document(result: Result, into: Path | None) -> tuple[str, list[str]]:
             "a BPX electrolyte needs D and t+, and this result lacks one; start from your cell's BPX file "
             "with --into"
         )
-    reference = _reference_temperature(result, parts)
+    chosen = dict.fromkeys(by_temperature(result), _reference_temperature(result, parts))
     if "transference_number" in result.properties:
+        reference = chosen.get("transference_number")
         t = float(
             band(result, "transference_number", result.reference_concentration, reference).value
         )
@@ -53,6 +54,7 @@ def document(result: Result, into: Path | None) -> tuple[str, list[str]]:
     c = np.union1d(c, [0.0, 2 * c[-1]])  # flat ends, for readers that extrapolate
     for name, key in _CURVES.items():
         if name in result.properties:
+            reference = chosen.get(name)
             if reference is None:
                 factor, note = _to_the_reference_temperature(
                     name, parts, result.reference_temperature
@@ -114,9 +116,7 @@ def _lacking(parts: dict[str, Any], into: Path | None) -> Iterator[str]:
 
 
 def _reference_temperature(result: Result, parts: dict[str, Any]) -> float | None:
-    """That at which the curves are to be written [K], if the result has several to choose from."""
-    if len(result.temperatures) < 2:
-        return None
+    """That at which the curves are to be written [K], if they were measured at several."""
     match parts.get("Cell"):
         case {"Reference temperature [K]": int() | float() as reference} if reference > 0:
             return float(reference)

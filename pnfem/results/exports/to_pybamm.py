@@ -11,7 +11,7 @@ import pnfem
 from pnfem.errors import InputError
 from pnfem.experiment.study import middle
 from pnfem.properties.catalogue import PROPERTIES
-from pnfem.results.exports.common import UNCONVERGED, concentrations
+from pnfem.results.exports.common import UNCONVERGED, by_temperature, concentrations
 from pnfem.results.result import Result, band
 
 
@@ -20,16 +20,11 @@ def module(result: Result, draws: int | None) -> str:
     c = concentrations(result)
     names = [name for name in result.properties if PROPERTIES[name].pybamm_key]
     chosen = _evenly_spaced(result, draws)
-    kelvins = _temperatures(result)
-    table = [
-        c,
-        *(band(result, name, c, each).value for name in names for each in kelvins or (None,)),
-    ]
+    kelvins, measured = _temperatures(result), by_temperature(result)
+    rows = [(name, each) for name in names for each in (kelvins if name in measured else (None,))]
+    table = [c, *(band(result, name, c, each).value for name, each in rows)]
     for theta in chosen:
-        for name in names:
-            table.extend(
-                result.unknowns.evaluate(name, theta, c, each) for each in kelvins or (None,)
-            )
+        table.extend(result.unknowns.evaluate(name, theta, c, each) for name, each in rows)
     source = resources.files(__package__).joinpath("pybamm.py.jinja").read_text()
     return jinja2.Template(source, keep_trailing_newline=True, trim_blocks=True).render(
         version=pnfem.__version__,
@@ -38,7 +33,9 @@ def module(result: Result, draws: int | None) -> str:
         draws=len(chosen),
         temperature=result.reference_temperature,
         temperatures=kelvins,
-        keys=[PROPERTIES[name].pybamm_key for name in names],
+        keys={
+            PROPERTIES[name].pybamm_key: len(kelvins) if name in measured else 1 for name in names
+        },
         alarm="" if result.converged else UNCONVERGED,
         unseparated=result.run.get("unseparated", False),
         remarks=[
@@ -49,11 +46,11 @@ def module(result: Result, draws: int | None) -> str:
 
 
 def _temperatures(result: Result) -> list[float]:
-    """The three at which the table has each property [K]; or none, if only one was measured.
+    """The three at which the table has a property that was measured at several [K]; or none.
 
     A draw's logarithm is a parabola in 1/T, so any three hold it exactly. A median nearly is one.
     """
-    if len(result.temperatures) < 2:
+    if not by_temperature(result):
         return []
     first, *between, last = result.temperatures
     return [first, middle(between or [(first + last) / 2]), last]
