@@ -36,6 +36,10 @@ def plot_inputs(case: Case | Study, path: Path) -> None:
     """Draw what was read. Only a picture's name is accepted, so no data are replaced."""
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"{path}: --plot writes a picture; end its name in .png, .pdf or .svg")
+    if isinstance(case, Study) and not case.cases:
+        raise InputError(
+            f"{case.name}: --plot draws cells, and this study has only tables; leave it out"
+        )
     with matplotlib.style.context(["default", STYLE]):
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
