@@ -328,11 +328,13 @@ def test_coin_cells_with_their_tables(tmp_path):
 
 @pytest.mark.long
 def test_coin_cells_without_a_concentration_cell(tmp_path):
+    """With the default terms their chains converge for only some seeds, so the manual advises three."""
     cases = [str(path) for path in sorted(COINS.parent.glob("coin-*.toml"))]
     (tmp_path / "alone.toml").write_text(f"cases = {cases}")
-    result = infer_on_two_ranks(tmp_path / "alone.toml", tmp_path / "out")
-    assert any("split between them is the prior's" in warning for warning in result.warnings)
-    for each in (result, replace(result, samples=None)):  # the second has the limits of `fit`
+    (tmp_path / "short.toml").write_text(f"cases = {cases}\n[model]\nterms = 3")
+    sampled = infer_on_two_ranks(tmp_path / "short.toml", tmp_path / "out")
+    for each in (sampled, pnfem.fit(tmp_path / "alone.toml")):
+        assert any("split between them is the prior's" in warning for warning in each.warnings)
         t = each.transference_number()
         print(f"the band of t+ is at least {np.min(t.upper - t.lower):.2f} wide")
         assert np.all(t.upper - t.lower > 1)
