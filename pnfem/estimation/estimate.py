@@ -210,8 +210,9 @@ class _Search:
 
     def _fit_with_new_constants(self) -> None:
         old, model, start = self.model.unknowns, self.model, self.mode.coefficients
-        if old.constants != tuple(self._constants()):
-            unknowns, start = old.with_constants(self._constants(), start)
+        constants = self._constants()
+        if old.constants != tuple(constants):
+            unknowns, start = old.with_constants(constants, start)
             model = model.replace(unknowns=unknowns)
         self._descend(model, start, self.mode.sizes, TOLERANCE)
 
@@ -243,10 +244,8 @@ class _Search:
         unknowns = model.unknowns
         mean, sd = unknowns.prior(self.data.study.prior, **self._rough)
         if self._swing.size:
-            mean[unknowns.curves.parts[SWING]], sd[unknowns.curves.parts[SWING]] = (
-                self._swing,
-                _SWING_SD,
-            )
+            swing = unknowns.curves.parts[SWING]
+            mean[swing], sd[swing] = self._swing, _SWING_SD
         prior = Prior.independent(mean, sd).scaled(unknowns.variation_scales(self._widening))
         self.model = model
         self.mode = self.data.fit(model, prior, start, sizes, tolerance)

@@ -33,10 +33,8 @@ _SAME_CONCENTRATION = 0.02  # the share within which two cells are replicates
 _MEDIAN, _WIDTH = 0.03, 1.0  # of each spread's log-normal prior
 _SPREADS = _MEDIAN * np.exp(_WIDTH * np.linspace(-3.0, 3.0, 25))
 # One cell may have failed. It is then to be named, and not to pass for everybody's scatter.
-_ONE_FAILS, _FAILURE = (
-    0.2,
-    np.array([0.2, 0.4]),
-)  # the probability; and the sd of its two logarithms
+_ONE_FAILS = 0.2  # the probability
+_FAILURE = np.array([0.2, 0.4])  # the sd of its two logarithms
 
 
 def scattering(study: Study) -> list[str]:
