@@ -55,6 +55,7 @@ def _refine_cell(data: Dataset, model: Model, mode: Mode, number: int) -> tuple[
         largest = np.abs(errors[0, imaged]).max(initial=0.0) / case.cell.initial_concentration
         return float(max(shift / tolerance, largest / _ERROR_TOLERANCE))
 
-    z = np.random.default_rng(0).standard_normal((2 if case.cell.geometry else 8, len(mode.axes)))
-    z[0] = 0.0
-    return refine(model.split()[number], mode.coefficients_at(z), size, degree=case.degree)
+    shape = 2 if case.cell.geometry else 8, len(mode.axes)
+    normal = np.random.default_rng(0).standard_normal(shape)
+    normal[0] = 0.0
+    return refine(model.split()[number], mode.draws(normal), size, degree=case.degree)

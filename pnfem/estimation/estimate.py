@@ -32,6 +32,7 @@ from pnfem.solvers.stepping import SolveFailed
 from pnfem.solvers.system import Resolution
 
 _NEAR = 1.0  # standard deviations from the mode, which will do until the grids are settled
+_NEARER = 0.3  # likewise, until the replicates' scatter is
 _SWING_SD = 0.1  # of its logarithm's prior, once the interval is settled
 
 
@@ -134,6 +135,7 @@ class _Search:
         self._widening: dict[str, float] = {}
         self._swing, self._spreads = np.empty(0), scatter.FIRST_SPREADS
         self._heights: list[Parameter] = []
+        self._tolerance = _NEARER if scatter.scattering(data.study) else TOLERANCE
         self.errors: list[float] = []
         self.against_the_noise: float | None = None
         # The experiment's constants are held at first, or they would stand in for the properties' slopes.
@@ -156,9 +158,9 @@ class _Search:
         for _ in range(4):
             old = self.mode
             finer, self.errors = resolve(self.data, self.model, old)
-            if finer is self.model and old.distance < TOLERANCE:
+            if finer is self.model and old.distance < self._tolerance:
                 break
-            self._descend(finer, old.coefficients, old.sizes, TOLERANCE)
+            self._descend(finer, old.coefficients, old.sizes, self._tolerance)
             # If the noise has shrunk, the grid's error had passed for it, and the tolerance was too wide.
             white = [name for name in old.sizes if name.endswith("white_sd")]
             if all(self.mode.sizes[name] > 0.9 * old.sizes[name] for name in white):
@@ -178,6 +180,7 @@ class _Search:
             return {}
         self._progress.update("Comparing the replicates")
         self._spreads, bands = scatter.infer_spreads(self.model.unknowns, self.mode)
+        self._tolerance = TOLERANCE
         self._fit_with_new_constants()
         return bands
 
@@ -214,7 +217,7 @@ class _Search:
         if old.constants != tuple(constants):
             unknowns, start = old.with_constants(constants, start)
             model = model.replace(unknowns=unknowns)
-        self._descend(model, start, self.mode.sizes, TOLERANCE)
+        self._descend(model, start, self.mode.sizes, self._tolerance)
 
     def _interval_reached(self) -> NDArray:
         given, best = self.data.study.interval, self.mode.coefficients

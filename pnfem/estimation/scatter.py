@@ -26,15 +26,15 @@ from pnfem.parameters.unknowns import Unknowns
 from pnfem.problem.cell import SCATTER_CONSTANTS, Cell
 from pnfem.properties.temperature import SAME_TEMPERATURE
 
-FIRST_SPREADS = dict.fromkeys(SCATTER_CONSTANTS, 0.05)
-"""Those of the first fits."""
-
 _SAME_CONCENTRATION = 0.02  # the share within which two cells are replicates
-_MEDIAN, _WIDTH = 0.03, 1.0  # of each spread's log-normal prior
+_MEDIAN, _WIDTH = 0.05, 1.0  # of each spread's log-normal prior
 _SPREADS = _MEDIAN * np.exp(_WIDTH * np.linspace(-3.0, 3.0, 25))
 # One cell may have failed. It is then to be named, and not to pass for everybody's scatter.
 _ONE_FAILS = 0.2  # the probability
 _FAILURE = np.array([0.2, 0.4])  # the sd of its two logarithms
+
+FIRST_SPREADS = dict.fromkeys(SCATTER_CONSTANTS, _MEDIAN)
+"""Those of the first fits."""
 
 
 def scattering(study: Study) -> list[str]:

@@ -11,13 +11,14 @@ coefficients and uᵢ have exactly their joint posterior. See Neal (2011), "MCMC
 for problems with fast and slow variables such as Gaussian process regression", arXiv:1101.0387.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtr, stdtrit
 
+from pnfem.arrays import end_to_end
 from pnfem.inference.mode import Mode
 from pnfem.inference.noise import Noise
 from pnfem.inference.surrogate import Surrogate
@@ -89,14 +90,17 @@ class Pool:
         # A log-likelihood is a parabola in the amplitudes.
         self._heights = -(gram[:, -1, -1] + log_determinants) / 2
         self._slopes = gram[:, -1, :-1].copy()
-        self._curvatures = np.hstack(list(gram[:, :-1, :-1]))
+        self._curvatures = gram[:, :-1, :-1].reshape(len(gram), -1)
 
-    def log_likelihoods(self, amplitudes: NDArray) -> tuple[NDArray, NDArray]:
-        """For rows of amplitudes: the values as (row, member), and their gradients along a third axis."""
-        pulls = (amplitudes @ self._curvatures).reshape(len(amplitudes), *self._slopes.shape)
-        gradients = np.subtract(self._slopes, pulls, out=pulls)
-        rises = amplitudes @ self._slopes.T + (gradients @ amplitudes[..., None])[..., 0]
-        return self._heights + rises / 2, gradients
+    def log_likelihoods(self, amplitudes: NDArray) -> NDArray:
+        """For rows of amplitudes, the values as (row, member)."""
+        products = np.einsum("ri,rj->rij", amplitudes, amplitudes).reshape(len(amplitudes), -1)
+        return self._heights + amplitudes @ self._slopes.T - products @ self._curvatures.T / 2
+
+    def gradient(self, amplitudes: NDArray, shares: NDArray) -> NDArray:
+        """For each row, the mean of the members' gradients, with these shares."""
+        curvatures = (shares @ self._curvatures).reshape(*amplitudes.shape, -1)
+        return shares @ self._slopes - np.einsum("rij,rj->ri", curvatures, amplitudes)
 
     def summed(self, log_likelihoods: NDArray) -> tuple[NDArray, NDArray]:
         """For each row: the logarithm of the weighted sum over the members, and each one's share."""
@@ -138,23 +142,30 @@ class Approximation:
             own = None if member is None else member[block.coordinates]
             drawn = proposal.pool(rng, own, multiple)
             self._blocks.append((surrogate, Pool(block.noise, surrogate, *drawn)))
+        # One product serves all blocks, which is much quicker than one for each.
+        seen = [surrogate.seen for surrogate in surrogates]
+        self._seen, self._columns = np.hstack(seen), end_to_end(each.shape[1] for each in seen)
+
+    def _each_block(self, z: NDArray) -> Iterator[tuple[Surrogate, Pool, NDArray, NDArray]]:
+        """Its surrogate and its pool, and then what the first gives for rows of z."""
+        y = z @ self._seen
+        for (surrogate, pool), columns in zip(self._blocks, self._columns, strict=True):
+            yield surrogate, pool, *surrogate(y[:, columns])
 
     def __call__(self, z: NDArray) -> tuple[NDArray, NDArray]:
-        gradient = self._prior_slope - self._prior_precision * z
-        value = np.sum(z * (self._prior_slope + gradient), axis=1) / 2
-        for surrogate, pool in self._blocks:
-            amplitudes, derivatives = surrogate(z)
-            log_likelihoods, gradients = pool.log_likelihoods(amplitudes)
-            log_likelihood, shares = pool.summed(log_likelihoods)
+        of_the_prior = self._prior_slope - self._prior_precision * z
+        value, gradients = np.sum(z * (self._prior_slope + of_the_prior), axis=1) / 2, []
+        for surrogate, pool, amplitudes, derivatives in self._each_block(z):
+            log_likelihood, shares = pool.summed(pool.log_likelihoods(amplitudes))
             value += log_likelihood
-            gradient += surrogate.gradient((shares[:, None] @ gradients)[:, 0], derivatives)
-        return value, gradient
+            gradients.append(surrogate.gradient(pool.gradient(amplitudes, shares), derivatives))
+        return value, of_the_prior + np.hstack(gradients) @ self._seen.T
 
     def draw_sizes(self, z: NDArray, rng: np.random.Generator) -> tuple[NDArray, NDArray]:
         """For each row of z: the noise's coordinates, drawn from q; and the log-likelihood in q."""
         coordinates, log_likelihood = [], np.zeros(len(z))
-        for surrogate, pool in self._blocks:
-            logarithms, _ = pool.log_likelihoods(surrogate(z)[0])
+        for _, pool, amplitudes, _ in self._each_block(z):
+            logarithms = pool.log_likelihoods(amplitudes)
             chosen = np.argmax(logarithms + pool.log_ratios + rng.gumbel(size=logarithms.shape), 1)
             coordinates.append(pool.coordinates[chosen])
             log_likelihood += logarithms[np.arange(len(z)), chosen]
@@ -163,9 +174,9 @@ class Approximation:
     def refit(self, proposals: Sequence[SizeProposal], z: NDArray) -> list[SizeProposal]:
         """Each block's proposal, with the moments of an even mixture of itself and its sizes at rows of z."""
         refitted = []
-        for (surrogate, pool), (old, factor) in zip(self._blocks, proposals, strict=True):
-            logarithms, _ = pool.log_likelihoods(surrogate(z)[0])
-            shares = pool.summed(logarithms)[1].mean(axis=0)
+        blocks = zip(self._each_block(z), proposals, strict=True)
+        for (_, pool, amplitudes, _), (old, factor) in blocks:
+            shares = pool.summed(pool.log_likelihoods(amplitudes))[1].mean(axis=0)
             mean = (old + shares @ pool.coordinates) / 2
             own = factor @ factor.T + np.outer(old - mean, old - mean)
             found = pool.coordinates - mean

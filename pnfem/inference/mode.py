@@ -61,6 +61,14 @@ class Mode:
         """θ likewise."""
         return self.prior.coefficients(self.at(z))
 
+    def draws(self, normal: NDArray) -> NDArray:
+        """θ under the Laplace approximation, for each row of standard normal numbers.
+
+        Round-off decides the axes' signs, and the directions of those that the data do not inform. The
+        covariance's symmetric root does not depend on that, so these are the same on every machine.
+        """
+        return self.coefficients_at(normal @ (self.axes * np.sqrt(1 + self.information)))
+
     @property
     def coefficients(self) -> NDArray:
         """θ at the mode."""

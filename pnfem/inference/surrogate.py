@@ -54,15 +54,20 @@ class Surrogate:
     polynomial: Polynomial
     error: NDArray
 
-    def __call__(self, z: NDArray) -> tuple[NDArray, NDArray]:
-        """For each row of z, the amplitudes; and the polynomial's derivatives, for `gradient`."""
-        curved, derivatives = self.polynomial(z @ self.directions)
-        return z @ self.linear + curved, derivatives
+    @property
+    def seen(self) -> NDArray:
+        """In columns, all that it sees of z: the `linear` part and then the `directions`."""
+        return np.hstack([self.linear, self.directions])
+
+    def __call__(self, y: NDArray) -> tuple[NDArray, NDArray]:
+        """For each row of y = z @ seen, the amplitudes; and the polynomial's derivatives, for `gradient`."""
+        shapes = self.linear.shape[1]
+        curved, derivatives = self.polynomial(y[:, shapes:])
+        return y[:, :shapes] + curved, derivatives
 
     def gradient(self, by_amplitude: NDArray, derivatives: NDArray) -> NDArray:
-        """The gradient in z of a function of the amplitudes, by the chain rule."""
-        by_direction = np.einsum("rds,rs->rd", derivatives, by_amplitude)
-        return by_amplitude @ self.linear.T + by_direction @ self.directions.T
+        """The gradient in y of a function of the amplitudes, by the chain rule."""
+        return np.hstack([by_amplitude, np.einsum("rds,rs->rd", derivatives, by_amplitude)])
 
     def read(self, changes: NDArray) -> NDArray:
         """The true amplitudes, for rows of changes of the whole prediction. Their unit is the noise."""
@@ -71,7 +76,7 @@ class Surrogate:
     def squared_errors(self, solved: Solved) -> NDArray:
         """That at each of some points, in the same unit."""
         z, changes = solved
-        return np.sum((self.read(changes) - self(z)[0]) ** 2, axis=1)
+        return np.sum((self.read(changes) - self(z @ self.seen)[0]) ** 2, axis=1)
 
 
 def tangents(target: Target, mode: Mode, solved: Solved | None = None) -> list[Surrogate]:

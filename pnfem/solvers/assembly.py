@@ -13,6 +13,10 @@ from numpy.typing import NDArray
 from pnfem.runtime.stack import StackError
 from pnfem.solvers.forms import Forms
 
+_MOST_DENSE = (
+    64  # degrees of freedom, up to which the tangent's products are quicker with a dense matrix
+)
+
 
 class Values:
     """A function's array, which is set many thousand times a second."""
@@ -170,7 +174,9 @@ class BoundForms:
                 compiled, spaces, self.mesh, {}, self._functions, self._constants
             )
             varying = [self.concentration, self.rate, self.stage, self.increment, self.multiplier]
-            self._assemblers[name] = Assembler(form, varying, dense=name == "parameter_tangent")
+            is_small = self.mesh.comm.size == 1 and self.owned <= _MOST_DENSE
+            dense = name == "parameter_tangent" or (name == "stage_tangent" and is_small)
+            self._assemblers[name] = Assembler(form, varying, dense)
         elif name in self._stale:
             self._stale.remove(name)
             self._assemblers[name].repack()

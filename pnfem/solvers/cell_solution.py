@@ -42,6 +42,15 @@ class _View(NamedTuple):
     interpolation: scipy.sparse.csr_array
     snapshots: NDArray
 
+    def tangent(self, trial: Trial, changes: NDArray, chain: NDArray) -> NDArray:
+        """The points' derivatives by θ, from the snapshots' by some parameters and those's by θ.
+
+        The chain rule is applied to the points or to the snapshots, whichever are fewer numbers.
+        """
+        if len(self.observable) < self.snapshots.size and len(chain):
+            return self.observer.tangent(self.snapshots, trial, changes) @ chain
+        return self.observer.tangent(self.snapshots, trial, changes @ chain)
+
 
 class CellSolution:
     """The solution in one cell for one θ, which keeps what its derivatives need.
@@ -86,7 +95,7 @@ class CellSolution:
             self._sweep(parameters, interpolation), directions, parameters, strict=True
         ):
             parts = [
-                view.observer.tangent(view.snapshots, trial, changes[rows] @ own[used])
+                view.tangent(trial, changes[rows], own[used])
                 for view, rows in zip(views, snapshots, strict=True)
             ]
             jacobians.append(joined(parts))

@@ -187,10 +187,14 @@ def _stretches(current: Current, times: NDArray, end: float) -> list[Stretch]:
     edges = np.union1d(ramps.ravel(), [end])
     ramp_starts = ramps[ramps[:, 0] < ramps[:, 1], 0]
     observed = np.union1d(times, [end])
-    return [
+    stretches = [
         Stretch(a, b, 0.0 if a in ramp_starts else wait(a, observed, edges[0]))
         for a, b in pairwise(edges.tolist())
     ]
+    # A rest before the first pulse follows no jump, so unless it is observed, a few even steps will do.
+    if times[0] > edges[1] and not current.densities[current.times < edges[1]].any():
+        stretches[0] = stretches[0]._replace(unit=0.0)
+    return stretches
 
 
 def _with_short_first_steps(

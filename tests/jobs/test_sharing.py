@@ -115,8 +115,7 @@ def test_the_fits_grids_agree_with_much_finer_ones_over_the_posterior(given):
     mode = estimate.mode
     finer = [replace(r, cells=3 * r.cells, fineness=4 * r.fineness) for r in estimate.resolutions]
     fine = method.data.model(method.solver, estimate.unknowns, finer)
-    z = np.random.default_rng(5).standard_normal((32, len(mode.axes)))
-    draws = mode.coefficients_at(z)
+    draws = mode.draws(np.random.default_rng(5).standard_normal((32, len(mode.axes))))
     errors = model.predict(draws) - fine.predict(draws)
     shifts = method.data.noise.covariance(mode.sizes).solve(errors) @ mode.response.T
     assert np.sqrt(np.mean(shifts**2) * len(mode.axes)) < 0.2  # posterior standard deviations

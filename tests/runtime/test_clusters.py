@@ -268,7 +268,4 @@ def test_forms_compile_with_a_clang_that_is_called_cc(tmp_path):
     assert libraries
     assert all(b"clang version" in library.read_bytes() for library in libraries)
     ours, theirs = pnfem.fit(EXAMPLE), pnfem.read_result(tmp_path / "cached")
-    # Round-off may lead to another mesh, so the fits agree to a small part of the band, and no better.
-    band = ours.diffusivity(1000.0)
-    allowed = 0.002 * (band.upper - band.lower)
-    np.testing.assert_allclose(theirs.diffusivity(1000.0), band, rtol=0, atol=allowed)
+    np.testing.assert_allclose(theirs.diffusivity(1000.0), ours.diffusivity(1000.0), rtol=1e-6)
