@@ -14,6 +14,7 @@ from pnfem.properties.temperature import distinct, in_celsius
 _WORST_FIT = 0.01  # of the density. A parabola in m and a line in T follow real ones to 0.2%
 _FURTHEST = 1.25  # times the table's highest molality
 _WARMEST = 10.0  # K beyond its temperatures, over which a liquid expands by about 1%
+_STEP = 1e-3  # mol/kg, in a central difference
 
 
 class Densities:
@@ -63,7 +64,7 @@ class Densities:
 
     def concentration(self, molality: ArrayLike, temperature: Kelvins) -> NDArray:
         """c [mol/m³] at molalities [mol/kg] and temperatures [K]; by default, amid the table's."""
-        highest = np.max(np.asarray(molality))
+        highest = np.nanmax(np.asarray(molality), initial=0.0)
         if highest > _FURTHEST * self._span[1]:
             refuse(
                 self,
@@ -81,10 +82,16 @@ class Densities:
                 )
         return np.divide(molality, self._volume(molality, temperature))
 
+    def slope(self, molality: NDArray, temperature: Kelvins) -> NDArray:
+        """dc/dm [kg/m³]."""
+        below, above = (molality + step for step in (-_STEP, _STEP))
+        rise = above / self._volume(above, temperature) - below / self._volume(below, temperature)
+        return rise / (2 * _STEP)
+
     @property
     def molar_volume(self) -> float:
         """The salt's partial one, amid the table's molalities and temperatures [m³/mol]."""
-        below, above = np.mean(self._span) * np.array([0.999, 1.001])
+        below, above = np.mean(self._span) + np.array([-_STEP, _STEP])
         return float((self._volume(above, None) - self._volume(below, None)) / (above - below))
 
     def _volume(self, molality: ArrayLike, temperature: Kelvins) -> NDArray:

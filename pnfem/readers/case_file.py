@@ -69,14 +69,14 @@ def case_of(
     zero = log.zero if log else Zero(file.current.start)
     images = voltage = simulated = None
     if profiles and file.profiles:
-        images = read_profiles(path, file.profiles, cell, current, zero, findings)
+        images = read_profiles(path, file.profiles, cell, current, zero, densities, findings)
     if profiles and file.voltage:
         voltage = read_voltage(path, file, log, zero, findings)
     measured = read_tables(
         path.parent, file.measured if profiles else [], cell.temperature, densities
     )
     if simulation and file.simulate:
-        simulated = read_simulation(path, file, current)
+        simulated = read_simulation(path, file, current, densities)
     if simulated and file.profiles and not profiles:
         findings.notes += _not_simulated(file.profiles)
     with schema.in_table(path, "prior"):

@@ -86,6 +86,11 @@ def of_property(name: str) -> Role:
     return Role(name, (units.of_property(entry),), f"{entry.words}, {entry.headings}")
 
 
+def or_a_molality(role: Role) -> Role:
+    """The role of a concentration, for when there are densities to convert molalities with."""
+    return role._replace(kinds=(*role.kinds, units.SPELT_MOLALITY))
+
+
 class Heading(NamedTuple):
     """A heading, and its two parts."""
 

@@ -55,7 +55,7 @@ def as_concentration(
     values: Any, kind: Kind, temperature: Kelvins, densities: Densities | None
 ) -> Any:
     """Concentrations [mol/m³], from values that may be molalities. One keeps its relative tolerance."""
-    if kind != units.MOLALITY:
+    if kind not in units.MOLALITIES:
         return values
     if densities is None:
         raise InputError(

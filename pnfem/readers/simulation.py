@@ -8,17 +8,21 @@ from numpy.typing import NDArray
 from pnfem.errors import InputError
 from pnfem.experiment.simulation import Simulation
 from pnfem.problem.current import Current
+from pnfem.problem.densities import Densities
 from pnfem.problem.limits import MOST_POINTS
 from pnfem.properties.catalogue import TRANSPORT
 from pnfem.readers import headings, schema
 from pnfem.readers.columns import Columns
+from pnfem.readers.measured import as_concentration
 from pnfem.readers.tables.files import read_table
 
 _ROWS = 2000  # of voltage, by default
 _VOLTAGE_KEYS = {"thermodynamic_factor", "duration", "voltage_interval", "voltage_noise"}
 
 
-def read_simulation(path: Path, file: schema.CaseFile, current: Current) -> Simulation:
+def read_simulation(
+    path: Path, file: schema.CaseFile, current: Current, densities: Densities | None
+) -> Simulation:
     """What the case file at `path` asks to be simulated. That includes the voltage, if it mentions it."""
     section = file.simulate
     assert section is not None
@@ -27,7 +31,9 @@ def read_simulation(path: Path, file: schema.CaseFile, current: Current) -> Simu
     settings["times"] = np.unique(section.times or [])
     with_voltage = file.voltage is not None or bool(_VOLTAGE_KEYS & section.model_fields_set)
     if section.properties is not None:
-        table = _read_properties(path.parent / section.properties, with_voltage)
+        table = _read_properties(
+            path.parent / section.properties, with_voltage, densities, file.cell.temperature
+        )
         if "thermodynamic_factor" in table and section.thermodynamic_factor is not None:
             raise InputError(
                 f"{path}: [simulate] thermodynamic_factor is in {section.properties} too; keep one"
@@ -56,13 +62,23 @@ def _voltage_times(section: schema.SimulateSection, current: Current) -> NDArray
     return np.minimum(start + interval * np.arange(int(rows + 1e-9) + 1), end)
 
 
-def _read_properties(path: Path, with_factor: bool) -> dict[str, NDArray]:
+def _read_properties(
+    path: Path, with_factor: bool, densities: Densities | None, temperature: float | None
+) -> dict[str, NDArray]:
     table = read_table(path)
-    roles = [headings.CONCENTRATION, *map(headings.of_property, TRANSPORT)]
+    salt = headings.CONCENTRATION
+    roles = [
+        headings.or_a_molality(salt) if densities else salt,
+        *map(headings.of_property, TRANSPORT),
+    ]
     if with_factor:
         roles.append(headings.of_property("thermodynamic_factor")._replace(optional=True))
-    found = {key: column.values for key, column in Columns(table, roles, {}, {}).read_all().items()}
-    c = found["concentration"]
+    columns = Columns(table, roles, {}, {}).read_all()
+    found = {key: column.values for key, column in columns.items()}
+    c = as_concentration(
+        found["concentration"], columns["concentration"].kind, temperature, densities
+    )
+    found["concentration"] = c
     order = np.argsort(c, kind="stable")
     faulty = ~(np.isfinite(list(found.values())).all(axis=0) & (found["diffusivity"] > 0))
     faulty[order[1:]] |= np.diff(c[order]) == 0

@@ -39,6 +39,10 @@ DIFFUSIVITY = Kind("diffusivity", "m**2/s", "m2/s or cm2/s")
 CONDUCTIVITY = Kind("conductivity", "S/m", "S/m or mS/cm")
 MOLAR_VOLUME = Kind("molar volume", "m**3/mol", "cm3/mol or L/mol")
 MOLALITY = Kind("molality", "mol/kg", "mol/kg")
+SPELT_MOLALITY = MOLALITY._replace(
+    examples='mol/kg, but not "m"'
+)  # beside positions, which that is
+MOLALITIES = MOLALITY, SPELT_MOLALITY
 MOLAR_MASS = Kind("molar mass", "kg/mol", "g/mol")
 DENSITY = Kind("density", "kg/m**3", "g/cm3 or kg/m3")
 TEMPERATURE = Kind("temperature", "K", "degC or K")
@@ -111,26 +115,21 @@ def to_si(unit: str, *kinds: Kind) -> tuple[float, Kind]:
         if not _DEGREES.fullmatch(text.lower()):
             raise InputError(f"{unit!r} is not a temperature's unit; use degC or K")
         return 1.0, TEMPERATURE
-    if MOLALITY in kinds and (text == "m" or text.lower() in ("molal", "molality")):
-        return 1.0, MOLALITY
+    if text.lower() in ("molal", "molality") or (text == "m" and MOLALITY in kinds):
+        text = "mol/kg"
     registry = _registry()
     concentration = CONCENTRATION in kinds
     if text.upper() in ("M", "MM") and LENGTH in kinds and not concentration:
         text = text.lower()
     spellings = _ANY_CASE | _SIEMENS if CONDUCTIVITY in kinds else _ANY_CASE
     quantity = _parse("mM" if text == "MM" else text, registry, spellings)
-    if (
-        concentration
-        and MOLALITY not in kinds
-        and (
-            text.lower() in ("molal", "molality")
-            or (text == "m" and LENGTH not in kinds)
-            or (quantity is not None and quantity.is_compatible_with("mol/kg"))
-        )
-    ):
+    is_molal = quantity is not None and quantity.is_compatible_with("mol/kg")
+    is_molal |= text == "m" and LENGTH not in kinds
+    if is_molal and concentration and set(MOLALITIES).isdisjoint(kinds):
         raise InputError(
             f"{unit!r} is a molality, per mass of solvent, but the equation conserves salt per "
-            "volume; convert with the solution's density, and give mol/L (M) or mol/m3"
+            "volume; give mol/L (M) or mol/m3. A file may be in mol/kg, if a [[measured]] table has "
+            'property = "density"'
         )
     if quantity is None:
         raise UnknownUnit(f"{unit!r} is not a known unit; {mend}")

@@ -289,3 +289,66 @@ def test_real_densities_are_read_as_they_are(tmp_path):
     np.testing.assert_allclose(found.concentration, [896, 1960], rtol=0.003)
     with pytest.raises(pnfem.InputError, match="several solvents"):
         table(tmp_path, text, keys.format(""))
+
+
+IMAGED = """[cell]
+length = "2 mm"
+initial_concentration = "1 mol/kg"
+temperature = "45 degC"
+salt_molar_mass = "151.9 g/mol"
+[current]
+value = "1 mA/cm2"
+[[measured]]
+property = "density"
+file = "densities.csv"
+"""
+
+
+def imaged(lab, text, section='[profiles]\nfile = "own.csv"\n'):
+    (lab / "own.csv").write_text(text)
+    (lab / "case.toml").write_text(IMAGED + section)
+    return pnfem.read_case(lab / "case.toml")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "t [h],x [m],c [mol/kg],sd\n1,0,1.2,0.01\n1,0.001,,\n1,0.002,0.8,0.02\n",
+        "t [h],x [m],c [mmol/kg],sd [molal]\n1,0,1200,0.01\n1,0.002,800,0.02\n",
+    ],
+)
+def test_profiles_may_be_molalities(lab, text):
+    profiles, m, sd = imaged(lab, text).profiles, np.array([1.2, 0.8]), np.array([0.01, 0.02])
+    np.testing.assert_allclose(profiles.position, [0, 0.002])
+    np.testing.assert_allclose(profiles.concentration, molar(m, 318.15), rtol=1e-3)
+    expected = (molar(m + sd, 318.15) - molar(m - sd, 318.15)) / 2
+    np.testing.assert_allclose(profiles.sd, expected, rtol=3e-3)
+
+
+def test_a_matrix_of_molalities_keeps_its_positions_in_metres(lab):
+    text = "x [m],1 h,2 h\n0,1.2,1.3\n0.001,1,1\n0.002,0.8,0.7\n"
+    section = '[profiles]\nfile = "own.csv"\nunits = { concentration = "mol/kg" }\n'
+    profiles = imaged(lab, text, section).profiles
+    expected = molar(np.array([1.2, 1, 0.8, 1.3, 1, 0.7]), 318.15)
+    np.testing.assert_allclose(profiles.concentration, expected, rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("t [h],x [mm],c [m]\n1,0,1.2\n1,2,0.8\n", 'mol/kg, but not "m"'),
+        ("t [h],x [mm],c [mol/kg],sd [M]\n1,0,1.2,0.1\n1,2,0.8,0.1\n", "give both one unit"),
+        ("t [h],x [mm],c [mol/kg]\n1,0,12\n1,2,8\n", "its densities end at"),
+        ("x [mm],c at 1 h [mol/kg],c at 2 h [M]\n0,1.2,1.3\n2,0.8,0.7\n", "give all one unit"),
+    ],
+)
+def test_profiles_whose_molalities_are_in_doubt_are_refused(lab, text, words):
+    with pytest.raises(pnfem.InputError, match=words):
+        imaged(lab, text)
+
+
+def test_properties_to_simulate_may_be_against_the_molality(lab):
+    text = "c [mol/kg],D [m2/s],t+\n0.5,3e-10,0.4\n2,1e-10,0.3\n"
+    case = imaged(lab, text, '[simulate]\nproperties = "own.csv"\ntimes = ["1 h"]\n')
+    expected = molar(np.array([0.5, 2]), 318.15)
+    np.testing.assert_allclose(case.simulation.concentration, expected, rtol=1e-3)

@@ -11,9 +11,11 @@ from pnfem.errors import InputError
 from pnfem.observations.profiles.data import Profiles
 from pnfem.problem.cell import Cell
 from pnfem.problem.current import Current
+from pnfem.problem.densities import Densities
 from pnfem.problem.findings import Findings
 from pnfem.problem.limits import MOST_POINTS
-from pnfem.readers.columns import MissingUnit, resolve_unit
+from pnfem.readers import units
+from pnfem.readers.columns import Column, MissingUnit, resolve_unit
 from pnfem.readers.headings import TIME, TRANSVERSE, has_kind
 from pnfem.readers.profiles import imaging
 from pnfem.readers.profiles.layouts import read_file
@@ -30,10 +32,11 @@ def read_profiles(
     cell: Cell,
     current: Current,
     zero: Zero,
+    densities: Densities | None,
     findings: Findings,
 ) -> Profiles:
     """The profiles that a case file names, in the cell's coordinates."""
-    request = Request.of(section, cell, zero)
+    request = Request.of(section, cell, zero, densities)
     measured = _read_files(_files(case_file, section, findings), section.sheet, request, findings)
     with in_table(case_file, "profiles"):
         profiles = imaging.place_in_cell(measured, section, cell)
@@ -57,7 +60,7 @@ def read_unplaced(
 ) -> Profiles:
     """The profiles as their files give them, for when the cell is not yet known."""
     files = _files(case_file, section, findings)
-    return _read_files(files, section.sheet, Request.of(section, None, zero), findings)
+    return _read_files(files, section.sheet, Request.of(section, None, zero, None), findings)
 
 
 def _files(
@@ -132,7 +135,9 @@ def _read_files(
                     "coordinates; give them in all or none"
                 )
             earlier = keys
-            values = np.array([found[key].values for key in keys])
+            with in_table(path, "profiles"):
+                per_volume = _per_volume(found, request)
+            values = np.array([per_volume[key] for key in keys])
             whole = np.isfinite(values).all(axis=0)
             if not whole.all():
                 findings.notes.append(
@@ -154,3 +159,19 @@ def _read_files(
     named = dict(zip(earlier, points[:, distinct], strict=True))
     across = [named.pop(role.key) for role in TRANSVERSE if role.key in named]
     return Profiles(**named, transverse=np.transpose(across) if across else None)
+
+
+def _per_volume(found: dict[str, Column], request: Request) -> dict[str, NDArray]:
+    """The columns' values, with molalities turned into concentrations [mol/m³]."""
+    values = {key: column.values for key, column in found.items()}
+    kind, densities = found["concentration"].kind, request.densities
+    if "sd" in found and found["sd"].kind != kind:
+        raise InputError(
+            "only one of the concentration and its sd is a molality; give both one unit"
+        )
+    if densities is not None and kind in units.MOLALITIES:
+        molality = values["concentration"]
+        values["concentration"] = densities.concentration(molality, request.temperature)
+        if "sd" in values:
+            values["sd"] = values["sd"] * densities.slope(molality, request.temperature)
+    return values

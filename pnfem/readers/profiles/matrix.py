@@ -224,13 +224,13 @@ def _points(
         across.key: Column(
             top, across.kinds[0], max(unit for _, unit in labels), f"line {headers.line}"
         ),
-        down.key: _joined([edges[s.edge] for s in series]),
-        request.value.key: _joined(values)._replace(heading=f"{len(series)} columns"),
+        down.key: _joined([edges[s.edge] for s in series], place),
+        request.value.key: _joined(values, place)._replace(heading=f"{len(series)} columns"),
     }
     if series[0].sd is not None:
         pairs = zip(series, values, strict=True)
         sds = [read(request.sd, s.sd or 0, value.unit) for s, value in pairs]
-        found["sd"] = _joined(sds)._replace(heading="the column after each")
+        found["sd"] = _joined(sds, place)._replace(heading="the column after each")
     if len(edges) == 1:
         return Points("matrix" if down == POSITION else "transposed matrix", found)
     # Profiles of different lengths leave the ends of their columns empty.
@@ -239,7 +239,9 @@ def _points(
     return Points("pairs of columns", found)
 
 
-def _joined(columns: list[Column]) -> Column:
+def _joined(columns: list[Column], place: str) -> Column:
+    if len({column.kind for column in columns}) > 1:
+        raise InputError(f"{place}: only some of its columns are molalities; give all one unit")
     return columns[0]._replace(values=np.concatenate([column.values for column in columns]))
 
 

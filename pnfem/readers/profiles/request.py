@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 from pnfem.problem.cell import Cell
+from pnfem.problem.densities import Densities
 from pnfem.readers import headings
 from pnfem.readers.columns import Column
 from pnfem.readers.headings import Role
@@ -32,6 +33,8 @@ class Request:
         layout: The layout that it names, if any.
         length: The cell's length [m], which can tell positions from times. None if it is not known.
         zero: What is known of the current's time 0.
+        densities: Those that convert molalities, if there are any.
+        temperature: The cell's, if it is known [K].
     """
 
     value: Role
@@ -42,18 +45,34 @@ class Request:
     layout: str | None
     length: float | None
     zero: Zero
+    densities: Densities | None
+    temperature: float | None
 
     @classmethod
-    def of(cls, section: ProfilesSection, cell: Cell | None, zero: Zero) -> Self:
+    def of(
+        cls, section: ProfilesSection, cell: Cell | None, zero: Zero, densities: Densities | None
+    ) -> Self:
         """What a case file's [profiles] asks for."""
         value, sd = headings.CONCENTRATION, headings.SD
         if section.normalise:
             value, sd = headings.INTENSITY, headings.INTENSITY_SD
+        elif densities is not None:
+            value, sd = map(headings.or_a_molality, (value, sd))
         across = headings.TRANSVERSE
         if cell is None or cell.geometry is None:  # a column such as y is then only an extra one
             across = (across[0]._replace(names=across[0].key), across[1])
-        length = None if cell is None else float(cell.length)
-        return cls(value, sd, across, section.units, section.columns, section.layout, length, zero)
+        return cls(
+            value=value,
+            sd=sd,
+            across=across,
+            units=section.units,
+            chosen=section.columns,
+            layout=section.layout,
+            length=None if cell is None else float(cell.length),
+            zero=zero,
+            densities=densities,
+            temperature=None if cell is None else cell.temperature,
+        )
 
     @property
     def roles(self) -> tuple[Role, ...]:
