@@ -121,10 +121,8 @@ class PropertyModel:
 
     def gradient(self, name: str, concentration: NDArray, temperature: Kelvins = None) -> NDArray:
         """That of `linked` in the coefficients, along a last axis. It is the same for every θ."""
-        basis, rows = (
-            self.series.basis(concentration),
-            np.zeros((*np.shape(concentration), self.size)),
-        )
+        basis = self.series.basis(concentration)
+        rows = np.zeros((*np.shape(concentration), self.size))
         for part, power in zip(self.orders(name), self._powers(temperature), strict=True):
             rows[..., part] = power[..., None] * basis[..., : part.stop - part.start]
         return rows
@@ -245,14 +243,10 @@ class PropertyModel:
         """Those of the coldness that the `orders` go with, or their derivatives by it."""
         if self.reference_temperature is None:
             return [np.array(0.0 if derivative else 1.0)]
-        x = (
-            np.zeros(())
-            if temperature is None
-            else coldness(temperature, self.reference_temperature)
-        )
-        return [
-            np.asarray(each) for each in ((0 * x, x**0, 2 * x) if derivative else (x**0, x, x**2))
-        ]
+        kelvins = self.reference_temperature if temperature is None else temperature
+        x = coldness(kelvins, self.reference_temperature)
+        powers = (0 * x, x**0, 2 * x) if derivative else (x**0, x, x**2)
+        return list(map(np.asarray, powers))
 
     def _with_its_own_swing(self, coefficients: NDArray) -> NDArray:
         if self.has_swing:

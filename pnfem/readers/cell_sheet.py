@@ -137,6 +137,12 @@ def _keys(place: str, headings: Sequence[Heading], findings: Findings) -> dict[i
             raise InputError(
                 f"{place}: {both} each give the {key}; keep one, and rename the others"
             )
+    in_per_cent = {key: headings[j].text for j, key in keys.items() if headings[j].unit == "%"}
+    for key in (key for key in in_per_cent if f"{key} sd" in in_per_cent):
+        raise InputError(
+            f"{place}: {in_per_cent[f'{key} sd']!r} may be in per cent of the {key}, or in its points; "
+            f"write the {key} as a fraction, such as 0.4"
+        )
     for heading in (heading for j, heading in enumerate(headings) if j not in keys):
         if has_kind(heading.unit, _DEGREES) and "temperature" not in keys.values():
             raise InputError(

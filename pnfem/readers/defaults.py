@@ -42,32 +42,29 @@ class Defaults:
                     f"{path}: [shared] {key} is {value}, and [cell] has {self.values[key]}; give the value "
                     f'once, and leave "± {self._shared[key]}" in [shared]'
                 )
+        self._offered, self._used = set(self._tolerances), set[str]()  # keys with tolerances
+        # A tolerance alone cannot be checked yet, but its key can.
         whole = {key: text for key, text in cell.items() if own[key][0] != ""}
-        examples = dict.fromkeys(
-            own.keys() - whole.keys() - schema.CellSection.model_fields.keys(), "1"
-        )
-        schema.check_defaults({"cell": self.values | whole | examples}, str(path))
+        misspelt = dict.fromkeys(own.keys() - schema.CellSection.model_fields.keys(), "1")
+        schema.check_defaults({"cell": self.values | misspelt | whole}, str(path))
 
-    def for_a_row(self, values: Mapping[str, Any], sds: Mapping[str, str]) -> dict[str, Any]:
-        """The [cell] of a sheet's row. A value that has no tolerance takes the default's."""
+    def for_a_cell(self, values: Mapping[str, Any], sds: Mapping[str, str]) -> dict[str, Any]:
+        """The [cell] of a sheet's row or of a case file. A value with no tolerance takes the default's."""
         cell = self._where_lacking(values) | dict(values)
+        self._offered.update(sds)
         for key, sd in (self._tolerances | dict(sds)).items():
-            value, own = tolerances.split(cell.get(key, ""))
-            # A value that lacks its unit is to be refused, and must not borrow the tolerance's.
-            borrows = cells.looks_numeric(str(value)) and units.split_quantity(sd)[1] not in (
-                "",
-                "%",
-            )
-            if value != "" and not own and not borrows:
-                cell[key] = f"{cell[key]} ± {sd}"
+            if key in cell:
+                self._used.add(key)
+                cell[key] = _with_tolerance(cell[key], sd)
         return cell
 
-    def for_a_case(self, own: Mapping[str, Any]) -> dict[str, Any]:
-        """The [cell] of a case file, whose own keys stay as they are."""
-        lacking = self._where_lacking(own)
-        return {
-            key: text for key, text in self.for_a_row(own, {}).items() if key in lacking
-        } | dict(own)
+    def check_tolerances_were_used(self) -> None:
+        """Once all cells are read. One that none of them took would leave the bands too narrow."""
+        for key in sorted(self._offered - self._used):
+            raise InputError(
+                f"{self._path}: the {key} has a tolerance, but no cell has a value of it; give the value, "
+                "or give the tolerance to the key that the cells have in its place"
+            )
 
     def shared(self, built: Sequence[Cell]) -> dict[str, float]:
         """The standard deviations of [shared], as a `Study` of the `built` cells takes them."""
@@ -87,6 +84,14 @@ class Defaults:
         """The values of the keys that are not given, and that have no rival which is."""
         taken = set(given).union(*(rivals for rivals in _RIVALS if rivals & given.keys()))
         return {key: value for key, value in self.values.items() if key not in taken}
+
+
+def _with_tolerance(text: Any, sd: str) -> Any:
+    """A quantity with this standard deviation, unless it has its own."""
+    value, own = tolerances.split(text)
+    # A value that lacks its unit is to be refused, and must not borrow the tolerance's.
+    would_borrow = cells.looks_numeric(str(value)) and units.split_quantity(sd)[1] not in ("", "%")
+    return text if own or would_borrow else f"{text} ± {sd}"
 
 
 def _shared(key: str, text: object) -> tuple[str, str]:

@@ -231,6 +231,9 @@ def _check_whose_sd(columns: Columns, concentration: int, value: int, sd: int) -
     if "sd" in columns.chosen or not columns.headings or sd == value + 1:
         return
     heading = columns.heading(columns.roles[2], sd)
+    alike = [j for j, other in enumerate(columns.headings) if other.unit == heading.unit]
+    if heading.unit not in (None, "", "%") and {*alike} == {value, sd}:  # no other has its unit
+        return
     may_be_of_concentration = sd == concentration + 1 and heading.unit in (None, "", "%")
     if heading.name in (*_SD, "±") and (may_be_of_concentration or len(columns.headings) > 3):
         raise InputError(

@@ -17,10 +17,8 @@ def sheet_of_logs(logs: Sequence[str], findings: Findings) -> str:
     """As CSV, with a ? for each value that the names do not all give."""
     stems = [Path(log).stem for log in logs]
     names = stems if len(set(stems)) == len(stems) else [Path(log).name for log in logs]
-    salinities = [
-        found[0] if len(found := _SALINITY.findall(stem)) == 1 else None for stem in stems
-    ]
-    degrees = [found[0] if len(found := _DEGREES.findall(stem)) == 1 else None for stem in stems]
+    salinities = [_only_match(_SALINITY, stem) for stem in stems]
+    degrees = [_only_match(_DEGREES, stem) for stem in stems]
     amounts, warmths, unit, taken = ["?"] * len(logs), ["?"] * len(logs), "mol/L", []
     if len({each and each[1] for each in salinities}) == 1 and salinities[0]:
         amounts = [re.sub("[,p]", ".", number) for number, _ in filter(None, salinities)]
@@ -39,3 +37,8 @@ def sheet_of_logs(logs: Sequence[str], findings: Findings) -> str:
     writer.writerow(["name", "log", f"initial_concentration [{unit}]", "temperature [degC]"])
     writer.writerows(zip(names, logs, amounts, warmths, strict=True))
     return text.getvalue()
+
+
+def _only_match(pattern: re.Pattern[str], stem: str) -> tuple[str, str] | None:
+    found = pattern.findall(stem)
+    return found[0] if len(found) == 1 else None

@@ -75,6 +75,8 @@ def _study(path: Path, text: str, content: dict[str, Any], wanted: Wanted) -> St
     ]
     if file.cells is not None:
         cases += _rows(path, file, defaults, wanted, densities, findings)
+    if cases:
+        defaults.check_tolerances_were_used()
 
     temperature = next(filter(None, (case.cell.temperature for case in cases)), salt.temperature)
     sections = file.measured if wanted.profiles or not cases else []
@@ -138,8 +140,8 @@ def _member(
     text, content = load(path)
     if content.keys() & {"cases", "cells"}:
         raise InputError(f"{study}: {path} is itself a study; list its cases instead")
-    if isinstance(content.get("cell", {}), dict) and defaults.values:
-        content["cell"] = defaults.for_a_case(content.get("cell", {}))
+    if isinstance(content.get("cell", {}), dict):
+        content["cell"] = defaults.for_a_cell(content.get("cell", {}), {})
     return case_of(path, text, content, wanted, densities)
 
 
@@ -159,7 +161,9 @@ def _rows(
         paths = {
             key: str(sheet.parent / name.replace("\\", "/")) for key, name in row.files.items()
         }
-        content = _tables_of(file, paths) | {"cell": defaults.for_a_row(row.values, row.tolerances)}
+        content = _tables_of(file, paths) | {
+            "cell": defaults.for_a_cell(row.values, row.tolerances)
+        }
         try:
             yield replace(case_of(study, "", content, wanted, densities), name=row.name)
         except InputError as error:

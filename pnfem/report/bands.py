@@ -63,11 +63,8 @@ def _figure(result: Result, *, whole_prior: bool) -> Figure:
 
 def _draw_property(axes: Axes, result: Result, name: str, whole_prior: bool) -> None:
     """At the reference temperature, over the prior."""
-    c, scale, kelvins = (
-        result.concentration,
-        result.display(name).scale,
-        result.reference_temperature,
-    )
+    c, scale = result.concentration, result.display(name).scale
+    kelvins = result.reference_temperature
     after = Band(*np.divide(band(result, name), scale))
     before = Band(*np.divide(prior_band(result, name, c), scale))
     if result.has_limits:
@@ -86,17 +83,12 @@ def _draw_property(axes: Axes, result: Result, name: str, whole_prior: bool) -> 
 
 
 def _draw_at_each_temperature(axes: Axes, result: Result, name: str) -> None:
-    c, scale, temperatures = (
-        result.concentration,
-        result.display(name).scale,
-        reported_temperatures(result),
-    )
+    c, scale = result.concentration, result.display(name).scale
+    temperatures = reported_temperatures(result)
     framed, points = [], []
     for kelvins, colour in zip(temperatures, shades(len(temperatures)), strict=True):
-        limits, stretches = (
-            np.divide(band(result, name, None, kelvins), scale),
-            result.observed(name, kelvins),
-        )
+        limits = np.divide(band(result, name, None, kelvins), scale)
+        stretches = result.observed(name, kelvins)
         axes.plot([], [], color=colour, lw=1.6, label=degrees(kelvins))
         draw_band(axes, c, Band(*limits), stretches, colour)
         points += _draw_points(axes, result, name, kelvins, colour)

@@ -1,5 +1,6 @@
 """A picture of what was read from a case: the output of `pnfem check --plot`."""
 
+import math
 from pathlib import Path
 
 import matplotlib as mpl
@@ -27,9 +28,11 @@ from pnfem.observations.profiles.data import Profiles
 from pnfem.observations.relaxation.data import Voltage
 from pnfem.observations.relaxation.rests import relaxations
 from pnfem.problem.current import Current
+from pnfem.problem.wording import MANY_CELLS
 
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _MOST_PROFILES = 40
+_ACROSS = 6  # panels, in a row of the contact sheet
 
 
 def plot_inputs(case: Case | Study, path: Path) -> None:
@@ -53,6 +56,8 @@ def plot_inputs(case: Case | Study, path: Path) -> None:
 def inputs(given: Case | Study) -> Figure:
     """What was read for a case; or for each of a study's, one below another."""
     study = given if isinstance(given, Study) else Study([given])
+    if len(study.cases) >= MANY_CELLS:
+        return _contact_sheet(study)
     heights = [sum(_heights(case)) for case in study.cases]
     figure = new_figure(sum(heights))
     parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
@@ -61,6 +66,35 @@ def inputs(given: Case | Study) -> Figure:
             part.suptitle(literal(label), weight="bold")
         _draw_case(part, case)
     return figure
+
+
+def _contact_sheet(study: Study) -> Figure:
+    """One small panel for each of many cells: its profiles, or else its voltage, or else its current."""
+    rows = math.ceil(len(study.cases) / _ACROSS)
+    figure = new_figure(0.3 + 1.7 * rows, 2.4 * _ACROSS)
+    for number, (label, case) in enumerate(zip(study.labels, study.cases, strict=True), 1):
+        axes = figure.add_subplot(rows, _ACROSS, number)
+        if case.profiles:
+            _draw_profiles(axes, case, case.profiles, _colours(case.profiles))
+        elif case.voltage:
+            _draw_voltage(axes, case.voltage, case.current)
+        else:
+            _draw_current(axes, case, _last_time(case))
+        strongest = max(case.current.densities, key=abs)
+        axes.set_title(f"{literal(label)}, at {0.1 * strongest:.3g} mA/cm²")
+    figure.suptitle("Each cell, with its strongest current. Dots are what is fitted")
+    return figure
+
+
+def _last_time(case: Case) -> float:
+    """That of a case without profiles [s]."""
+    later = case.simulation.all_times if case.simulation else [0.0]
+    return float(np.max(case.voltage.time if case.voltage else later))
+
+
+def _colours(profiles: Profiles) -> ScalarMappable:
+    """One for each time [h]."""
+    return ScalarMappable(Normalize(*profiles.times[[0, -1]] / 3600), mpl.colormaps["viridis"])
 
 
 def _heights(case: Case) -> list[float]:
@@ -77,11 +111,9 @@ def _draw_case(figure: SubFigure, case: Case) -> None:
         _draw_voltage(panels[1], case.voltage, case.current)
         panels[1].sharex(above)
     if not profiles:
-        later = case.simulation.all_times if case.simulation else [0.0]
-        _draw_current(above, case, float(np.max(case.voltage.time if case.voltage else later)))
+        _draw_current(above, case, _last_time(case))
         return
-    hours = profiles.times / 3600
-    colours = ScalarMappable(Normalize(hours[0], hours[-1]), mpl.colormaps["viridis"])
+    hours, colours = profiles.times / 3600, _colours(profiles)
     _draw_current(above, case, profiles.times[-1])
     at_the_foot = above.get_xaxis_transform()
     marks = np.full(len(hours), 0.03)

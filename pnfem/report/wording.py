@@ -103,10 +103,13 @@ def scatter_sentence(result: Result) -> str:
     """By how much the replicates scatter; or nothing, if there are none."""
     if not result.scatter:
         return ""
-    rate, height = (with_limits(result.scatter[key], 100) for key in (RATE, HEIGHT))
+    rate, height = (
+        f"{band.value:.1%} ({band.lower:.1%} to {band.upper:.1%})"
+        for band in (result.scatter[RATE], result.scatter[HEIGHT])
+    )
     return (
-        f"Beyond their tolerances, the cells scatter by {rate}% in their rates and by {height}% in the "
-        "heights of their voltages. The bands include that."
+        f"Beyond their tolerances and their noise, the cells' rates scatter by {rate}, and the heights "
+        f"of their voltages by {height}. The bands include that."
     )
 
 

@@ -41,7 +41,6 @@ from pnfem.results.evidence import Evidence
 from pnfem.results.record import Run
 
 _MOST_TEMPERATURES = 8
-_SECANT = 1e-4  # in 1/T [1/K]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -163,9 +162,8 @@ class Result:
     @property
     def observed_range(self) -> tuple[float, float]:
         """The range of the fit at the measured points [mol/m³]; beyond it, a band is mostly prior."""
-        spans = [cell.observed_range for cell in self.cells] or [
-            each.span for each in self._observed
-        ]
+        of_cells = [cell.observed_range for cell in self.cells]
+        spans = of_cells or [each.span for each in self._observed]
         return min(low for low, _ in spans), max(high for _, high in spans)
 
     @functools.cached_property
@@ -175,12 +173,9 @@ class Result:
             return middle({c for fit in self.tables for c in fit.table.concentration.tolist()})
         cells = [each.cell for each in self.cells]
         if (reference := self.curves.reference_temperature) is not None:
-            nearest = (
-                min(abs((cell.temperature or 0.0) - reference) for cell in cells) + SAME_TEMPERATURE
-            )
-            cells = [
-                cell for cell in cells if abs((cell.temperature or 0.0) - reference) <= nearest
-            ]
+            gaps = [abs((cell.temperature or 0.0) - reference) for cell in cells]
+            nearest = min(gaps) + SAME_TEMPERATURE
+            cells = [cell for cell, gap in zip(cells, gaps, strict=True) if gap <= nearest]
         return middle(cell.initial_concentration for cell in cells)
 
     @functools.cached_property

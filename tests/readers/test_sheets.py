@@ -8,6 +8,7 @@ from conftest import EXAMPLE, needs, real_data, run
 
 import pnfem
 from pnfem.readers.description import describe_case
+from pnfem.report.inputs import inputs
 from pnfem.uncertain import tolerance
 
 CAMPAIGN = EXAMPLE.parent / "campaign"
@@ -112,7 +113,7 @@ def test_case_files_by_a_pattern_take_the_defaults_that_they_lack(lab):
         (lab / f"{name}.toml").write_text(f'{text}file = "logs/1m-25C-{"ab"[name == "y"]}.csv"')
     x, y = read(lab, study=STUDY.replace('cells = "cells.csv"', 'cases = ["?.toml"]')).cases
     assert (x.cell.area, tolerance(x.cell.length)) == pytest.approx((np.pi * 64e-6, 1e-5))
-    assert (y.cell.length, tolerance(y.cell.length), y.cell.tortuosity) == (1e-3, 0, 2.5)
+    assert (y.cell.length, tolerance(y.cell.length), y.cell.tortuosity) == (1e-3, 2e-5, 2.5)
     assert y.cell.initial_concentration == pytest.approx(molar(1, 298.15), rel=1e-3)
 
 
@@ -142,6 +143,14 @@ def changed(row, column, value):
         ),
         (changed(0, 4, "T [K]"), r"each give the temperature"),
         (changed(0, 1, "file"), r"no row of headings with a column 'log'"),
+        (
+            changed(0, 5, "diameter sd [um]"),
+            r"the diameter has a tolerance, but no cell has a value",
+        ),
+        (
+            [[*ROWS[0][:4], "porosity [%]", "porosity sd [%]"], [*ROWS[1][:4], 40, 2]],
+            r"'porosity sd \[%\]' may be in per cent of the porosity, or in its points",
+        ),
         ([*ROWS, [*ROWS[1], 7]], r"line 5: it has more values than there are headings"),
     ],
 )
@@ -157,6 +166,8 @@ def test_a_fault_in_a_sheet_is_named_by_its_row_and_its_column(lab, rows, words)
         ("porosity", "porosty", r"\[shared\] porosty cannot be shared; did you mean 'porosity'"),
         ("0.4 ± 3%", "0.4", r"\[shared\] porosity: '0.4' has no tolerance"),
         ("[cell]", "[cell]\nporosity = 0.5", r"porosity is 0.4, and \[cell\] has 0.5"),
+        ("[cell]", '[cell]\ndiameter = "± 1%"', r"the diameter has a tolerance, but no cell has"),
+        ("[cell]", '[cell]\ndiamter = "± 1%"', r"diamter is not a known key"),
         ('salt_molar_mass = "151.9 g/mol"', "", r"densities need the salt's molar mass"),
         (
             '"density"',
@@ -291,6 +302,18 @@ def test_real_densities_are_read_as_they_are(tmp_path):
         table(tmp_path, text, keys.format(""))
 
 
+def test_an_sd_may_stand_anywhere_if_only_the_value_has_its_unit(tmp_path):
+    text = "sd [mS/cm],c [M],T [K],kappa [mS/cm]\n0.1,1,298,7\n0.2,2,298,6\n"
+    np.testing.assert_allclose(table(tmp_path, text).sd, [0.01, 0.02])
+    with pytest.raises(pnfem.InputError, match="may belong to another column"):
+        table(tmp_path, text.replace("T [K]", "solvent's [mS/cm]").replace("sd [mS/cm]", "sd"))
+
+
+def test_ohms_are_read_in_any_letter_case(lab):
+    study = read(lab, [[*ROWS[0][:4], "RESISTANCE [OHM]"], [*ROWS[1][:4], 27.5]])
+    assert study.cases[0].readings == {"resistance": 27.5}
+
+
 IMAGED = """[cell]
 length = "2 mm"
 initial_concentration = "1 mol/kg"
@@ -352,3 +375,10 @@ def test_properties_to_simulate_may_be_against_the_molality(lab):
     case = imaged(lab, text, '[simulate]\nproperties = "own.csv"\ntimes = ["1 h"]\n')
     expected = molar(np.array([0.5, 2]), 318.15)
     np.testing.assert_allclose(case.simulation.concentration, expected, rtol=1e-3)
+
+
+def test_check_draws_many_cells_side_by_side():
+    figure = inputs(pnfem.read_case(CAMPAIGN / "campaign.toml"))
+    assert len(figure.axes) == 45
+    assert figure.get_figheight() < 1.2 * figure.get_figwidth()
+    assert figure.axes[0].get_title() == "0.25m-5C-a, at 0.0749 mA/cm²"

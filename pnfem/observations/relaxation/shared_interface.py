@@ -33,10 +33,8 @@ SHARED_INTERFACE = {
 def decays(bins: Relaxations, current: Current) -> dict[str, NDArray]:
     """What each of those heights adds to each bin, per volt."""
     sides = {rest.start: np.sign(rest.charge) for rest in find_rests(current)}
-    side, since = (
-        np.array([sides[start] for start in bins.start]),
-        bins.moments() - bins.start[:, None],
-    )
+    side = np.array([sides[start] for start in bins.start])
+    since = bins.moments() - bins.start[:, None]
     shapes = side * np.exp(-since / _LIVES[:, None, None]).mean(axis=-1)
     return dict(zip(SHARED_INTERFACE, shapes, strict=True))
 

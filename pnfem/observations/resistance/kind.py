@@ -76,10 +76,8 @@ class ResistanceKind(DirectKind):
             sd = np.array([tolerance(each) / each for each in ohms])
             noise, owner = TableNoise(_SCATTER, np.ones(len(sd))), "resistances"
             if sd.all():
-                noise, owner = (
-                    TableNoise(Size(np.median(sd), 0.0), sd / np.median(sd)),
-                    "resistances-with-sd",
-                )
+                noise = TableNoise(Size(np.median(sd), 0.0), sd / np.median(sd))
+                owner = "resistances-with-sd"
             design = LogResistances(list(group), [case.cell for case in group.values()])
             names = {"white_sd": Name(owner, "relative_sd")}
             found.append(Observation(design, noise, names, np.log(ohms)))

@@ -61,9 +61,8 @@ class PropertyValues(_Points):
 
     def jacobian(self, unknowns: Unknowns, coefficients: NDArray) -> NDArray:
         magnitude = PowerLaw(self.concentration, self.temperature, {self.name: 1}, 1.0)
-        return (-1 if PROPERTIES[self.name].complement else 1) * magnitude.jacobian(
-            unknowns, coefficients
-        )
+        sign = -1 if PROPERTIES[self.name].complement else 1
+        return sign * magnitude.jacobian(unknowns, coefficients)
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,15 +162,12 @@ class Scaled:
     def jacobian(self, unknowns: Unknowns, coefficients: NDArray) -> NDArray:
         own, values = self._constants(unknowns), self.formula.predict(unknowns, coefficients)
         by_scale = np.outer(values, own.gradient("scale", coefficients))
-        return (
-            own.value("scale", coefficients) * self.formula.jacobian(unknowns, coefficients)
-            + by_scale
-        )
+        by_values = own.value("scale", coefficients) * self.formula.jacobian(unknowns, coefficients)
+        return by_values + by_scale
 
     def _constants(self, unknowns: Unknowns) -> OwnedConstants:
-        return OwnedConstants(
-            unknowns, {"scale": self.scale}, {"scale": [Name(self.owner, "scale")]}
-        )
+        errors = {"scale": [Name(self.owner, "scale")]}
+        return OwnedConstants(unknowns, {"scale": self.scale}, errors)
 
 
 def formula_of(

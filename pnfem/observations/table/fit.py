@@ -1,10 +1,7 @@
 """The fit to a table."""
 
-from __future__ import annotations
-
 import statistics
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,9 +14,6 @@ from pnfem.parameters.formula import Formula
 from pnfem.parameters.spread import Spread
 from pnfem.problem.salt import Salt
 from pnfem.properties.catalogue import PROPERTIES
-
-if TYPE_CHECKING:
-    pass
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
