@@ -5,16 +5,19 @@ RUN = PATH="$(abspath $(ENV))/bin:$$PATH"
 MPIRUN = $(RUN) OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 \
 	PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe OMPI_MCA_rmaps_base_oversubscribe=1
 
+# The two workers of the tests have a core each, so they should not start threads of their own.
+PYTEST = $(MPIRUN) OPENBLAS_NUM_THREADS=1 python -m pytest -n 2 --dist worksteal
+
 .PHONY: demo test test-long test-oldest lint docs image benchmark
 
 demo: $(ENV)/has-pnfem
 	$(MPIRUN) mpirun -n 2 pnfem infer pnfem/example/case.toml --out demo-results --seed 1 --force
 
 test: $(ENV)/has-test
-	$(MPIRUN) python -m pytest -n 2 --dist worksteal -m "not long"
+	$(PYTEST) -m "not long"
 
 test-long: $(ENV)/has-test
-	$(MPIRUN) python -m pytest -n 2 --dist worksteal -m long
+	$(PYTEST) -m long
 
 # The tests, with every dependency at its lower bound in pyproject.toml.
 test-oldest:

@@ -1,7 +1,7 @@
 """pnfem beside its peers and its earlier releases: `make benchmark`.
 
-Name some of the parts (solves, commands, sizes, coins, ranks, constants, pints, scaling, memory, solids,
-reading, rests, studies, ladder) to run those alone.
+Name some of the parts (solves, commands, sizes, coins, campaign, ranks, constants, pints, scaling,
+memory, solids, reading, rests, studies, ladder) to run those alone.
 """
 
 import functools
@@ -22,7 +22,7 @@ from constants import constants
 from long_rests import rests
 from measure import FIRST_RELEASE, ROOT, command, in_turn, installed, python, ratio, seconds, show
 from reading import reading
-from sizes import coins, ranks, sizes
+from sizes import campaign, coins, ranks, sizes
 from studies import ladder, studies
 
 import pnfem
@@ -279,6 +279,7 @@ if __name__ == "__main__":
         commands,
         sizes,
         coins,
+        campaign,
         ranks,
         constants,
         pints,

@@ -175,6 +175,20 @@ def coins() -> None:
             )
 
 
+def campaign() -> None:
+    """The example's 45 coin cells at three temperatures, against eighteen at one."""
+    studies = ROOT / "pnfem/example/campaign/campaign.toml", MANY_CELLS / "eighteen.toml"
+    command("fit", MANY_CELLS / "four.toml")  # which fills the compile cache
+    runs = [[command("infer", study, "--seed", seed) for study in studies] for seed in SEEDS]
+    many, few = np.array([[run["wall"] for run in pair] for pair in runs]).T
+    show(
+        "a campaign of 45 cells against eighteen: `infer` on 1 rank",
+        f"{np.median(many / few):.1f} × as long, of {np.round(many / few, 1)}; "
+        f"{np.median(many):.0f} s and {max(pair[0]['megabytes'] for pair in runs):.0f} MB; "
+        f"converged {[pair[0]['converged'] for pair in runs]}",
+    )
+
+
 def _compare(name: str, case: Path, folder: Path) -> tuple[Path, Path]:
     """Time `infer` in turn with the last release. Returns the folders of the last results of both."""
     outs = {installed(None): folder / "ours", installed(LAST_RELEASE): folder / "theirs"}

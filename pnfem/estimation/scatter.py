@@ -4,6 +4,10 @@ Each cell without profiles gets a factor on its rate, and one on the height of i
 logarithms are normal, with two standard deviations s that all cells share. Those *spreads* are inferred
 from the evidence, with the model linearised at the mode and every other unknown integrated out.
 
+A voltage's noise is cautious: it allows each cell a larger interface of its own than most have. Taken at
+its word, it would explain away the differences between replicates, and leave the most precise cells with
+too little scatter. So here the share of its variance that is real is unknown too.
+
 The bands are then found with s² at its posterior mean. That gives each factor the variance that it has
 when s is integrated out too, and spares the chains the funnel that the two would form.
 """
@@ -29,6 +33,7 @@ from pnfem.properties.temperature import SAME_TEMPERATURE
 _SAME_CONCENTRATION = 0.02  # the share within which two cells are replicates
 _MEDIAN, _WIDTH = 0.05, 1.0  # of each spread's log-normal prior
 _SPREADS = _MEDIAN * np.exp(_WIDTH * np.linspace(-3.0, 3.0, 25))
+_REAL_SHARES = 1.0, 1 / 3, 1 / 9  # of the noise's variance, which are equally probable
 # One cell may have failed. It is then to be named, and not to pass for everybody's scatter.
 _ONE_FAILS = 0.2  # the probability
 _FAILURE = np.array([0.2, 0.4])  # the sd of its two logarithms
@@ -71,12 +76,16 @@ def infer_spreads(unknowns: Unknowns, mode: Mode) -> tuple[dict[str, float], dic
     """The root of each spread's posterior mean square, and its band; by the keys of the factors."""
     places = [j for j, constant in unknowns.indexed_constants() if is_a_factor(constant)]
     present = np.array([constant.sd for constant in filter(is_a_factor, unknowns.constants)])
-    of_factors = Quadratic.around(mode).marginal(places)
-    pairs = itertools.product(_SPREADS, repeat=2)
-    evidences = [_log_evidence(of_factors, present, np.array(pair)) for pair in pairs]
+    around, evidences = Quadratic.around(mode), []
+    for share in _REAL_SHARES:
+        of_factors = around.with_noise(share).marginal(places)
+        volume = of_factors.log_volume()
+        for pair in itertools.product(_SPREADS, repeat=2):
+            evidences.append(_log_evidence(of_factors, present, np.array(pair)) - volume)
     log_prior = -0.5 * (np.log(_SPREADS / _MEDIAN) / _WIDTH) ** 2
-    logarithms = np.reshape(evidences, (len(_SPREADS), -1)) + np.add.outer(log_prior, log_prior)
-    joint = scipy.special.softmax(logarithms)
+    shape = len(_REAL_SHARES), len(_SPREADS), len(_SPREADS)
+    logarithms = np.reshape(evidences, shape) + np.add.outer(log_prior, log_prior)
+    joint = scipy.special.softmax(logarithms).sum(axis=0)
 
     spreads, bands = {}, {}
     for key, weights in zip(SCATTER_CONSTANTS, (joint.sum(axis=1), joint.sum(axis=0)), strict=True):

@@ -25,6 +25,10 @@ from pnfem.inference.surrogate import Surrogate
 
 _FEWEST_MEMBERS, _MEMBERS_PER_SIZE = 32, 10  # of a pool
 _FARTHEST = 15.0  # of g's numbers: where no posterior reaches, and before Σ is lost in round-off
+_DEFENSIVE_SHARE, _DEFENSIVE_WIDTH = (
+    0.25,
+    1.25,
+)  # of a pool's members, and of each size's own spread
 
 
 class SizeProposal(NamedTuple):
@@ -32,6 +36,10 @@ class SizeProposal(NamedTuple):
 
     A short drift passes for white noise, which gives the posterior a long tail. So the numbers have few
     degrees of freedom; but more where there are many sizes, or most members would have one of them far out.
+
+    One term may also stand in for another, as a smooth drift does for a rough one. That gives the posterior
+    an arm across its main ridge, in which a chain would stick. So g is a *defensive mixture* (Hesterberg
+    1995, Technometrics 37): in a share of the members, the sizes are uncorrelated and spread wider.
 
     Attributes:
         mean: That of the coordinates' posterior, roughly.
@@ -44,23 +52,55 @@ class SizeProposal(NamedTuple):
     def pool(
         self, rng: np.random.Generator, member: NDArray | None, multiple: int = 1
     ) -> tuple[NDArray, NDArray]:
-        """Rows of coordinates, of which the first is `member` if that is given; and log g at each.
+        """Rows of coordinates, among which is `member` if that is given; and log g at each.
 
-        They are a Latin hypercube, shifted around the unit cube. Each row alone is a draw from g. Their
-        number is a `multiple` of the usual one.
+        Their number is a `multiple` of the usual one.
         """
         sizes = len(self.mean)
-        members = multiple * max(_FEWEST_MEMBERS, _MEMBERS_PER_SIZE * sizes) if sizes else 1
-        degrees = max(sizes - 2, 2)
-        beyond = stdtr(degrees, -_FARTHEST)
-        strata = np.tile(np.arange(members)[:, None], sizes)
-        levels = (rng.permuted(strata, axis=0) + rng.random(strata.shape)) / members
+        if not sizes:
+            return np.empty((1, 0)), np.zeros(1)
+        total = multiple * max(_FEWEST_MEMBERS, _MEMBERS_PER_SIZE * sizes)
+        defensive = round(_DEFENSIVE_SHARE * total)
+        wider = np.diag(_DEFENSIVE_WIDTH * np.linalg.norm(self.factor, axis=1))
+        parts = _Part(self.mean, self.factor, total - defensive), _Part(self.mean, wider, defensive)
+
+        home = None  # the part that the member is taken to have come from
         if member is not None:
-            own = stdtr(degrees, np.linalg.solve(self.factor, member - self.mean))
+            odds = np.concatenate([part.log_density(member[None]) for part in parts])
+            home = parts[np.argmax(odds + rng.gumbel(size=len(parts)))]
+        rows = np.vstack([part.draw(rng, member if part is home else None) for part in parts])
+        return rows, np.logaddexp(*(part.log_density(rows) for part in parts))
+
+
+class _Part(NamedTuple):
+    """So many `members` of a pool, each the mean plus the factor times Student-t numbers."""
+
+    mean: NDArray
+    factor: NDArray
+    members: int
+
+    @property
+    def degrees(self) -> int:
+        """Those of freedom."""
+        return max(len(self.mean) - 2, 2)
+
+    def draw(self, rng: np.random.Generator, member: NDArray | None) -> NDArray:
+        """A Latin hypercube, shifted around the unit cube until its first row is any given member."""
+        beyond = stdtr(self.degrees, -_FARTHEST)
+        strata = np.tile(np.arange(self.members)[:, None], len(self.mean))
+        levels = (rng.permuted(strata, axis=0) + rng.random(strata.shape)) / self.members
+        if member is not None:
+            own = stdtr(self.degrees, np.linalg.solve(self.factor, member - self.mean))
             levels = (levels - levels[0] + (own - beyond) / (1 - 2 * beyond)) % 1
-        numbers = stdtrit(degrees, beyond + (1 - 2 * beyond) * levels)
-        log_density = -(degrees + 1) / 2 * np.log1p(numbers**2 / degrees).sum(axis=1)
-        return self.mean + numbers @ self.factor.T, log_density
+        numbers = stdtrit(self.degrees, beyond + (1 - 2 * beyond) * levels)
+        return self.mean + numbers @ self.factor.T
+
+    def log_density(self, rows: NDArray) -> NDArray:
+        """That of all its members together, up to a constant that every part shares."""
+        numbers = np.linalg.solve(self.factor, (rows - self.mean).T).T
+        of_numbers = -(self.degrees + 1) / 2 * np.log1p(numbers**2 / self.degrees).sum(axis=1)
+        of_numbers[np.abs(numbers).max(axis=1) > 1.000001 * _FARTHEST] = -np.inf
+        return of_numbers + np.log(self.members) - np.linalg.slogdet(self.factor).logabsdet
 
 
 class Pool:

@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 from pnfem.inference.mode import Mode
 from pnfem.inference.target import PlainSolution
 
+_FLAT = 1e-8  # the curvature that stands in for none
+
 
 class Quadratic:
     """The log-likelihood as slope · ξ - ξ · curvature ξ / 2, under fixed sizes of the noise.
@@ -33,6 +35,19 @@ class Quadratic:
         directions = mode.axes * np.sqrt(1 + mode.information)
         curvature = directions * mode.information @ directions.T
         return cls(curvature, mode.whitened + curvature @ mode.whitened)
+
+    def with_noise(self, share: float) -> "Quadratic":
+        """That if the noise had this share of its variance."""
+        return Quadratic(self._curvature / share, self._slope / share)
+
+    def log_volume(self) -> float:
+        """The logarithm of the likelihood's integral over all ξ, up to a constant.
+
+        The evidence over that integral is the probability density of the ξ that fit best.
+        """
+        curvature = self._curvature + _FLAT * np.eye(len(self._slope))
+        peak = self._slope @ np.linalg.solve(curvature, self._slope)
+        return float(peak - np.linalg.slogdet(curvature).logabsdet) / 2
 
     def marginal(self, kept: Sequence[int]) -> "Quadratic":
         """That of some of the ξ, with the others integrated out under their standard normal prior."""

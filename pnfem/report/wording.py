@@ -108,7 +108,7 @@ def scatter_sentence(result: Result) -> str:
         for band in (result.scatter[RATE], result.scatter[HEIGHT])
     )
     return (
-        f"Beyond their tolerances and their noise, the cells' rates scatter by {rate}, and the heights "
+        f"Beyond their tolerances, the cells' rates scatter by {rate}, and the heights "
         f"of their voltages by {height}. The bands include that."
     )
 

@@ -70,6 +70,34 @@ def test_the_evidence_for_a_pair_of_spreads_is_that_of_the_mixture_written_out()
     )
 
 
+def test_the_evidence_over_the_volume_is_the_density_of_the_best_fit_under_any_noise():
+    noise, found = 0.3 * np.eye(4) + 0.2, np.array([0.3, -1.5, 0.8, 2.0])
+    quadratic = Quadratic(np.linalg.inv(noise), np.linalg.solve(noise, found))
+    ours, exact = [], []
+    for share in (1.0, 0.1):
+        own = quadratic.with_noise(share)
+        ours.append(own.under(np.ones(4))[0] - own.log_volume())
+        exact.append(multivariate_normal(cov=share * noise + np.eye(4)).logpdf(found))
+    assert np.diff(ours) == pytest.approx(np.diff(exact), abs=1e-6)
+
+
+def test_a_cautious_noise_does_not_explain_the_scatter_away():
+    """The factors scatter by 8%, and are said to be measured to 10% where truly it is 3%."""
+    found = np.hypot(0.08, 0.03) * np.random.default_rng(0).permutation(np.repeat(NINE, 4))
+    cells = [SimpleNamespace(cell=CELL, profiles=None)] * 18
+    study = SimpleNamespace(labels=[f"c{k}" for k in range(18)], cases=cells, link="log")
+    factors = scatter.factors(study, scatter.FIRST_SPREADS)
+    unknowns = SimpleNamespace(constants=factors, indexed_constants=lambda: enumerate(factors))
+    information = np.full(36, (0.05 / 0.1) ** 2)
+    mode = SimpleNamespace(
+        information=information,
+        axes=np.diag((1 + information) ** -0.5),
+        whitened=found / 0.05 * information / (1 + information),
+    )
+    for band in scatter.infer_spreads(unknowns, mode)[1].values():
+        assert 0.04 < band.value < 0.08 < band.upper
+
+
 def test_scatter_widens_the_bands_and_a_shared_error_does_not_average_out(tmp_path):
     pnfem.fit(
         replicates(0.08 * NINE, 0.04 * np.roll(NINE, 4), shared={"tortuosity": 0.1}), out=tmp_path

@@ -7,8 +7,9 @@ import pytest
 from toys import UNKNOWN, dense_covariance, gaussian_posterior, linear_problem, noise_on, scattered
 
 import pnfem
-from pnfem.inference.mode import find_mode
+from pnfem.inference.mode import Mode, find_mode
 from pnfem.inference.noise import Size
+from pnfem.inference.prior import Prior
 from pnfem.inference.products import Products
 
 
@@ -86,3 +87,16 @@ def test_the_products_of_smooth_profiles_are_those_of_the_dense_covariance(patte
         both = np.vstack([own, residual])
         expected = both @ np.linalg.solve(dense_covariance(profiles, **sizes), both.T)
         np.testing.assert_allclose(found(noise.covariance(sizes)), expected, rtol=1e-8)
+
+
+def test_a_modes_draws_do_not_depend_on_how_its_axes_happen_to_lie():
+    rng, information = np.random.default_rng(0), np.array([8.0, 0.0, 0.0])
+    vectors = np.linalg.qr(rng.standard_normal((3, 3))).Q
+    turned = vectors @ [[-1, 0, 0], [0, 0.6, 0.8], [0, -0.8, 0.6]]
+    prior, unused = Prior.independent(np.zeros(3), np.ones(3)), np.empty(0)
+    one, other = (
+        Mode(prior, np.zeros(3), {}, unused, axes, information, unused, 0, True).draws(np.eye(3))
+        for axes in (vectors / [3, 1, 1], turned / [3, 1, 1])
+    )
+    np.testing.assert_allclose(one, other, atol=1e-14)
+    np.testing.assert_allclose(one.T @ one, vectors / (1 + information) @ vectors.T, atol=1e-14)

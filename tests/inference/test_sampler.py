@@ -132,20 +132,25 @@ def test_a_funnel_of_a_coefficient_and_a_noise_size_matches_quadrature(spoilt):
     moments.assert_moments(found, columns(theta, log_sd), log_density)
 
 
-def test_a_pool_holds_the_chains_sizes_and_its_other_members_may_be_anywhere():
+def test_pools_that_hold_the_chains_sizes_keep_a_posterior_with_an_arm_across_their_ridge():
     """On a fixed lattice, a chain could never leave the 32 values with which it began."""
-    proposal, rng = SizeProposal(np.array([1.0]), np.array([[2.0]])), np.random.default_rng(0)
-    member, drawn = np.array([1.0]), []
+    ridge = np.array([[1.0, 0.998], [0.998, 1.0]])
+    proposal, rng = SizeProposal(np.zeros(2), np.linalg.cholesky(ridge)), np.random.default_rng(0)
+    main = stats.multivariate_normal(cov=ridge)
+    arm = stats.multivariate_normal([-1.2, 1.2], 0.5**2)
+    member, drawn = np.zeros(2), []
     for _ in range(2000):
         pool, log_density = proposal.pool(rng, member)
-        assert pool[0] == pytest.approx(member)
-        member = pool[rng.integers(len(pool))]
+        assert np.abs(pool - member).max(axis=1).min() < 1e-9
+        weights = (0.8 * main.pdf(pool) + 0.2 * arm.pdf(pool)) / np.exp(log_density)
+        member = rng.choice(pool, p=weights / weights.sum())
         drawn.append(member[0])
-    exact = stats.t(2, 1.0, 2.0)
-    assert np.ptp(log_density - exact.logpdf(pool[:, 0])) < 1e-9
-    assert stats.kstest(drawn, exact.cdf).pvalue > 0.01
-    assert np.abs(np.subtract(drawn, 1.0)).max() <= 15 * 2.0
-    assert len(np.unique(np.round(drawn, 6))) > 1800
+    exact = stats.kstest(
+        drawn[::8], lambda x: 0.8 * stats.norm.cdf(x) + 0.2 * stats.norm.cdf(x, -1.2, 0.5)
+    )
+    assert exact.pvalue > 0.01
+    assert np.mean(drawn) == pytest.approx(0.2 * -1.2, abs=0.08)
+    assert len(np.unique(np.round(drawn, 6))) > 1500
 
 
 def test_a_cubic_is_recovered_with_its_derivatives():

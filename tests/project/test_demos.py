@@ -36,6 +36,7 @@ DEMOS = {
     "ladder": (r"polymers.* widened in 100%.*\n.*\nconstants.* 0% are said to vary", "ladder"),
     "several_cells": (r"alone is named in 100%", "several-cells/figures/cells"),
     "coin_cells": (r"\| all( \| (100|9\d)%; \d\d%){3} \|", ""),
+    "campaigns": (r"\| shared( \| (100|[89]\d)%; \d+%){4} \|", ""),
     "tolerances": (r"4 mm tube, with ±.*\n.*\n.* of the constants", "tolerances"),
 }
 RUNS = [

@@ -161,3 +161,10 @@ def test_models_built_in_a_loop_do_not_exhaust_mpis_communicators():
             assert solver.solve(models.constants(CONSTANT)).prediction[0] > C0
     finally:
         gc.enable()
+
+
+def test_a_first_rest_takes_few_steps_unless_it_is_observed():
+    current = pnfem.Current.steps([0.0, 300.0, 1200.0], [0.0, 5.0, 0.0])
+    unseen, seen = (time_grid(current, np.array([t, 2000.0]), 1.0).nodes for t in (1300.0, 200.0))
+    np.testing.assert_allclose(unseen[:3], [0, 150, 300])
+    assert np.sum(seen < 300) > 5

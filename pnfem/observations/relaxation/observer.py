@@ -64,7 +64,8 @@ class Voltmeter:
         by_coefficient = by_parameter @ self._mapping.derivative(self._slots, trial.coefficients[0])
         for key, own in self._added.items():
             by_coefficient += np.outer(own, self._mapping.gradient(key, trial.coefficients[0]))
-        return ((j, by_coefficient[:, j]) for j in np.flatnonzero(by_coefficient.any(axis=0)))
+        places = np.flatnonzero(by_coefficient.any(axis=0)).tolist()
+        return ((j, by_coefficient[:, j]) for j in places)
 
     def _by_state(self, snapshots: NDArray, trial: Trial) -> NDArray:
         """The gradient of each time's integral, as (time, degree of freedom)."""
