@@ -24,7 +24,7 @@ _FIRST_SAMPLED = 50  # from this campaign on, those with a shared error are anal
 def trial(declaration: str, number: int) -> Outcome:
     """Simulate a campaign, and judge the bands at its cells' concentrations and temperatures."""
     campaign, lab = campaign_lab.draw_campaign(
-        np.random.default_rng(100 + number),
+        np.random.default_rng(200 + number),
         with_resistances=number % 2 == 1,
         as_independent=declaration == "independent",
     )

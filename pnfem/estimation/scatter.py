@@ -31,8 +31,8 @@ from pnfem.problem.cell import SCATTER_CONSTANTS, Cell
 from pnfem.properties.temperature import SAME_TEMPERATURE
 
 _SAME_CONCENTRATION = 0.02  # the share within which two cells are replicates
-_MEDIAN, _WIDTH = 0.05, 1.0  # of each spread's log-normal prior
-_SPREADS = _MEDIAN * np.exp(_WIDTH * np.linspace(-3.0, 3.0, 25))
+_MEDIAN, _WIDTH = 0.07, 0.7  # of each spread's log-normal prior; real cells show 5% to 10%
+_SPREADS = _MEDIAN * np.exp(_WIDTH * np.linspace(-4.5, 3.0, 26))
 _REAL_SHARES = 1.0, 1 / 3, 1 / 9  # of the noise's variance, which are equally probable
 # One cell may have failed. It is then to be named, and not to pass for everybody's scatter.
 _ONE_FAILS = 0.2  # the probability

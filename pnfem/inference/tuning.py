@@ -22,9 +22,10 @@ from pnfem.inference.warm_up import Walkers
 from pnfem.runtime.sharing import Map
 
 _FITS = ((10, 10), (16, 12), (32, 16))  # for each size: the batches of solves, and the Jacobians
-# A block's error e gives the weights the variance mean(exp e²) - 1. Many blocks' small errors add up to
-# weights that scatter harmlessly. It is one block's large error that gives them a heavy tail.
+# A block's error e gives the weights the variance mean(exp e²) - 1. If that is large, they get a heavy tail.
 _HARMLESS_VARIANCE = 0.15
+# Many blocks' small errors only waste draws. Beyond this in all, they waste more than a small fit costs.
+_WASTEFUL_ERROR = 0.4
 _FEWEST_WINDOWS, _MOST_WINDOWS = 3, 8  # of warm-up, in which the frame changes
 
 
@@ -55,7 +56,8 @@ def tune(model: Model, target: Target, mode: Mode, rng: Generator, share: Map = 
             tuning = Tuning(surrogates, proposals, walkers.frame, walkers.dynamics, starts, errors)
         size += len(errors) > 1 and errors[-1] >= errors[-2] / 2
         variance = np.expm1(squares.clip(max=50.0)).mean(axis=1).max()
-        if variance < _HARMLESS_VARIANCE or size == len(_FITS):
+        is_wasteful = errors[-1] > _WASTEFUL_ERROR and size == 0
+        if (variance < _HARMLESS_VARIANCE and not is_wasteful) or size == len(_FITS):
             break
         count, jacobians = _FITS[size]
         more = itertools.islice(itertools.chain(tried, batches), count)

@@ -88,14 +88,15 @@ def test_a_cautious_noise_does_not_explain_the_scatter_away():
     study = SimpleNamespace(labels=[f"c{k}" for k in range(18)], cases=cells, link="log")
     factors = scatter.factors(study, scatter.FIRST_SPREADS)
     unknowns = SimpleNamespace(constants=factors, indexed_constants=lambda: enumerate(factors))
-    information = np.full(36, (0.05 / 0.1) ** 2)
+    first = factors[0].sd
+    information = np.full(36, (first / 0.1) ** 2)
     mode = SimpleNamespace(
         information=information,
         axes=np.diag((1 + information) ** -0.5),
-        whitened=found / 0.05 * information / (1 + information),
+        whitened=found / first * information / (1 + information),
     )
     for band in scatter.infer_spreads(unknowns, mode)[1].values():
-        assert 0.04 < band.value < 0.08 < band.upper
+        assert 0.055 < band.value < 0.08 < band.upper
 
 
 def test_scatter_widens_the_bands_and_a_shared_error_does_not_average_out(tmp_path):

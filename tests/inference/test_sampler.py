@@ -21,7 +21,7 @@ from pnfem.inference.polynomial import Polynomial
 from pnfem.inference.prior import Prior
 from pnfem.inference.sampler import Chain, weigh
 from pnfem.inference.table_noise import TableNoise
-from pnfem.inference.target import NoStart, Target
+from pnfem.inference.target import NoStart, PlainSolution, Target
 from pnfem.inference.tuning import tune
 from pnfem.runtime.progress import Progress
 
@@ -185,6 +185,23 @@ def test_the_gradient_of_the_approximation_passes_taylors_test():
     values, gradients = q(z + np.outer(steps, direction))
     remainders = np.abs(values - values[0] - steps * (gradients[0] @ direction))[1:]
     np.testing.assert_allclose(remainders[:-1] / remainders[1:], 100, rtol=0.1)
+
+
+def test_small_errors_in_many_blocks_are_worth_a_fit():
+    """Each of 40 points is nearly linear in a coefficient of its own, but their errors add up."""
+
+    class Squares:
+        def predict(self, theta):
+            return theta + 0.12 * theta**2
+
+        def solve(self, theta):
+            return PlainSolution(self.predict(theta), lambda: np.diag(1 + 0.24 * theta))
+
+    blocks = [(TableNoise(Size(1.0, 0.0), np.ones(1)), {"white_sd": k}) for k in range(40)]
+    prior = Prior.independent(np.zeros(40), np.ones(40))
+    _, tuning = tuned(Squares(), Target(np.zeros(40), prior, Independent(blocks)))
+    assert 0.4 < tuning.errors[0] < 0.8
+    assert tuning.errors[-1] < 0.05
 
 
 def test_a_thin_bent_ridge_is_followed():
