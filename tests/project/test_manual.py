@@ -7,6 +7,7 @@ import re
 import shutil
 import sys
 
+import numpy as np
 import pytest
 from conftest import EXAMPLE, ROOT, needs, real_data, shell
 
@@ -85,7 +86,14 @@ def test_the_tutorial_on_published_data(tmp_path):
 def test_the_tutorial_for_coin_cells(tmp_path):
     printed = follow("tutorial-coin-cells.md", tmp_path)
     assert_its_warnings_were_given("tutorial-coin-cells.md", printed)
-    assert len(pnfem.read_result(tmp_path / "results").properties) == 4
+    result = pnfem.read_result(tmp_path / "results")
+    c, T, *truths = np.loadtxt(ROOT / "tests/data/campaign-truth.csv", delimiter=",", skiprows=1).T
+    for name, true in zip(result.properties, truths, strict=True):
+        lower, _, upper = getattr(result, name)(c, T)
+        assert np.all((lower < true) & (true < upper)), name
+    D = result.diffusivity(1000.0, 298.15)
+    assert D.upper - D.lower < 0.25 * D.value
+    assert all(band.lower < 0.05 < band.upper for band in result.scatter.values())
 
 
 def test_the_reference_has_every_name_and_every_type_that_is_returned():
