@@ -47,6 +47,9 @@ services:
   coin-cells:
     <<: *pnfem
     command: mpirun -n ${RANKS:-2} python3 /opt/pnfem/demos/coin_cells.py ${OPTIONS:-}
+  campaigns:
+    <<: *pnfem
+    command: mpirun -n ${RANKS:-2} python3 /opt/pnfem/demos/campaigns.py ${OPTIONS:-}
   ladder:
     <<: *pnfem
     command: mpirun -n ${RANKS:-2} python3 /opt/pnfem/demos/ladder.py ${OPTIONS:-}

@@ -110,6 +110,7 @@ def sampled_evidence(model, target, start, sizes):
     return np.logaddexp.reduce(terms + log_weights[:, None], axis=None) + np.log(step / len(z))
 
 
+@pytest.mark.long
 def test_the_four_evidences_of_a_cell_agree_with_importance_sampling():
     case = pnfem.read_case(EXAMPLE)
     few = case.profiles.select(np.arange(len(case.profiles)) % 9 == 0)
@@ -133,6 +134,7 @@ def test_the_four_evidences_of_a_cell_agree_with_importance_sampling():
         assert laplace == pytest.approx(integral, abs=0.5)
 
 
+@pytest.mark.long
 def test_a_dip_in_t_plus_widens_its_prior_unless_that_was_given(tmp_path):
     c = np.linspace(0, 3000, 301)
     dip = 0.4 - 0.8 * np.exp(-(((c - 1000) / 200) ** 2))

@@ -99,14 +99,18 @@ def test_a_cautious_noise_does_not_explain_the_scatter_away():
         assert 0.055 < band.value < 0.08 < band.upper
 
 
+@pytest.mark.long
 def test_scatter_widens_the_bands_and_a_shared_error_does_not_average_out(tmp_path):
     pnfem.fit(
         replicates(0.08 * NINE, 0.04 * np.roll(NINE, 4), shared={"tortuosity": 0.1}), out=tmp_path
     )
     result = pnfem.read_result(tmp_path)
-    rate, height = result.scatter.values()
-    assert rate.lower < 0.08 < rate.upper < 0.16
-    assert height.lower < 0.04 < height.upper < 0.08
+    s = np.geomspace(0.01, 0.5, 2000)
+    for band, true in zip(result.scatter.values(), (0.08, 0.04), strict=True):
+        # Nine exact values leave eight degrees of freedom, under the prior of 7% and its width.
+        density = s**-8 * np.exp(-4 * (true / s) ** 2) * norm.pdf(np.log(s / 0.07), scale=0.7)
+        limits = np.interp([0.025, 0.5, 0.975], np.cumsum(density) / density.sum(), s)
+        np.testing.assert_allclose(band, limits, rtol=0.1)  # our grid has steps of 23%
     assert log_sd(result.diffusivity(C0)) == pytest.approx(np.hypot(0.1, 0.08 / 3), rel=0.02)
     assert result.diffusivity(C0).value == pytest.approx(1.8e-10, rel=0.01)
     own = [point.value for point in of_the_cells(result, "diffusivity")]
@@ -133,6 +137,7 @@ def test_resistances_beside_a_conductivity_measure_the_separator():
     assert not any("separate D from the tortuosity" in each for each in result.warnings)
 
 
+@pytest.mark.long
 def test_a_failed_cell_is_named_and_is_not_taken_for_scatter():
     heights = 0.03 * np.roll(NINE, 4) - 0.6 * (np.arange(9) == 2)
     result = pnfem.fit(replicates(0.03 * NINE, heights))

@@ -284,6 +284,7 @@ def test_a_constant_that_the_weak_form_lacks_or_leaves_unread_is_named():
     assert said(result, r"does not use \[constants\] k")
 
 
+@pytest.mark.long
 def test_the_xray_case_with_its_tolerances_converges_and_says_what_to_improve(tmp_path):
     folder = real_data("peo-litfsi-xray")
     (tmp_path / "case.toml").write_text(

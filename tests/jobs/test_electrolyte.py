@@ -86,6 +86,7 @@ def test_a_voltage_and_a_table_reproduce_the_posterior_by_quadrature():
     assert result.cells[0].voltage.offset[0] == pytest.approx(2e-3, abs=3e-4)
 
 
+@pytest.mark.long
 def test_with_a_voltage_alone_every_stored_draw_has_the_density_that_is_stored_with_it(tmp_path):
     case = replace(cell_without_images(density=DENSITY, sd=2e-4), terms=8)
     pnfem.infer(case, out=tmp_path, seed=1, draws=64)
@@ -272,6 +273,7 @@ def test_the_exports_refuse_a_salt_that_is_not_one_to_one(small, tmp_path, to):
         pnfem.export(result, tmp_path, to=to)
 
 
+@pytest.mark.long
 def test_a_run_is_resumed_unless_a_voltage_or_a_table_has_changed(tmp_path):
     table = pnfem.Measured("conductivity", [500.0, C0], [0.7, 1.0], 0.02)
     case = cell_without_images(table)

@@ -120,6 +120,7 @@ def test_a_studys_files_name_its_cells_and_its_gap(tubes):
     assert f"{low:.4g} and {high:.4g}" in module.read_text()
 
 
+@pytest.mark.long
 def test_a_study_is_resumed_unless_one_of_its_cells_has_changed(tmp_path):
     cases = [case("a"), case("b", c0=1100)]
     whole = pnfem.infer(pnfem.Study(cases), seed=1, draws=96)

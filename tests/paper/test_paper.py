@@ -46,6 +46,7 @@ def test_the_default_fit_recovers_the_true_curves_from_exact_profiles():
     np.testing.assert_array_less(central_errors(pnfem.fit(EXACT)), [0.01, 0.005])
 
 
+@pytest.mark.long
 def test_the_descent_lowers_j_at_every_step(tmp_path):
     result = pnfem.fit(EXACT, method=pnfem.PaperMethod(iterations=100), out=tmp_path)
     history = result.run["misfit_history"]
@@ -168,6 +169,7 @@ def test_algorithm_1_is_close_to_the_exact_posterior():
     np.testing.assert_allclose(np.linalg.eigvalsh(np.cov(whitened)) ** 0.5, 1, atol=0.25)
 
 
+@pytest.mark.long
 def test_with_a_uniform_prior_the_likelihood_is_white_noise_of_224():
     case = pnfem.read_case(DATA / "constant.toml")
     paper = pnfem.infer(case, method=pnfem.PaperMethod(prior="uniform"), seed=1)

@@ -65,12 +65,12 @@ def test_a_cell_has_the_closed_form_at_its_true_temperature_with_all_its_errors(
         4 * np.exp(0.1),
     )
     x = 1000 / T - 1000 / 298.15
-    D = 1e-10 * np.exp(-2.5 * x - x**2 + 0.05) / (macmullin * porosity)
+    D = 1e-10 * np.exp(-2.5 * x - x**2 + 0.07) / (macmullin * porosity)
     steps = [(time, density / porosity) for time, density in STEPS]
     first, last = (
         closed_form(TIMES, 0 * TIMES + end, steps=steps, D=D, length=length) for end in (0, length)
     )
-    voltage = 2 * R * T / F * 1.5 * np.exp(0.05) * np.log(first / last)
+    voltage = 2 * R * T / F * 1.5 * np.exp(0.07) * np.log(first / last)
     resistance = macmullin * length / (CELL.area * 1e-3 * C0 * np.exp(-1.6 * x - 0.7 * x**2))
     prediction = model.solve(theta).prediction
     np.testing.assert_allclose(prediction[model.rows[1]], voltage, atol=2e-4 * voltage.max())

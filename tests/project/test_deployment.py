@@ -101,6 +101,7 @@ def test_installed_outside_the_checkout_pnfem_runs_its_main_job(tmp_path, way):
 def test_compose_has_a_service_for_each_demo_and_the_citation_has_our_version():
     named = set(re.findall(r"demos/(\w+)\.py", (ROOT / "docker" / "compose.yaml").read_text()))
     assert named == {path.stem for path in (ROOT / "demos").glob("*.py")} - {
+        "campaign_lab",
         "coin_lab",
         "lab",
         "meshes",

@@ -81,6 +81,7 @@ def test_the_record_of_a_run_is_strict_json_and_comes_back_as_it_was(tmp_path):
     assert pnfem.read_result(tmp_path).run == result.run
 
 
+@pytest.mark.long
 def test_a_uniform_prior_is_stored_and_drawn_as_one(tmp_path):
     """D is uniform from 0 to twice the best constant. As a Gaussian, its band went below 0."""
     best = pnfem.fit(CASE, method="paper").diffusivity(1000.0).value

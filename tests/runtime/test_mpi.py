@@ -7,6 +7,7 @@ from conftest import DATA, EXAMPLE, run, with_tolerances
 import pnfem
 
 
+@pytest.mark.long
 def test_the_draws_depend_on_the_seed_and_the_chain_and_not_on_the_ranks(example, tmp_path):
     case, results = with_tolerances(example), []
     for ranks, chains in ((None, 2), (2, 2), (2, 3)):

@@ -152,6 +152,7 @@ def test_the_series_in_ufl_is_the_series_in_numpy():
         np.testing.assert_allclose(D * np.diff(c) / np.diff(x), -(1 - t) * DENSITY / F, rtol=2e-3)
 
 
+@pytest.mark.long
 def test_models_built_in_a_loop_do_not_exhaust_mpis_communicators():
     first = model(CONSTANT, [1.0], [0.0], cells=1, fineness=0.1)
     gc.disable()

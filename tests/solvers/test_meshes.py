@@ -290,6 +290,7 @@ def test_a_divided_mesh_gives_the_same_profiles_fields_and_chains(tmp_path):
     assert 'id="cell"' in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.long
 def test_a_divided_mesh_gives_the_same_voltage_and_its_fit(tmp_path):
     path = block(tmp_path, ROUND, 0.4)
     cell = 'temperature = "25 degC"\ninitial_gradient = "0.05 ± 0.02"\n'
@@ -441,6 +442,7 @@ def test_a_term_of_ones_own_has_the_radius_or_is_refused(tmp_path):
         mean(lambda _: ufl.dx)
 
 
+@pytest.mark.long
 def test_infer_takes_a_weak_form_that_makes_sense_only_in_2d(tmp_path):
     def anisotropic(fields):
         across = fields.diffusivity * fields.concentration.dx(1) * fields.test.dx(1)
