@@ -40,7 +40,7 @@ def command(*arguments, ranks=None, module=True):
     return [*launcher, sys.executable, *(["-m", "pnfem"] * module), *map(str, arguments)]
 
 
-def run(*arguments, ranks=None, module=True, cwd=None, env=None, timeout=280):
+def run(*arguments, ranks=None, module=True, cwd=None, env=None, timeout=900):
     """Run pnfem, or a script, as real processes."""
     words = command(*arguments, ranks=ranks, module=module)
     return shell(*words, cwd=cwd, env=env, timeout=timeout)

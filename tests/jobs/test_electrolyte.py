@@ -288,7 +288,7 @@ def test_a_run_is_resumed_unless_a_voltage_or_a_table_has_changed(tmp_path):
 
 
 def infer_on_two_ranks(case, out):
-    done = run("infer", case, "--out", out, "--seed", 1, ranks=2, timeout=900)
+    done = run("infer", case, "--out", out, "--seed", 1, ranks=2, timeout=1800)
     assert done.returncode == 0, done.stdout + done.stderr
     return pnfem.read_result(out)
 

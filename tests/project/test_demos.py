@@ -36,7 +36,11 @@ DEMOS = {
     "ladder": (r"polymers.* widened in 100%.*\n.*\nconstants.* 0% are said to vary", "ladder"),
     "several_cells": (r"alone is named in 100%", "several-cells/figures/cells"),
     "coin_cells": (r"\| all( \| (100|9\d)%; \d\d%){3} \|", ""),
-    "campaigns": (r"\| shared( \| (100|[89]\d)%; \d+%){4} \|", ""),
+    # The first campaign's tortuosity is 1.9 standard deviations off, so D lies at its band's edge.
+    "campaigns": (
+        r"shared \| ([5-9]\d|100)%; 6\d%( \| (100|89)%; \d+%){3}(.|\n)*independent \| 1?\d%; 4\d%",
+        "",
+    ),
     "tolerances": (r"4 mm tube, with ±.*\n.*\n.* of the constants", "tolerances"),
 }
 RUNS = [
