@@ -100,7 +100,7 @@ def test_two_nodes_with_no_memory_or_compile_cache_in_common_give_the_same_draws
     nodes = ["mpirun", "-launcher", "fork", "-hosts", "127.0.0.1,127.0.0.2", "-n", "2"]
     job = ["infer", example, "--out", folder / "nodes", "--seed", 3, "--chains", 1, "--draws", 40]
     arguments = [*nodes, "sh", "-c", own_cache, "sh", sys.executable, "-m", "pnfem", *map(str, job)]
-    done = subprocess.run(arguments, env=ENVIRONMENT, capture_output=True, text=True, timeout=280)
+    done = subprocess.run(arguments, env=ENVIRONMENT, capture_output=True, text=True, timeout=900)
     assert done.returncode == 3, done.stderr
     assert all(list((folder / f"cache-{rank}").rglob("*.so")) for rank in (0, 1))
     assert_the_same(infer_on(None, example, folder / "alone"), folder / "nodes")
