@@ -25,10 +25,8 @@ from pnfem.inference.surrogate import Surrogate
 
 _FEWEST_MEMBERS, _MEMBERS_PER_SIZE = 32, 10  # of a pool
 _FARTHEST = 15.0  # of g's numbers: where no posterior reaches, and before Σ is lost in round-off
-_DEFENSIVE_SHARE, _DEFENSIVE_WIDTH = (
-    0.25,
-    1.25,
-)  # of a pool's members, and of each size's own spread
+_DEFENSIVE_SHARE = 0.25  # of a pool's members
+_DEFENSIVE_WIDTH = 1.25  # times each size's own spread
 
 
 class SizeProposal(NamedTuple):

@@ -32,7 +32,7 @@ class Quadratic:
     @classmethod
     def around(cls, mode: Mode) -> "Quadratic":
         """That which has this mode, and its Laplace approximation, under the standard normal prior."""
-        directions = mode.axes * np.sqrt(1 + mode.information)
+        directions = mode.directions
         curvature = directions * mode.information @ directions.T
         return cls(curvature, mode.whitened + curvature @ mode.whitened)
 

@@ -61,13 +61,18 @@ class Mode:
         """θ likewise."""
         return self.prior.coefficients(self.at(z))
 
+    @property
+    def directions(self) -> NDArray:
+        """The `axes`, each of unit length."""
+        return self.axes * np.sqrt(1 + self.information)
+
     def draws(self, normal: NDArray) -> NDArray:
         """θ under the Laplace approximation, for each row of standard normal numbers.
 
         Round-off decides the axes' signs, and the directions of those that the data do not inform. The
         covariance's symmetric root does not depend on that, so these are the same on every machine.
         """
-        return self.coefficients_at(normal @ (self.axes * np.sqrt(1 + self.information)))
+        return self.coefficients_at(normal @ self.directions)
 
     @property
     def coefficients(self) -> NDArray:

@@ -39,9 +39,8 @@ DIFFUSIVITY = Kind("diffusivity", "m**2/s", "m2/s or cm2/s")
 CONDUCTIVITY = Kind("conductivity", "S/m", "S/m or mS/cm")
 MOLAR_VOLUME = Kind("molar volume", "m**3/mol", "cm3/mol or L/mol")
 MOLALITY = Kind("molality", "mol/kg", "mol/kg")
-SPELT_MOLALITY = MOLALITY._replace(
-    examples='mol/kg, but not "m"'
-)  # beside positions, which that is
+# Beside positions, "m" is a length.
+SPELT_MOLALITY = MOLALITY._replace(examples='mol/kg, but not "m"')
 MOLALITIES = MOLALITY, SPELT_MOLALITY
 MOLAR_MASS = Kind("molar mass", "kg/mol", "g/mol")
 DENSITY = Kind("density", "kg/m**3", "g/cm3 or kg/m3")

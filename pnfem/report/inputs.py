@@ -80,7 +80,7 @@ def _contact_sheet(study: Study) -> Figure:
             _draw_voltage(axes, case.voltage, case.current)
         else:
             _draw_current(axes, case, _last_time(case))
-        strongest = max(case.current.densities, key=abs)
+        strongest = case.current.densities[np.argmax(np.abs(case.current.densities))]
         axes.set_title(f"{literal(label)}, at {0.1 * strongest:.3g} mA/cm²")
     figure.suptitle("Each cell, with its strongest current. Dots are what is fitted")
     return figure

@@ -13,9 +13,8 @@ from numpy.typing import NDArray
 from pnfem.runtime.stack import StackError
 from pnfem.solvers.forms import Forms
 
-_MOST_DENSE = (
-    64  # degrees of freedom, up to which the tangent's products are quicker with a dense matrix
-)
+# Up to so many degrees of freedom, the tangent's products are quicker with a dense matrix.
+_MOST_DENSE = 64
 
 
 class Values:

@@ -92,7 +92,7 @@ def test_a_cautious_noise_does_not_explain_the_scatter_away():
     information = np.full(36, (first / 0.1) ** 2)
     mode = SimpleNamespace(
         information=information,
-        axes=np.diag((1 + information) ** -0.5),
+        directions=np.eye(36),
         whitened=found / first * information / (1 + information),
     )
     for band in scatter.infer_spreads(unknowns, mode)[1].values():

@@ -134,6 +134,23 @@ def test_a_funnel_of_a_coefficient_and_a_noise_size_matches_quadrature(spoilt):
     moments.assert_moments(found, columns(theta, log_sd), log_density)
 
 
+def test_a_pool_has_the_density_that_it_states_and_its_members_may_be_anywhere():
+    """A quarter of them are 1.25 times as wide, and each part ends at 15 of its own widths."""
+    proposal, rng = SizeProposal(np.array([1.0]), np.array([[2.0]])), np.random.default_rng(0)
+    member, drawn = np.array([1.0]), []
+    main, wider = stats.t(2, 1.0, 2.0), stats.t(2, 1.0, 2.5)
+    for _ in range(2000):
+        pool, log_density = proposal.pool(rng, member)
+        member = pool[rng.integers(len(pool))]
+        drawn.append(member[0])
+    x = pool[:, 0]
+    exact = 0.75 * main.pdf(x) * (np.abs(x - 1) <= 15 * 2.0) + 0.25 * wider.pdf(x)
+    assert np.ptp(log_density - np.log(exact)) < 1e-9
+    assert stats.kstest(drawn, lambda x: 0.75 * main.cdf(x) + 0.25 * wider.cdf(x)).pvalue > 0.01
+    assert np.abs(np.subtract(drawn, 1.0)).max() <= 15 * 2.5
+    assert len(np.unique(np.round(drawn, 6))) > 1800
+
+
 def test_pools_that_hold_the_chains_sizes_keep_a_posterior_with_an_arm_across_their_ridge():
     """On a fixed lattice, a chain could never leave the 32 values with which it began."""
     ridge = np.array([[1.0, 0.998], [0.998, 1.0]])
