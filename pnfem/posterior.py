@@ -11,9 +11,10 @@ from pnfem.experiment.study import Study
 from pnfem.inference.mode import Mode, find_mode
 from pnfem.inference.noise import Independent, Noise
 from pnfem.inference.prior import Prior
-from pnfem.inference.target import Target
+from pnfem.inference.target import Kink, Target
 from pnfem.observations.kind import Observation
 from pnfem.observations.kinds import DIRECT, SOLVED
+from pnfem.parameters.names import Name
 from pnfem.parameters.unknowns import Unknowns
 from pnfem.problem.settings import NoiseSettings
 from pnfem.solvers.cell_model import CellProblem
@@ -83,9 +84,13 @@ class Dataset:
         """The posterior under a prior."""
         places = {constant.name: j for j, constant in unknowns.indexed_constants()}
         # Where a clock's error moves an observation past a jump in the current, there is a corner.
-        clocks = {each.observation.design.clock for cell in self.cells for each in cell.values()}
-        kinked = [j for name, j in places.items() if name.key in clocks]
-        return Target(self.values, prior, self.noise, tuple(kinked))
+        kinks = [
+            Kink(places[name], rows)
+            for label, cell in zip(self.study.labels, self.cells, strict=True)
+            for observation, rows in cell.values()
+            if (name := Name(label, observation.design.clock or "")) in places
+        ]
+        return Target(self.values, prior, self.noise, tuple(kinks))
 
     def fit(
         self, model: Model, prior: Prior, start: NDArray, sizes: dict[str, float], tolerance: float

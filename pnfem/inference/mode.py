@@ -131,8 +131,8 @@ def find_mode(
             break
         reach = max(_FIRST_REACH, 2 * float(np.linalg.norm(found[0] - whitened)))
         whitened, solution = found
-    for _ in range(3 if target.kinked else 0):  # each round may widen the span of the next
-        for j in target.kinked:
+    for _ in range(3 if target.kinks else 0):  # each round may widen the span of the next
+        for j, _ in target.kinks:
             span = 2 * np.linalg.norm(axes[j])
             secants = _secants(model, target, whitened, solution.prediction, j, span)
             jacobian[j] = min([jacobian[j], *secants], key=covariance.misfit)

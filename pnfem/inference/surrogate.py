@@ -125,7 +125,14 @@ def cubics(
         amplitudes.append([surrogate.read(changes) for surrogate in surrogates])
     by_block = map(np.vstack, zip(*amplitudes, strict=True))
     fit = functools.partial(_cubic, np.vstack(points), _NEGLIGIBLE_DIRECTIONS / len(surrogates))
-    return list(share(fit, zip(surrogates, linear_parts, by_block, strict=True)))
+    kinked = [_kinked_directions(target, mode, surrogate) for surrogate in surrogates]
+    return list(share(fit, zip(surrogates, linear_parts, by_block, kinked, strict=True)))
+
+
+def _kinked_directions(target: Target, mode: Mode, surrogate: Surrogate) -> NDArray:
+    """As a column, that in z of the coefficient in which a block may have a corner; or no column."""
+    first = surrogate.rows[0]
+    return mode.axes[[j for j, rows in target.kinks if rows.start <= first < rows.stop]].T
 
 
 def _linear_parts(
@@ -138,18 +145,20 @@ def _linear_parts(
 
 
 def _cubic(
-    z: NDArray, negligible: float, block: tuple[Surrogate, Sequence[NDArray], NDArray]
+    z: NDArray, negligible: float, block: tuple[Surrogate, Sequence[NDArray], NDArray, NDArray]
 ) -> Surrogate:
-    """From a block's tangent, its linear parts at other points, and its amplitudes at rows of z."""
-    tangent, linear_parts, amplitudes = block
+    """From a block's tangent, its linear parts elsewhere, its amplitudes at rows of z, and its kink."""
+    tangent, linear_parts, amplitudes, kinked = block
     differences = np.hstack([part - tangent.linear for part in linear_parts])
     scaled = _spread(z) * differences / np.sqrt(len(linear_parts))
     vectors, sizes, _ = np.linalg.svd(scaled, full_matrices=False)
     count = min(np.sum(np.cumsum(sizes[::-1] ** 2) > negligible), _MOST_DIRECTIONS)
     # The weaker directions are made shorter, so that the regression expects less of them.
     directions = vectors[:, :count] / _spread(z) * np.sqrt(sizes[:count] / sizes[0])
+    directions = np.hstack([kinked / np.std(z @ kinked, axis=0), directions])
 
-    polynomial, errors = Polynomial.fit(z @ directions, amplitudes - z @ tangent.linear)
+    remainders = amplitudes - z @ tangent.linear
+    polynomial, errors = Polynomial.fit(z @ directions, remainders, kinked=kinked.size > 0)
     errors /= np.maximum(np.linalg.norm(errors, axis=1, keepdims=True) / _LARGEST_ERROR, 1.0)
     error = _CAUTION * errors.T @ errors / len(errors)
     return replace(tangent, directions=directions, polynomial=polynomial, error=error)

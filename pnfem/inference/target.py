@@ -39,6 +39,13 @@ class Model(Protocol):
         """Predict for each row; a row that fails, or is not physical, comes back as NaN."""
 
 
+class Kink(NamedTuple):
+    """The `place` in θ of a coefficient in which these `rows` of the prediction may have a corner."""
+
+    place: int
+    rows: slice
+
+
 @dataclass(frozen=True, eq=False)
 class Target:
     """The posterior of the coefficients and the noise sizes, given data = prediction + noise.
@@ -47,14 +54,14 @@ class Target:
         data: The measured values.
         prior: The prior on the coefficients.
         noise: The model of the noise.
-        kinked: The places in θ of coefficients in which the prediction may have a corner. This shapes
-            the Laplace approximation, and not the posterior.
+        kinks: At most one in each block of the noise. They shape the Laplace approximation and the
+            surrogates, and not the posterior.
     """
 
     data: NDArray
     prior: Prior
     noise: Noise
-    kinked: tuple[int, ...] = ()
+    kinks: tuple[Kink, ...] = ()
 
 
 class NoStart(ArithmeticError):

@@ -51,13 +51,14 @@ def tune(model: Model, target: Target, mode: Mode, rng: Generator, share: Map = 
         tried = list(itertools.islice(batches, 2**size))
         squares = np.hstack([[each.squared_errors(one) for each in surrogates] for one in tried])
         errors.append(float(np.sqrt(np.median(squares.sum(axis=0)))))
+        variance = np.expm1(squares.clip(max=50.0)).mean(axis=1).max()
+        is_harmless = variance < _HARMLESS_VARIANCE
         # A later fit has seen more of the tails, so it is kept unless it has led the walkers astray.
-        if errors[-1] <= 2 * min(errors):
+        if is_harmless or errors[-1] <= 2 * min(errors):
             tuning = Tuning(surrogates, proposals, walkers.frame, walkers.dynamics, starts, errors)
         size += len(errors) > 1 and errors[-1] >= errors[-2] / 2
-        variance = np.expm1(squares.clip(max=50.0)).mean(axis=1).max()
         is_wasteful = errors[-1] > _WASTEFUL_ERROR and size == 0
-        if (variance < _HARMLESS_VARIANCE and not is_wasteful) or size == len(_FITS):
+        if (is_harmless and not is_wasteful) or size == len(_FITS):
             break
         count, jacobians = _FITS[size]
         more = itertools.islice(itertools.chain(tried, batches), count)

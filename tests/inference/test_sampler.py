@@ -21,7 +21,7 @@ from pnfem.inference.polynomial import Polynomial
 from pnfem.inference.prior import Prior
 from pnfem.inference.sampler import Chain, weigh
 from pnfem.inference.table_noise import TableNoise
-from pnfem.inference.target import NoStart, PlainSolution, Target
+from pnfem.inference.target import Kink, NoStart, PlainSolution, Target
 from pnfem.inference.tuning import tune
 from pnfem.runtime.progress import Progress
 
@@ -99,6 +99,27 @@ def test_chains_find_a_curved_posterior_and_reject_failed_solves(floor):
     draws = sample(model, target, 8000).draws
     assert_moments(draws.coefficients, *exact, 0.04)
     assert draws.failed.any() == (floor == 0)
+
+
+def test_both_sides_of_a_corner_are_proposed():
+    """As an image does with its clock, the datum stays put while θ₀ < 0, and then rises with a root."""
+
+    class Corner:
+        def predict(self, theta):
+            late = np.maximum(theta[..., :1], 0.0)
+            return 0.5 * theta[..., 1:] + 4 * (np.sqrt(late + 0.05) - np.sqrt(0.05))
+
+        def solve(self, theta):
+            slope = 2 / np.sqrt(theta[0] + 0.05) if theta[0] > 0 else 0.0
+            return PlainSolution(self.predict(theta), lambda: np.array([[slope, 0.5]]))
+
+    noise, kinks = TableNoise(Size(1.0, 0.0), np.ones(1)), (Kink(0, slice(0, 1)),)
+    target = Target(np.array([1.0]), Prior(np.zeros(2), np.eye(2)), noise, kinks)
+    sampled = sample(Corner(), target, 4000)
+    assert sampled.diagnostics.largest_weight < 2
+    theta = moments.grid(2, 1401)
+    energy = (Corner().predict(theta)[:, 0] - 1) ** 2 + np.sum(theta**2, axis=1)
+    assert_moments(sampled.draws.coefficients, *grid_moments(theta, -energy / 2), 0.04)
 
 
 def test_a_wrong_surrogate_costs_efficiency_and_not_correctness():
