@@ -13,7 +13,7 @@ from mpi4py import MPI
 import campaign_lab
 import numpy as np
 import study
-from coin_cells import Outcome, line
+from coin_cells import Outcome, judge, line
 
 import pnfem
 
@@ -34,13 +34,11 @@ def trial(declaration: str, number: int) -> Outcome:
         result = pnfem.fit(campaign, comm=MPI.COMM_SELF)
     assert result is not None
     points = list(itertools.product(campaign_lab.CONCENTRATIONS, campaign_lab.TEMPERATURES))
-    held, widths = [], []
-    for name, truth in lab.truth._asdict().items():
-        lower, value, upper = getattr(result, name)(*np.transpose(points))
-        true = np.array([truth(c, T) for c, T in points])
-        held.append((lower < true) & (true < upper))
-        widths.append((upper - lower) / (1 - value if name == "transference_number" else value))
-    return Outcome(np.array(held), np.array(widths), result.warnings)
+    truths = {
+        name: np.array([truth(c, T) for c, T in points])
+        for name, truth in lab.truth._asdict().items()
+    }
+    return judge(result, truths, *np.transpose(points))
 
 
 def table(outcomes: dict[tuple[str, int], Outcome]) -> str:

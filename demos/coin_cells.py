@@ -13,7 +13,7 @@ from mpi4py import MPI
 import coin_lab
 import numpy as np
 import study
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 import pnfem
 
@@ -44,6 +44,16 @@ class Outcome(NamedTuple):
     warnings: tuple[str, ...]
 
 
+def judge(result: pnfem.Result, truths: dict[str, NDArray], *points: ArrayLike) -> Outcome:
+    """Compare each property's band with its true values, at some concentrations and temperatures."""
+    held, widths = [], []
+    for name, true in truths.items():
+        lower, value, upper = getattr(result, name)(*points)
+        held.append((lower < true) & (true < upper))
+        widths.append((upper - lower) / (1 - value if name == "transference_number" else value))
+    return Outcome(np.array(held), np.array(widths), result.warnings)
+
+
 def trial(row: str, number: int) -> Outcome:
     """Simulate a study, and analyse it at the defaults."""
     rng = np.random.default_rng([list(ROWS).index(row), number])
@@ -54,12 +64,9 @@ def trial(row: str, number: int) -> Outcome:
     else:
         result = pnfem.fit(coins, comm=MPI.COMM_SELF)
     assert result is not None
-    c, held, widths = list(coin_lab.CURRENTS), [], []
-    for name, curve in truth._asdict().items():
-        (lower, value, upper), true = getattr(result, name)(c), np.interp(c, coin_lab.GRID, curve)
-        held.append((lower < true) & (true < upper))
-        widths.append((upper - lower) / (1 - value if name == "transference_number" else value))
-    return Outcome(np.array(held), np.array(widths), result.warnings)
+    c = list(coin_lab.CURRENTS)
+    truths = {name: np.interp(c, coin_lab.GRID, curve) for name, curve in truth._asdict().items()}
+    return judge(result, truths, c)
 
 
 def line(name: str, outcomes: list[Outcome]) -> str:

@@ -12,6 +12,10 @@ from pnfem.readers import schema, tolerances, units
 from pnfem.readers.tables import cells
 
 _RIVALS = ({"area", "diameter", "mesh"}, {"length", "mesh"}, {"tortuosity", "macmullin_number"})
+_RESTATED = {  # keys that say the same in other words
+    **{"area": "diameter", "diameter": "area"},
+    **{"tortuosity": "macmullin_number", "macmullin_number": "tortuosity"},
+}
 _KINDS = {
     "m": units.LENGTH,
     "m2": units.AREA,
@@ -56,6 +60,13 @@ class Defaults:
             if key in cell:
                 self._used.add(key)
                 cell[key] = _with_tolerance(cell[key], sd)
+        for key, rival in _RESTATED.items():
+            if rival in self._tolerances and key in values and not tolerances.split(cell[key])[1]:
+                raise InputError(
+                    f"{self._path}: [cell] has a tolerance for the {rival}, which does not carry over "
+                    f"to a cell that gives its {key} instead; give that one too, as in [cell] "
+                    f'{key} = "± 1%"'
+                )
         return cell
 
     def check_tolerances_were_used(self) -> None:

@@ -107,7 +107,7 @@ def test_densities_give_the_molar_volume_and_a_tolerance_alone_holds_for_every_r
 
 
 def test_case_files_by_a_pattern_take_the_defaults_that_they_lack(lab):
-    for name, own in (("x", 'diameter = "16 mm"'), ("y", 'length = "1 mm"')):
+    for name, own in (("x", 'diameter = "16 mm ± 1%"'), ("y", 'length = "1 mm"')):
         text = f'[cell]\n{own}\ninitial_concentration = "1 m"\ntemperature = "25 degC"\n'
         text += "[voltage]\n[current]\n"
         (lab / f"{name}.toml").write_text(f'{text}file = "logs/1m-25C-{"ab"[name == "y"]}.csv"')
@@ -151,6 +151,7 @@ def changed(row, column, value):
             [[*ROWS[0][:4], "porosity [%]", "porosity sd [%]"], [*ROWS[1][:4], 40, 2]],
             r"'porosity sd \[%\]' may be in per cent of the porosity, or in its points",
         ),
+        (changed(0, 5, "diameter [mm]"), r"tolerance for the area, which does not carry over"),
         ([*ROWS, [*ROWS[1], 7]], r"line 5: it has more values than there are headings"),
     ],
 )
