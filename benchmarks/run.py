@@ -1,7 +1,7 @@
 """pnfem beside its peers and its earlier releases: `make benchmark`.
 
 Name some of the parts (solves, commands, sizes, coins, campaign, ranks, constants, pints, scaling,
-memory, solids, reading, rests, studies, ladder) to run those alone.
+memory, solids, reading, longest, rests, studies, ladder) to run those alone.
 """
 
 import functools
@@ -21,7 +21,7 @@ from compiled import numba_solver
 from constants import constants
 from long_rests import rests
 from measure import FIRST_RELEASE, ROOT, command, in_turn, installed, python, ratio, seconds, show
-from reading import reading
+from reading import longest, reading
 from sizes import campaign, coins, ranks, sizes
 from studies import ladder, studies
 
@@ -287,6 +287,7 @@ if __name__ == "__main__":
         memory,
         solids,
         reading,
+        longest,
         rests,
         studies,
         ladder,

@@ -6,6 +6,7 @@ import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import binary_logs
 import numpy as np
 import openpyxl
 
@@ -21,19 +22,20 @@ def save(folder, files):
         Path(folder, name).write_bytes(content if isinstance(content, bytes) else content.encode())
 
 
-def read(folder, table, keys):
-    """The case whose [current] or [profiles] has these keys."""
+def read(folder, table, keys, voltage=False):
+    """The case whose [current] or [profiles] has these keys, and which may fit its log's `voltage`."""
     current = '[current]\nvalue = "50 uA"\n' * (table == "profiles")
-    Path(folder, "case.toml").write_text(f"{CELL}{current}[{table}]\n{keys}")
+    fitted = 'temperature = "298 K"\n[voltage]\n' * voltage
+    Path(folder, "case.toml").write_text(f"{CELL}{fitted}{current}[{table}]\n{keys}")
     return pnfem.read_case(Path(folder, "case.toml"))
 
 
-def read_files(table, *contents, keys=""):
+def read_files(table, *contents, keys="", voltage=False):
     """The same, for one file or several. Their names, a, b and so on, give no hint of a format."""
-    files = dict(zip("abcdefgh", contents, strict=False))
+    files = dict(zip("abcdefghijkl", contents, strict=False))
     with tempfile.TemporaryDirectory() as folder:
         save(folder, files)
-        return read(folder, table, f"file = {list(files)}\n{keys}")
+        return read(folder, table, f"file = {list(files)}\n{keys}", voltage)
 
 
 def text(rows, delimiter=","):
@@ -61,18 +63,24 @@ def rows_of(columns, rows=slice(None)):
 class KnownLog:
     """Steps of constant current, each given as its current [A] and its number of intervals.
 
-    Each step has a row at its start too, unless the log has `ends_only`.
+    They are run through `loops` times. Each has a row at its start too, unless the log has `ends_only`.
     """
 
-    def __init__(self, steps=((5e-5, 6), (0, 4), (-2.5e-5, 5)), interval=90, ends_only=False):
+    def __init__(
+        self, steps=((5e-5, 6), (0, 4), (-2.5e-5, 5)), interval=90, ends_only=False, loops=1
+    ):
+        period, steps = len(steps), list(steps) * loops
         self.currents = np.array([current for current, _ in steps])
         self.edges = interval * np.cumsum([0, *(count for _, count in steps)])
         rows = [(k, j) for k, (_, count) in enumerate(steps) for j in range(ends_only, count + 1)]
         self.step, within = np.transpose(rows)
+        self.loop, self.index = np.divmod(self.step, period)
         self.step_time = 1.0 * interval * within
         self.time = self.edges[self.step] + self.step_time
         self.current = self.currents[self.step]
-        self.voltage = 0.0123 + 2000 * self.current
+        self.voltage = 0.0123 + 200 * self.current + 1e-3 * (within % 7)
+        self.counter_electrode = 0.0101 - 0.4 * self.voltage
+        self.working_electrode = self.voltage + self.counter_electrode
         self.charge = self.charge_by(self.time)
         self.step_charge = np.abs(self.current) * self.step_time
         self.passed = np.diff(self.charge, prepend=0)
@@ -83,6 +91,10 @@ class KnownLog:
     def charge_by(self, times):
         lasted = np.clip(np.subtract.outer(times, self.edges[:-1]), 0, np.diff(self.edges))
         return lasted @ self.currents
+
+    def rows(self, chosen=slice(None)):
+        columns = (getattr(self, name)[chosen] for name in binary_logs.Rows._fields)
+        return binary_logs.Rows(*columns)
 
     def states(self, rest, charge, discharge):
         return [(rest, charge, discharge)[int(sign)] for sign in np.sign(self.current)]
@@ -98,6 +110,9 @@ class KnownLog:
         tolerance = 1e-5 * np.abs(self.currents).max() * self.time[-1]
         found = AREA * current.charge(times)
         np.testing.assert_allclose(found, self.charge_by(times), rtol=0, atol=tolerance)
+        if case.voltage is not None:
+            np.testing.assert_allclose(case.voltage.time, self.time, rtol=1e-6, atol=1e-3)
+            np.testing.assert_allclose(case.voltage.voltage, self.voltage, rtol=0, atol=1e-6)
 
 
 def hms(seconds, days=False):
@@ -188,7 +203,7 @@ def unsigned_table(log):
         {"state": log.states("rest", "charge", "discharge"), "Mode": log.states("R", "C", "D")},
         {"step time [s]": log.step_time},
     ]
-    return Layout("table", needed, {"step": log.step, "E/V": log.voltage}, delimiters=",;\t")
+    return Layout("table", needed, {"step": log.index, "E/V": log.voltage}, delimiters=",;\t")
 
 
 def eclab(log):
@@ -201,14 +216,14 @@ def eclab(log):
         "mode": np.where(log.current, 1, 3),
         "ox/red": 1 * (log.current > 0),
         "Ns changes": 1 * (log.step_time == 0),
-        "Ns": log.step,
+        "Ns": log.index,
         "I Range": 41 + 0 * log.step,
         "control/V/mA": 1e3 * log.current,
         "dq/mA.h": log.passed / 3.6,
         "(Q-Qo)/mA.h": log.charge / 3.6,
         "Q charge/discharge/mA.h": log.current * log.step_time / 3.6,
         "Capacitance charge/µF": 0 * log.time,
-        "cycle number": 0 * log.time,
+        "cycle number": 1.0 * log.loop,
         "P/W": log.current * log.voltage,
     }
     above = (
@@ -241,7 +256,7 @@ def gamry(log):
 def maccor(log):
     needed = [
         {"Rec#": log.number},
-        {"Step": log.step + 1},
+        {"Step": log.index + 1},
         {"TestTime": hms(log.time, days=True), "Test (Min)": log.time / 60},
         {"StepTime": hms(log.step_time, days=True), "Step (Sec)": log.step_time},
         {"Amps": np.abs(log.current), "mAmps": 1e3 * log.current},
@@ -266,7 +281,7 @@ def neware(log):
     ]
     optional = {
         "Voltage(V)": log.voltage,
-        "Step Index": log.step + 1,
+        "Step Index": log.index + 1,
         "Step Type": log.states("Rest", "CC Chg", "CC DChg"),
         "Capacity(mAh)": log.step_charge / 3.6,
         "Date": log.dates("%Y-%m-%d %H:%M:%S"),
@@ -279,7 +294,7 @@ def arbin(log):
     needed = [
         {"Data_Point": log.number},
         {"Test_Time(s)": log.time, "Test Time (s)": log.time, "Test_Time": log.time},
-        {"Step_Index": log.step + 1},
+        {"Step_Index": log.index + 1},
         {"Step_Time(s)": log.step_time},
         {"Current(A)": log.current, "Current": log.current},
     ]
@@ -334,5 +349,81 @@ def palmsens(log):
     return Layout("PalmSens", needed, above=above, delimiters=",;", fixed=True)
 
 
-CYCLERS = (unsigned_table, maccor, neware, arbin)  # whose rows may be only the ends of intervals
-LOGS = (table, eclab, gamry, nova, ivium, corrtest, chi, palmsens, *CYCLERS)
+def step_clock_table(log):
+    needed = [{"step time [s]": log.step_time}, {"step": log.index}, {"I [A]": log.current}]
+    optional = {"U [V]": log.voltage, "Q [C]": log.step_charge}
+    return Layout("table", needed, optional, delimiters=",;\t")
+
+
+def battery_data_format(log):
+    """The clock may show 0 in the first row of each step, as some converters write it."""
+    blank = np.where(log.step_time == 0, 0.0, log.time)
+    needed = [
+        {
+            "Test Time / s": log.time,
+            "test_time_millisecond": 1e3 * log.time,
+            "test_time_second": blank,
+        },
+        {"Current / A": log.current, "current_ampere": log.current},
+    ]
+    optional = {
+        "Voltage / V": log.voltage,
+        "unix_time_second": [f"{1741991400 + time:.0f}" for time in log.time],
+        "Step Count / 1": log.step,
+        "net_capacity_ah": log.charge / 3600,
+    }
+    return Layout("table", needed, optional, delimiters=",")
+
+
+def squidstat(log):
+    needed = [
+        {"Step number": [f"{k + 1}_{j + 1}" for k, j in zip(log.index, log.loop, strict=True)]},
+        {"Step name": log.states("Open Circuit Potential", "Constant Current", "Constant Current")},
+        {"Elapsed Time (s)": log.time},
+        {"Working Electrode (V)": log.working_electrode},
+        {"Working Electrode vs. NHE (V)": log.working_electrode + 0.2},
+        {"Current (mA)": 1e3 * log.current, "Current (A)": log.current},
+        {"Current Density (mA/cm²)": 0 * log.time},
+        {"Counter Electrode (V)": log.counter_electrode},
+    ]
+    optional = {"Cumulative Charge (mAh)": log.charge / 3.6}
+    return Layout("Squidstat", needed, optional, delimiters=",;", fixed=True)
+
+
+def novonix(log):
+    needed = [
+        {"Date and Time": log.dates("%Y-%m-%d %I:%M:%S %p")},
+        {"Cycle Number": log.loop + 1},
+        {"Step Type": log.states(0, 1, 2)},
+        {"Run Time (h)": log.time / 3600},
+        {"Step Time (h)": log.step_time / 3600},
+        {"Current (A)": log.current},
+        {"Potential (V)": log.voltage},
+    ]
+    optional = {"Capacity (Ah)": log.charge / 3600, "Step Number": log.step + 1}
+    above = (
+        "[Summary]\nNovonix HPC data file\nMass (g): 1.000\n[End Summary]\n[Protocol]\n"
+        "[1: Constant_current_charge: 0.00005 A]\n[End Protocol]\n[Data]\n"
+    )
+    return Layout("Novonix", needed, optional, above, delimiters=",", fixed=True)
+
+
+def versastudio(log):
+    needed = [
+        {"Definition=Segment #": log.step},
+        {" Point #": log.number},
+        {" E(V)": log.voltage},
+        {" I(A)": log.current},
+        {" Elapsed Time(s)": log.time},
+        {" Current Range": 5 + 0 * log.step},
+        {" E Applied(V)": 0 * log.step},
+    ]
+    above = "<Application>\nName=VersaStudio\n</Application>\n\n<Segment1>\nType=2\nVersion=3\n"
+    return Layout(
+        "VersaStudio", needed, {" ActionId": log.index}, above, delimiters=",", fixed=True
+    )
+
+
+# Those whose rows may be only the ends of intervals.
+CYCLERS = (unsigned_table, step_clock_table, maccor, neware, arbin, squidstat, novonix, versastudio)
+LOGS = (table, battery_data_format, eclab, gamry, nova, ivium, corrtest, chi, palmsens, *CYCLERS)

@@ -1,6 +1,6 @@
 """The applied current density as a function of time."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -108,3 +108,15 @@ class Current:
             np.append(self.densities[:count], last),
         )
         return replace(self, times=times, densities=densities, end=np.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class LoggedCurrent(Current):
+    """One that was read from a log.
+
+    Attributes:
+        counted: Two rows: some times [s], and the charge per area [C/m²] that the instrument had
+            counted by each. They are empty if it keeps no count.
+    """
+
+    counted: NDArray = field(default_factory=lambda: np.zeros((2, 0)))

@@ -12,13 +12,13 @@ from pnfem.errors import InputError
 from pnfem.experiment.case import Case, check_own_constants
 from pnfem.observations.kinds import READINGS
 from pnfem.problem.cell import Cell
-from pnfem.problem.current import Current
+from pnfem.problem.current import Current, LoggedCurrent
 from pnfem.problem.densities import Densities
 from pnfem.problem.findings import Findings
 from pnfem.problem.settings import NoiseSettings
 from pnfem.properties.prior import PriorSettings
 from pnfem.readers import schema, units
-from pnfem.readers.logs.files import Log, read_log
+from pnfem.readers.logs.log import Log, read_log
 from pnfem.readers.measured import as_concentration, read_densities, read_tables
 from pnfem.readers.mesh_file import read_mesh
 from pnfem.readers.profiles.files import read_profiles
@@ -194,10 +194,10 @@ def _current(
         with schema.in_table(path, "current"):
             return Current.steps([time for time, _ in steps], densities, scale=section.scale)
 
-    densities = log.currents / area(log.kind)
+    divisor = area(log.kind)
     if log.area is not None and cell.area is not None:
         # The instrument measured a current, and divided it by whatever area had been typed in.
-        densities = densities * log.area / cell.area
+        divisor = cell.area / log.area
         if abs(log.area / cell.area - 1) > 0.01:
             findings.notes.append(
                 f"The log's current density is over {1e4 * log.area:.4g} cm2, as its file says, and "
@@ -209,7 +209,8 @@ def _current(
             "is not the cell's area, give [cell] area or diameter."
         )
     with schema.in_table(path, "current"):
-        return Current(log.times, densities, float(log.times[-1]), section.scale)
+        end, counted = float(log.times[-1]), log.counted / [[1], [divisor]]
+        return LoggedCurrent(log.times, log.currents / divisor, end, section.scale, counted)
 
 
 def _not_simulated(section: schema.ProfilesSection) -> list[str]:

@@ -294,7 +294,8 @@ def _find_headings(
         # Headings that name only other things still forbid taking the columns by their order.
         if not known and len(headings) == width:
             known = any(names.is_known(h) and len(h.text) > 2 for h in headings) / 2
-        rank = known, any(h.name for h in headings), line  # a row of units alone comes second
+        # A row of units alone comes second.
+        rank = known, any(h.name and not names.is_unit(h.text) for h in headings), line
         if known and rank > best[0]:
             best = rank, headings
     return best[0][2], best[1]

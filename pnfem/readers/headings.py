@@ -28,7 +28,11 @@ class Role(NamedTuple):
     optional: bool = False
 
 
-TIME = Role("time", (units.TIME,), "time, t, times, elapsed time, test time, total time")
+TIME = Role(
+    "time",
+    (units.TIME,),
+    "time, t, times, elapsed time, test time, total time, seconds, minutes, hours",
+)
 DATE = Role(
     "date",
     (units.TIME,),
@@ -60,12 +64,14 @@ INTENSITY = Role(
 )
 INTENSITY_SD = SD._replace(kinds=(units.ARBITRARY,))
 CURRENT = Role(
-    "current", (units.CURRENT, units.CURRENT_DENSITY), "current, current density, i, j, <i>"
+    "current",
+    (units.CURRENT, units.CURRENT_DENSITY),
+    "current, current density, i, j, <i>, amps, mamps, amperes, milliamps",
 )
 VOLTAGE = Role(
     "voltage",
     (units.VOLTAGE,),
-    "cell voltage, voltage, ecell, ewe, <ewe>, potential, u, e, v",
+    "cell voltage, voltage, ecell, ewe, <ewe>, potential, u, e, v, volts, millivolts",
     optional=True,
 )
 COMMON = (TIME, DATE, POSITION, CONCENTRATION, CURRENT, VOLTAGE)
@@ -124,9 +130,13 @@ def plain(name: str) -> str:
 
 
 def with_unit(heading: Heading, role: Role) -> Heading:
-    """Also split a heading such as "time_s" or "current mA", whose unit has no mark of its own."""
+    """Also split a heading such as "time_s" or "current mA", whose unit has no mark of its own.
+
+    One such as "Seconds" or "Volts" is both the name and the unit.
+    """
     if heading.name in _names(role):
-        return heading
+        is_its_unit = not heading.unit and len(heading.name) > 3 and has_kind(heading.name, role)
+        return heading._replace(unit=heading.name) if is_its_unit else heading
     for gap in reversed(list(re.finditer(r"[ _]", heading.text))):
         name = plain(heading.text[: gap.start()])
         unit = heading.text[gap.end() :].replace("_", " ")

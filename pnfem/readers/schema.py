@@ -174,7 +174,9 @@ class CurrentSection(LogSection):
     scale: Factor = 1.0
     steps: Annotated[list[tuple[Time, AnyCurrent]], Field(min_length=1)] | None = None
     units: dict[Literal["time", "current", "voltage", "charge"], str] = {}
-    columns: dict[Literal["time", "current", "voltage", "charge", "state"], ChoiceOrNone] = {}
+    columns: dict[
+        Literal["time", "current", "voltage", "charge", "state", "second_clock"], ChoiceOrNone
+    ] = {}
     sign: Literal[1, -1] = 1
 
     @model_validator(mode="after")
@@ -199,7 +201,7 @@ class CurrentSection(LogSection):
 
 class VoltageSection(LogSection):
     units: dict[Literal["time", "voltage"], str] = {}
-    columns: dict[Literal["time", "voltage"], Choice] = {}
+    columns: dict[Literal["time", "voltage", "second_clock"], ChoiceOrNone] = {}
     time_offset: Time = 0.0
     sign: Literal[1, -1] | None = None
     skip: Time | None = None
@@ -212,6 +214,8 @@ class VoltageSection(LogSection):
             raise ValueError(
                 f"{keys[0]} belongs with a file of the voltage's own; add one, or give it in [current]"
             )
+        if self.columns.get("time") is False or self.columns.get("voltage") is False:
+            raise ValueError("a log needs its time and its voltage; in columns, name one for each")
         return self
 
 

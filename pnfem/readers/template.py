@@ -13,7 +13,7 @@ from typing import Any
 from pnfem.errors import InputError
 from pnfem.problem.findings import Findings
 from pnfem.readers.columns import MissingUnit
-from pnfem.readers.logs.files import read_log
+from pnfem.readers.logs.log import read_log
 from pnfem.readers.profiles.files import read_unplaced
 from pnfem.readers.schema import CurrentSection, ProfilesSection
 from pnfem.readers.sheet_template import sheet_of_logs

@@ -1,9 +1,8 @@
 """Text files as editors and instruments save them."""
 
 import codecs
+import io
 from pathlib import Path
-
-import numpy as np
 
 from pnfem.errors import InputError
 from pnfem.problem.limits import LARGEST_FILE
@@ -14,6 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_BLOCK = 2**18  # characters
 
 
 def read_bytes(path: Path) -> bytes:
@@ -40,36 +40,39 @@ def read_bytes(path: Path) -> bytes:
 
 def decode(raw: bytes, path: Path) -> str:
     """The text in `raw`, with plain line ends."""
+    return as_utf8(raw, path).decode()
+
+
+def as_utf8(raw: bytes, path: Path) -> bytes:
+    """The same text in UTF-8. As a `str`, a long log with one Greek letter would be twice as large."""
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
     head = raw[:4096]
     if encoding == "utf-8" and head.count(0) > len(head) // 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    if encoding == "utf-8":
-        raw = _without_returns(raw)
     try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        text = _legacy(raw) if encoding == "utf-8" else "\0"
-    text = text.rstrip("\0\x1a") if text.strip("\0") else text
-    if "\0" in text:
+        text = _recoded(raw, encoding)
+    except UnicodeError:
+        text = _recoded(raw, _code_page(raw), "replace") if encoding == "utf-8" else b"\0"
+    text = text.rstrip(b"\0\x1a") if text.strip(b"\0") else text
+    if b"\0" in text:
         raise InputError(f"{path}: this is not a text file, or it is damaged; save it as UTF-8")
-    text = text.replace("\ufeff", "")
-    if "\r" not in text:
-        return text
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text
 
 
-def _without_returns(raw: bytes) -> bytes:
-    """Plain line ends for Windows's, if it has no others. This is much quicker than in the text."""
-    if b"\r" not in raw or raw.endswith(b"\r"):
+def _recoded(raw: bytes, encoding: str, errors: str = "strict") -> bytes:
+    """It goes by blocks of whole lines, so that there is only ever one further copy."""
+    if encoding == "utf-8" and raw.isascii() and b"\r" not in raw:
         return raw
-    codes = np.frombuffer(raw, np.uint8)
-    following = codes[1:][codes[:-1] == ord("\r")]
-    return raw.replace(b"\r", b"") if (following == ord("\n")).all() else raw
+    lines = io.TextIOWrapper(io.BytesIO(raw), encoding, errors, newline="\n")
+    text = io.BytesIO()
+    while block := lines.read(_BLOCK) + lines.readline():
+        piece = block.replace("\ufeff", "").encode()
+        text.write(piece.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n"))
+    return text.getvalue()
 
 
-def _legacy(raw: bytes) -> str:
-    """Text in a code page. Only the headings matter, so the page that shows known ones is taken.
+def _code_page(raw: bytes) -> str:
+    """That of a text which is not Unicode. Only the headings matter, so it is one that shows known ones.
 
     Digits and Latin letters are the same in all of these: a wrong page makes a unit unknown, never
     a number wrong.
@@ -79,4 +82,4 @@ def _legacy(raw: bytes) -> str:
         head = raw[:1_000_000].decode(page, errors="replace")
         return sum(sign in head for sign in ("µA", "µm", "μA", "μm", "m²", "m³", "电流", "时间"))
 
-    return raw.decode(max(("cp1252", "cp850", "cp932", "gbk"), key=known), errors="replace")
+    return max(("cp1252", "cp850", "cp932", "gbk"), key=known)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pnfem.errors import InputError
 from pnfem.readers import units
-from pnfem.readers.columns import Columns
+from pnfem.readers.columns import Column, Columns
 from pnfem.readers.headings import DATE, TIME, is_named
 from pnfem.readers.tables import cells
 from pnfem.readers.tables.times import DAY, Times, looks_like_time, parse_times
@@ -40,6 +40,10 @@ class TimeColumn(NamedTuple):
         """The column in a few words, for `pnfem check`."""
         how = "as" if self.unit in ("dates", "h:mm:ss") else "in"
         return f"time {how} {self.unit} from {self.heading}"
+
+    def as_column(self) -> Column:
+        """Its durations [s]."""
+        return Column(self.times.readings[0], units.TIME, "", self.heading)
 
 
 def read_times(columns: Columns, index: int, implied: str | None = None) -> TimeColumn:

@@ -66,7 +66,7 @@ _ANY_CASE = {
     for spellings in (
         *("s sec secs second seconds", "ms", "min mins minute minutes", "h hr hrs hour hours"),
         *("cm", "dm", "um μm micron microns", "nm", "mol mole moles", "mmol", "kmol", "kg", "g"),
-        *("L", "mL", "A amp amps", "mA mamps", "uA μA", "nA", "V volt volts", "mV"),
+        *("L", "mL", "A amp amps", "mA mamps milliamps", "uA μA", "nA", "V volt volts", "mV"),
         *("day days", "Ah ahr", "mAh mahr", "uAh μAh", "ohm ohms"),
     )
     for spelling in spellings.split()

@@ -6,7 +6,7 @@ from pnfem.errors import InputError
 from pnfem.observations.relaxation.data import Voltage
 from pnfem.problem.findings import Findings
 from pnfem.readers import schema
-from pnfem.readers.logs.files import Log, read_voltage_log
+from pnfem.readers.logs.log import Log, read_voltage_log
 from pnfem.readers.time_column import Zero
 
 

@@ -27,7 +27,7 @@ from pnfem.experiment.study import Study
 from pnfem.observations.profiles.data import Profiles
 from pnfem.observations.relaxation.data import Voltage
 from pnfem.observations.relaxation.rests import relaxations
-from pnfem.problem.current import Current
+from pnfem.problem.current import Current, LoggedCurrent
 from pnfem.problem.wording import MANY_CELLS
 
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
@@ -99,17 +99,21 @@ def _colours(profiles: Profiles) -> ScalarMappable:
 
 def _heights(case: Case) -> list[float]:
     """Those of a case's panels, in inches."""
-    return [2.4] + [2.4] * bool(case.voltage) + [3.6] * bool(case.profiles)
+    logged = isinstance(case.current, LoggedCurrent)
+    return [2.4] * (1 + logged + bool(case.voltage)) + [3.6] * bool(case.profiles)
 
 
 def _draw_case(figure: SubFigure, case: Case) -> None:
-    """The current, with the time of each profile marked on it; the voltage; and the profiles."""
+    """The current, with the time of each profile marked on it; a log's charge; the voltage; the profiles."""
     profiles, heights = case.profiles, _heights(case)
     panels = figure.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0]
-    above, below = panels[0], panels[-1]
+    above, *others, below = *panels, panels[-1]
+    if isinstance(case.current, LoggedCurrent):
+        others[0].sharex(above)
+        _draw_charge(others.pop(0), case.current, case.cell.area)
     if case.voltage:
-        _draw_voltage(panels[1], case.voltage, case.current)
-        panels[1].sharex(above)
+        others[0].sharex(above)
+        _draw_voltage(others[0], case.voltage, case.current)
     if not profiles:
         _draw_current(above, case, _last_time(case))
         return
@@ -134,6 +138,19 @@ def _draw_current(axes: Axes, case: Case, last: float) -> None:
     axes.plot(time / 3600, factor * density, color=BLUE, lw=1)
     axes.margins(y=0.15)
     axes.set(xlabel="Time [h]", ylabel=label)
+
+
+def _draw_charge(axes: Axes, current: LoggedCurrent, area: float | None) -> None:
+    factor, label = (area, "Charge [C]") if area else (1e-4, "Charge [C/cm²]")
+    time = np.linspace(current.times[0], current.end, 20 * MOST_MARKERS)
+    axes.axhline(0.0, color="k", lw=0.4)
+    axes.plot(time / 3600, factor * current.charge(time), color=BLUE, lw=1)
+    counted_at, counted = current.counted
+    axes.plot(counted_at / 3600, factor * counted, ".", color=ORANGE, ms=4, mew=0)
+    title = "The integral of the current" + ", and the instrument's own count (dots)" * bool(
+        len(counted)
+    )
+    axes.set(xlabel="Time [h]", ylabel=label, title=title)
 
 
 def _draw_voltage(axes: Axes, voltage: Voltage, current: Current) -> None:

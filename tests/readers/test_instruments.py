@@ -3,8 +3,6 @@
 import base64
 import datetime
 import gzip
-import io
-import zipfile
 
 import imitations
 import numpy as np
@@ -13,7 +11,7 @@ from imitations import KnownLog, hms, read_files, rows_of, text, workbook
 
 import pnfem
 from pnfem.problem.findings import Findings
-from pnfem.readers.logs.files import read_log
+from pnfem.readers.logs.log import read_log
 from pnfem.readers.schema import CurrentSection
 
 LOG = KnownLog()
@@ -56,7 +54,9 @@ ECLAB_I = {**ECLAB, "I/mA": 1e3 * LOG.current}
     [
         pytest.param(eclab(ECLAB_I).split("\n", 6)[6], id="without its settings"),
         pytest.param(eclab(ECLAB_I, program="BT").replace("Ewe/V", "Ecell/V"), id="BT-Lab"),
-        pytest.param(eclab({**ECLAB_I, "control/mA": 7 + LOG.step}), id="beside the control"),
+        pytest.param(
+            eclab({"control/mA": 1.02e3 * LOG.current, **ECLAB_I}), id="after the control"
+        ),
         pytest.param(eclab({**ECLAB_I, "|I|/A": 7 + LOG.step}), id="beside an amplitude"),
         pytest.param(eclab({**ECLAB_I, "step time/s": LOG.time}), id="a step time that runs on"),
         pytest.param(eclab(ECLAB_I, slice(7)) + eclab(ECLAB_I, slice(7, None)), id="two joined"),
@@ -72,11 +72,23 @@ def test_ec_lab_with_the_charge_of_each_interval_and_no_current():
     assert "current from 'dq/mA.h'" in assert_known(eclab(columns), log=log)
 
 
-@pytest.mark.parametrize("heading", ["<Ewe>/V", "<Ewe/V>", "Ecell/V", "Ewe-Ece/V"])
-def test_ec_labs_voltage_is_that_of_the_cell(tmp_path, heading):
-    columns = {"time/s": LOG.time, "Ece/V": 1 + LOG.step, heading: LOG.voltage, "I/mA": LOG.current}
-    if heading == "Ewe-Ece/V":
-        columns["Ewe/V"] = 1 + LOG.step + LOG.voltage
+WORKING, COUNTER = 1 + LOG.step + LOG.voltage, 1.0 + LOG.step
+
+
+@pytest.mark.parametrize(
+    "voltages",
+    [
+        {"<Ewe>/V": LOG.voltage},
+        {"<Ewe/V>": WORKING, "<Ece>/V": COUNTER},
+        {"Ece/V": COUNTER, "Ewe/V": WORKING},
+        {"Ewe/V": LOG.voltage, "Ece/V": ["NaN"] * len(LOG.time)},
+        {"Ece/V": COUNTER, "Ecell/V": LOG.voltage},
+        {"Ewe/V": WORKING, "Ewe-Ece/V": LOG.voltage},
+    ],
+    ids=", ".join,
+)
+def test_ec_labs_voltage_is_that_of_the_cell(tmp_path, voltages):
+    columns = {"time/s": LOG.time, **voltages, "I/mA": LOG.current}
     np.testing.assert_allclose(voltage_of(tmp_path, eclab(columns))[1], LOG.voltage)
 
 
@@ -90,8 +102,10 @@ def test_ec_labs_techniques_in_files_of_their_own(linked):
         rows = slice(*np.searchsorted(LOG.step, [step, step + 1]))
         files.append(eclab(columns, rows, technique, started=start))
     assert "no current (open circuit)" in assert_known(*files)
-    with pytest.raises(pnfem.InputError, match="list the parts of one cell's log, in their order"):
-        read_files("current", *files[::-1])
+    assert_known(*files[::-1])
+    another_cell = eclab(ECLAB_I | {"time/s": LOG.time + 7}, started=0)
+    with pytest.raises(pnfem.InputError, match="list the parts of one cell's log"):
+        read_files("current", *files, another_cell)
 
 
 def gamry(tag, start, *tables, end=""):
@@ -258,13 +272,6 @@ def test_palmsens_with_two_curves_of_current():
     assert_known(content, keys="columns = { current = 4 }")
 
 
-def ndax():
-    file = io.BytesIO()
-    with zipfile.ZipFile(file, "w") as archive:
-        archive.writestr("data.ndc", b"\1\0\2")
-    return file.getvalue()
-
-
 CHI = "Chronopotentiometry\nInstrument Model:  CHI760E\nAnodic Current (A) = 5e-5\n\n"
 
 
@@ -280,11 +287,9 @@ CHI = "Chronopotentiometry\nInstrument Model:  CHI760E\nAnodic Current (A) = 5e-
             r"steps \(its settings: Anodic Current",
         ),
         ("x\nMethod=Transients\nprimary_data\n3\n2\n0 1 2\n1 1 2\n", "export the data as text"),
-        (b"NEWARE20250314\0\0", "export its records from BTSDA"),
-        (ndax(), "export its records from BTSDA"),
         (b"\0\1\0\0Standard Jet DB\0", "Arbin's res file; export it"),
     ],
-    ids=["no current", "mps", "impedance", "CHI", "idf", "nda", "ndax", "res"],
+    ids=["no current", "mps", "impedance", "CHI", "idf", "res"],
 )
 def test_a_file_that_gives_no_current_says_what_to_export(content, message):
     with pytest.raises(pnfem.InputError, match=message):

@@ -110,9 +110,9 @@ def saved(write, *arguments, **arrays):
 
 
 def test_arrays_with_other_names_are_listed_and_can_be_chosen():
-    content = saved(scipy.io.savemat, {"scan": {"hours": T, "x": X, "signal": C}})
-    refused(r"'scan.hours' \(2\), .*'scan.signal' \(2 x 3\).*columns = { time = ", content, UNITS)
-    assert_known(content, UNITS + 'columns = { time = "hours", concentration = "scan.signal" }')
+    content = saved(scipy.io.savemat, {"scan": {"when": T, "x": X, "signal": C}})
+    refused(r"'scan.when' \(2\), .*'scan.signal' \(2 x 3\).*columns = { time = ", content, UNITS)
+    assert_known(content, UNITS + 'columns = { time = "when", concentration = "scan.signal" }')
 
 
 def test_a_square_matrix_needs_its_layout():

@@ -179,7 +179,7 @@ def test_a_sign_that_cannot_be_told():
     refused(
         "line 2: the current has no sign", csv({**unsigned, "state": LOG.states("R", "X", "D")})
     )
-    case = read_files("current", csv({**unsigned, "U [V]": LOG.voltage - 0.0123}))
+    case = read_files("current", csv({**unsigned, "U [V]": 2000 * LOG.current}))
     assert "never negative, yet the voltage reverses" in case.notes[0]
 
 
@@ -213,9 +213,11 @@ def test_the_case_file_can_reverse_the_sign():
 
 def test_the_charge_is_checked_against_the_logs_own_count():
     assert not notes_of(csv({**PLAIN, "Q [C]": 1.005 * LOG.charge}))
-    assert "differ by 0.00191 C" in notes_of(csv({**PLAIN, "Q [C]": 1.05 * LOG.charge}))
+    assert "whole log they give 0.0158 C and 0.0165 C" in notes_of(
+        csv({**PLAIN, "Q [C]": 1.05 * LOG.charge})
+    )
     wrong_unit = csv({**PLAIN, "Q [mC]": LOG.charge})
-    refused(r"the log's own count, 'Q \[mC\]', differ", wrong_unit)
+    refused(r"the log's own count, 'Q \[mC\]', gives", wrong_unit)
     assert not notes_of(wrong_unit, keys="columns = { charge = false }")
     lost_sign = csv({**PLAIN, "I [A]": np.abs(LOG.current), "Q [C]": LOG.charge})
     refused("check the units, columns and sign", lost_sign)

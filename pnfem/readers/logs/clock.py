@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from pnfem.errors import InputError
 from pnfem.problem.findings import Findings
 from pnfem.problem.wording import duration
+from pnfem.readers.logs.parts import by_starting_dates, interleaved, without_overlaps
 from pnfem.readers.logs.rows import Rows
 from pnfem.readers.tables.times import DAY, Times, likelier
 
@@ -30,9 +31,9 @@ def one_clock(rows: Rows, start: Times | None, findings: Findings) -> tuple[Rows
         )
     if dated:
         return _from_dates(rows, start, findings)
-    if "elapsed" not in forms or rows.time.max() < DAY:
+    if "elapsed" not in forms or (rows.time.max() < DAY and not rows.parts[0].technique):
         rows = _past_midnight(rows)
-    rows, started = _by_starting_dates(rows)
+    rows, started = by_starting_dates(_without_blank_zeros(rows, findings))
     rows = _in_order(rows, findings)
 
     first = rows.time[0]
@@ -75,7 +76,8 @@ def _from_dates(rows: Rows, start: Times | None, findings: Findings) -> tuple[Ro
         readings = likelier(np.hstack([zero, readings]))
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-    rows = _in_order(rows.with_time(readings[0, 1:] - readings[0, 0]), findings, restarts=False)
+    rows = interleaved(rows.with_time(readings[0, 1:] - readings[0, 0]))
+    rows = _in_order(rows, findings, restarts=False)
     gaps = np.diff(rows.time)
     if gaps.max() > 20 * DAY:
         raise InputError(
@@ -109,32 +111,27 @@ def _past_midnight(rows: Rows) -> Rows:
     return rows.with_time(rows.time + DAY * np.append(0, np.cumsum(gone_round)))
 
 
-def _by_starting_dates(rows: Rows) -> tuple[Rows, Times | None]:
-    """Place each part by the date at which its own clock began, if every part gives one."""
-    dates = [part.started for part in rows.parts if part.started is not None]
-    if len(dates) < len(rows.parts):
-        return rows, None
-    try:
-        readings = likelier(np.hstack(dates))
-    except InputError:
-        return rows, None
-    offsets = readings[0] - readings[0, 0]
-    time = rows.time + offsets[rows.part]
-    for join in rows.joins():
-        overlap = time[join - 1] - time[join]
-        if 0 < overlap < 3:  # the dates are in whole seconds
-            time[join:] += overlap
-        elif overlap > 0 and offsets[rows.part[join]] != offsets[rows.part[join - 1]]:
-            raise InputError(
-                f"{rows.place(join)}: by the date in its file, this part begins {duration(overlap)} "
-                "before the one before it ends; list the parts of one cell's log, in their order"
-            )
-    return rows.with_time(time), Times("date", readings[:, :1])
+def _without_blank_zeros(rows: Rows, findings: Findings) -> Rows:
+    """Where a clock shows 0 in a row and then goes on from where it was, that row has the time before.
+
+    Some converters write the first row of each step so. A clock that has restarted goes on from 0.
+    """
+    time = rows.time
+    blank = (time == 0) & (np.maximum.accumulate(time) > 0)
+    if not blank.any() or rows.parts[0].step_clock or (np.diff(time[~blank]) < 0).any():
+        return rows
+    longest = np.diff(time)[~blank[:-1] & ~blank[1:]].max(initial=0)
+    if not (time[1:][blank[:-1]] > 1.5 * longest).any():
+        return rows
+    findings.sources.append(
+        f"The clock shows 0 in {blank.sum()} rows and then goes on; each has the time of the row before"
+    )
+    return rows.with_time(np.maximum.accumulate(time))
 
 
 def _in_order(rows: Rows, findings: Findings, *, restarts: bool = True) -> Rows:
     """The rows with times that never fall."""
-    rows = _without_overlaps(rows)
+    rows = without_overlaps(rows)
     steps = np.diff(rows.time)
     back = np.flatnonzero(steps < 0) + 1
     if restarts and rows.parts[0].step_clock and rows.new_step is not None:
@@ -177,26 +174,6 @@ def _reordered(rows: Rows, order: NDArray) -> Rows:
     return replace(rows.select(order), new_step=None)
 
 
-def _without_overlaps(rows: Rows) -> Rows:
-    """Leave out the first rows of a part where they repeat the last rows of the one before."""
-    keep = np.ones(len(rows), bool)
-    for join in rows.joins():
-        earlier = np.flatnonzero(
-            (rows.part == rows.part[join - 1]) & (rows.time >= rows.time[join])
-        )
-        again = earlier - earlier[:1] + join
-        if not len(earlier) or again[-1] >= len(rows):
-            continue
-        if all(np.array_equal(v[earlier], v[again]) for v in (rows.time, rows.current)):
-            if len(earlier) == np.sum(rows.part == rows.part[join - 1]) > 1:
-                raise InputError(
-                    f"{rows.place(join)}: this part repeats all the rows of the one before it; list "
-                    "each part of the log once"
-                )
-            keep[again] = False
-    return rows if keep.all() else rows.select(keep)
-
-
 def _restarts_at(rows: Rows, back: NDArray) -> bool:
     """Whether the clock plainly starts again from zero at each of these rows, and at the first."""
     time, last = rows.time, len(rows) - 1
@@ -207,6 +184,7 @@ def _restarts_at(rows: Rows, back: NDArray) -> bool:
     starts = np.append(0, back)
     intervals = time[np.minimum(starts + 1, last)] - time[starts]
     at_zero = np.abs(time[starts]) <= np.maximum(0.05 * intervals, min(1.0, 0.05 * longest))
+    at_zero[0] |= time[0] < 0  # with a rest before time 0
     after_one = np.abs(time[starts] - intervals) <= 0.05 * intervals
     marked = np.isin(back, rows.joins())
     if rows.new_step is not None:

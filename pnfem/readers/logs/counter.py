@@ -1,136 +1,120 @@
-"""Check the integral of the current against the instrument's own count of the charge.
+"""The charge that passed in each interval, by the instrument's own count.
 
-This catches a wrong unit, column, sign or clock. Counters differ: one runs on, another starts again at
-each step or cycle, and they may count both directions upwards, or only one. So what is compared is the
-charge of each interval, and each direction by itself.
+Counters differ. One counts the net charge, another both directions upwards, and a third only one
+direction. One runs on, another starts again at each step or cycle, and a third at each row. Which kind
+a log has is judged from its own rows, and never from where we suppose that its current was switched.
 """
 
-import itertools
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pnfem.errors import InputError
-from pnfem.problem.findings import Findings
-from pnfem.readers import units
 from pnfem.readers.logs.rows import Rows
-from pnfem.readers.logs.switches import held, interval_charges, step_time_restarts
+from pnfem.readers.programme import jumps
 
-_AGREES, _WARNED, _REFUSED = 0.002, 0.01, 0.1  # shares of all the charge that passed
-
-
-class _Comparison(NamedTuple):
-    """The most by which the running sums differ, the two totals without sign, and the worst row."""
-
-    difference: float
-    ours: float
-    theirs: float
-    row: int
-    restarts: int
-
-    @property
-    def share(self) -> float:
-        """The difference as a share of the larger total."""
-        return self.difference / max(self.ours, self.theirs)
+_STEP = 0.02  # of the largest current; where nothing marks the steps, a larger change is one
+_METER = 0.01  # the share by which a counter and an ammeter may differ
 
 
-def check_charge(rows: Rows, switches: NDArray, findings: Findings) -> tuple[Rows, NDArray] | None:
-    """The rows and switches, corrected if the counter shows better ones; None if it shows nothing.
+class Count(NamedTuple):
+    """What a counter says of each interval between two rows.
 
-    Raises:
-        InputError: If the counter and the current cannot be reconciled.
+    Attributes:
+        current: The current in each row as the counter takes it: with its sign, or without, or in
+            one direction alone; NaN where that is not known. The `charges` are its integral.
+        charges: Its count, or NaN.
+        restarted: Whether it started again. It then has only the charge since it did.
+        first: Its count in the first row.
+        resolution: Its last digit.
     """
-    best = _best_comparison(rows, switches)
-    if best is None:
-        return None
-    if best.share > _AGREES:
-        # Each row may end the interval that its current flowed in, or begin it.
-        for means in (True, False):
-            trial = held(rows, means=means)
-            other = _best_comparison(rows, trial)
-            if other is not None and other.share < best.share / 5:
-                best, switches, rows = other, trial, rows.with_parts(means=means)
 
-    part = next(part for part in rows.parts if part.counter)
-    rounding = part.resolution * (1 + best.restarts)
-    share = max(best.difference - rounding, 0) / max(best.ours, best.theirs)
-    unit = "C" if part.kind == units.CURRENT else "C/m2"
-    finding = (
-        f"{rows.place(best.row)}: by here, the integral of the current and the log's own count, "
-        f"{part.counter}, differ by {best.difference:.3g} {unit}, of the {best.ours:.3g} and "
-        f"{best.theirs:.3g} {unit} that they give in all"
-    )
-    if share > _REFUSED:
-        raise InputError(
-            f"{finding}; check the units, columns and sign of the current and the time, and that no "
-            "rows are missing; or, if the count is the one at fault, add columns = { charge = false }"
-        )
-    if share > _WARNED:
-        findings.notes.append(f"{finding}. The rows may be too far apart to follow the current.")
-    else:
-        findings.sources.append(
-            f"The charge agrees with the log's own count, {part.counter}, within {max(best.share, 1e-4):.2%}"
-        )
-    return rows, switches
+    current: NDArray
+    charges: NDArray
+    restarted: NDArray
+    first: float
+    resolution: float
 
 
-def _best_comparison(rows: Rows, switches: NDArray) -> _Comparison | None:
-    """The comparison under the way of counting that fits best."""
+def read_count(rows: Rows) -> Count | None:
+    """The count of a log that has a counter, unless that never moves while the current flows."""
     if rows.counted is None:
         return None
-    ours = interval_charges(rows, switches)
-    ways: Iterator[NDArray] = _increments(rows, rows.counted)
-    if rows.counted_back is not None:
-        back = _increments(rows, np.abs(rows.counted_back))
-        ways = itertools.starmap(np.subtract, zip(ways, back, strict=True))
-    # Under a coarse clock, the counter moves in intervals that have no length.
-    forwards = np.where(ours == 0, rows.current[1:], ours) >= 0
-    best = None
-    for theirs in ways:
-        comparison = _compare(ours, theirs, forwards)
-        if best is None and comparison is None:  # the counter never moves
-            return None
-        if best is None or (comparison is not None and comparison.share < best.share):
-            best = comparison
-        if best is not None and best.share <= _AGREES:
-            break
-    return best
+    current, both = rows.current, rows.counted_back is not None
+    back = 0.0 if rows.counted_back is None else np.nan_to_num(np.abs(rows.counted_back))
+    net = rows.counted - back
 
-
-def _increments(rows: Rows, count: NDArray) -> Iterator[NDArray]:
-    """The charge of each interval, or NaN, under each of the ways in which a counter may count."""
-    before, after = count[:-1], count[1:]
-    current = np.abs(rows.current)
-    most = 1.05 * np.maximum(current[:-1], current[1:]) * np.diff(rows.time)
-    resolution = max(part.resolution for part in rows.parts)
-    new_step = step_time_restarts(rows)
-    if rows.new_step is not None:
-        new_step |= rows.new_step[1:]
-    # It has started again if it has fallen to what one interval can bring.
-    again = (np.abs(after) < np.abs(before)) & (np.abs(after) <= most + resolution)
-    again |= new_step & (np.abs(after) < np.abs(before) - most)
-    again[rows.joins() - 1] = True
-    yield np.where(again, np.nan, after - before)
-    yield np.where(again | new_step, np.nan, after - before)  # or it starts again at every step
-    yield after  # or at every row
-
-
-def _compare(ours: NDArray, theirs: NDArray, forwards: NDArray) -> _Comparison | None:
-    known = ~np.isnan(theirs)
-    differences = np.zeros(len(ours))
-    totals = np.zeros(2)
-    for direction in (forwards, ~forwards):
-        chosen = known & direction
-        own, counted = np.where(chosen, ours, 0), np.where(chosen, theirs, 0)
-        if not counted.any():  # it counts only the other direction
-            continue
-        sign = 1 if (own.sum() < 0) == (counted.sum() < 0) else -1
-        differences += np.abs(np.cumsum(sign * counted - own))
-        totals += np.abs(own).sum(), np.abs(counted).sum()
-    # What a counter gathers while the current is only noise says nothing of the rest.
-    if totals.max() <= 0.01 * np.abs(ours[known]).sum():
+    # The counter shows its kind in the intervals through which the current keeps its direction.
+    changes = rows.step_changes() | rows.breaks()
+    steady = (current[:-1] * current[1:] > 0) & ~changes & np.isfinite(np.diff(net))
+    passed = np.where(steady, (current[:-1] + current[1:]) / 2, 0.0)
+    each_row = _restarts_at_each_row(net, passed * np.diff(rows.time))
+    moves = np.sign(np.nan_to_num(net[1:] if each_row else np.diff(net)))
+    if not (moves[steady] if steady.any() else moves).any():
         return None
-    worst = int(differences.argmax())
-    return _Comparison(differences[worst], totals[0], totals[1], worst + 1, int(np.sum(~known)))
+    # For each direction: 1 if the count follows the current, -1 if it opposes it, 0 if it stands still.
+    forwards, backwards = (
+        np.sign(moves[among] @ passed[among]) if among.any() else None
+        for among in (passed > 0, passed < 0)
+    )
+    sign = forwards or backwards or 1.0
+    if not both and steady.any():
+        # Of a direction that never lasts for two rows, it is not known whether it is counted.
+        weights = [np.nan if each is None else sign * each for each in (forwards, backwards)]
+        current = current * np.select([current > 0, current < 0], weights)
+
+    resolution = max(part.resolution for part in rows.parts)
+    if each_row:
+        return Count(current, sign * net[1:], np.zeros_like(changes), sign * net[0], resolution)
+    if not changes.any():
+        changes = jumps(rows.current, _STEP)
+    if both:
+        gained, again = _increments(rows, rows.counted, np.fmax(sign * current, 0), changes)
+        lost, also = _increments(rows, rows.counted - net, np.fmax(-sign * current, 0), changes)
+        return Count(current, sign * (gained - lost), again | also, sign * net[0], resolution)
+    return Count(
+        current, *_increments(rows, sign * net, current, changes), sign * net[0], resolution
+    )
+
+
+def _restarts_at_each_row(count: NDArray, passed: NDArray) -> bool:
+    """Whether the charge that `passed` in an interval is mostly the count itself, and not its change."""
+    sizes = np.abs(passed)
+    itself, change = (
+        np.abs(np.abs(each) - sizes) < 0.2 * sizes for each in (count[1:], np.diff(count))
+    )
+    mostly = sizes @ itself > sizes @ ~itself
+    return bool(mostly and np.sum(itself & ~change) > 10 * np.sum(change & ~itself))
+
+
+def _increments(
+    rows: Rows, count: NDArray, current: NDArray, changes: NDArray
+) -> tuple[NDArray, NDArray]:
+    """The charge of each interval by a counter of this `current`, and whether it restarted there.
+
+    It may restart where the step `changes`, or where it has fallen. It has done so if that fits
+    better with what the currents at the interval's two ends could carry.
+    """
+    resolution, breaks = max(part.resolution for part in rows.parts), rows.breaks()
+    at = np.flatnonzero(changes | breaks | (np.abs(count[1:]) < np.abs(count[:-1])))
+    before, after = current[[at, at + 1]] * (rows.time[at + 1] - rows.time[at])
+    charges = np.diff(count)
+    before[breaks[at]] = 0.0  # the cell may have rested
+    better = _excess(charges[at], before, after) - _excess(count[at + 1], 0.0, after)
+    doubt = resolution + _METER * np.maximum(np.abs(before), np.abs(after))
+    restarts, runs_on = better > doubt, better < -doubt
+
+    # Where both fit, it does as at the other steps; or else, what comes nearer to a whole interval.
+    at_steps = changes[at] & ~breaks[at]
+    habit = ~(np.abs(charges[at] - after) <= np.abs(count[at + 1] - after))
+    if (restarts | runs_on)[at_steps].any():
+        habit[at_steps] = not runs_on[at_steps].any()
+    restarts |= ~runs_on & habit & (changes | breaks)[at]
+    restarted = np.zeros(len(charges), bool)
+    restarted[at] = restarts
+    return np.where(restarted, count[1:], charges), restarted
+
+
+def _excess(charge: NDArray, one: NDArray | float, other: NDArray) -> NDArray:
+    """By how much a charge is outside the range between two others."""
+    return np.abs(charge - np.clip(charge, np.minimum(one, other), np.maximum(one, other)))

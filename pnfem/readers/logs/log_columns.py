@@ -3,8 +3,9 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from pnfem.errors import InputError
 from pnfem.readers.columns import Column, Columns
-from pnfem.readers.headings import CURRENT, TIME, VOLTAGE, Role, is_named
+from pnfem.readers.headings import CURRENT, TIME, VOLTAGE, Role, has_kind, is_named
 from pnfem.readers.logs.format import Format
 from pnfem.readers.tables.table import Table
 
@@ -57,3 +58,16 @@ class LogColumns(Columns):
         """A column in SI units. Where no one states its unit, that is the format's, if it has one."""
         role = self.form.widened(role)
         return self.read(role, index, self.form.units.get(self.heading(role, index).name))
+
+    def extra(self, role: Role) -> Column | None:
+        """The column of an optional role. A fault in one that the case file does not name is passed over."""
+        index = self.optional(role)
+        if index is None or role.key in self.chosen:
+            return None if index is None else self.take(role, index)
+        heading = self.heading(self.form.widened(role), index)
+        if not has_kind(heading.unit or self.form.units.get(heading.name), role):
+            return None
+        try:
+            return self.take(role, index)
+        except InputError:
+            return None

@@ -1,7 +1,7 @@
 """The columns of a log besides its time, current and voltage, by their usual headings."""
 
 from pnfem.readers import units
-from pnfem.readers.headings import Role
+from pnfem.readers.headings import DATE, Role
 
 _CHARGES = (units.CHARGE, units.CHARGE_DENSITY)
 
@@ -13,13 +13,20 @@ TOTAL_TIME = Role(
 )
 STEP_TIME = Role("step time", (units.TIME,), "step time, steptime, t-step", optional=True)
 STEP = Role(
-    "step", (units.NUMBER,), "step index, step number, step id, step no, step", optional=True
+    "step",
+    (units.NUMBER,),
+    "step count, step index, step number, step id, step no, step",
+    optional=True,
 )
 STATE = Role(
     "state", (units.NUMBER,), "state, status, step type, step name, mode, command", optional=True
 )
 CHARGE = Role(
-    "charge", _CHARGES, "net charge, charge passed, charge, q, capacity, cap, ah", optional=True
+    "charge",
+    _CHARGES,
+    "net charge, net capacity, charge passed, charge, q, capacity, cap, ah, cumulative charge, "
+    "cumulative capacity, step capacity",
+    optional=True,
 )
 CHARGE_IN = Role(
     "charge in",
@@ -33,3 +40,13 @@ CHARGE_OUT = Role(
     "discharge capacity, discharging capacity, dchg capacity, q discharge",
     optional=True,
 )
+SECOND_CLOCK = Role("second_clock", (units.TIME,), f"unix time, {DATE.names}", optional=True)
+SET_CURRENT = Role(
+    "set current",
+    (units.CURRENT, units.CURRENT_DENSITY),
+    "set current, current setpoint, applied current, current applied",
+    optional=True,
+)
+# The potentials of the two electrodes, each against a third.
+WORKING = Role("working", (units.VOLTAGE,), "ewe, <ewe>, working electrode", optional=True)
+COUNTER = Role("counter", (units.VOLTAGE,), "ece, <ece>, counter electrode", optional=True)

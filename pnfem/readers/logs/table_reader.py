@@ -7,27 +7,23 @@ from pnfem.errors import InputError
 from pnfem.problem.findings import Findings
 from pnfem.readers import units
 from pnfem.readers.columns import Column
-from pnfem.readers.headings import VOLTAGE, Role, has_kind
-from pnfem.readers.logs import roles
+from pnfem.readers.headings import VOLTAGE, is_named
+from pnfem.readers.logs import roles, witnesses
 from pnfem.readers.logs.clock_columns import possible_clocks, read_clock, read_step_time
 from pnfem.readers.logs.log_columns import LogColumns
 from pnfem.readers.logs.rows import Part, Rows
 from pnfem.readers.logs.signs import read_states
 from pnfem.readers.tables.cells import is_value
-from pnfem.readers.tables.sheet import Sheet
 from pnfem.readers.tables.times import Times, likelier
+
+_SHOWN = {"counted": "charge", "counted_back": "charge", "step_time": "step time"}
 
 
 class TableReader:
-    """One table of a log.
+    """One table of a log, by its `columns`."""
 
-    Args:
-        columns: The table's columns.
-        sheet: The text that it is from.
-    """
-
-    def __init__(self, columns: LogColumns, sheet: Sheet) -> None:
-        self.columns, self.sheet = columns, sheet
+    def __init__(self, columns: LogColumns) -> None:
+        self.columns = columns
         self.table, self.form = columns.table, columns.form
         self.taken: list[str] = []
 
@@ -41,7 +37,7 @@ class TableReader:
         if "current" not in columns.needed:
             return self.has_time() and columns.optional(VOLTAGE) is not None
         given = "current" in columns.chosen or columns.matches(columns.roles[1])
-        return self.has_time() and bool(given or self.form.is_rest(self.sheet))
+        return self.has_time() and bool(given or self._is_rest())
 
     def read(self, findings: Findings) -> Rows:
         """Its rows, without those that lack a time or a current."""
@@ -51,36 +47,51 @@ class TableReader:
         times = clock.times
         self.taken.append(clock.describe())
         current_column, current = self._current(clock.place, times)
-        voltage = self._voltage([clock.place, current_column])
+        electrodes = witnesses.electrodes(self.columns)
+        voltage = self._voltage([clock.place, current_column], electrodes)
         state_column, state = self._state(current.values)
         if state is not None:
             current.values[np.isnan(current.values) & (state == 0)] = 0.0  # left blank at rest
-        counters = self._counters(current.kind)
         step_time = read_step_time(self.columns, clock)
-        if step_time is not None:
-            self.taken.append(f"step time from {step_time.heading}")
+        counters = witnesses.counters(self.columns, current.kind)
+        others = {
+            "step_time": step_time and step_time.as_column(),
+            **dict(zip(("counted", "counted_back"), counters, strict=False)),
+            "second_clock": witnesses.second_clock(self.columns, clock),
+            "set_current": witnesses.set_current(self.columns, current),
+            "electrodes": electrodes if "voltage" in self.columns.needed else None,
+        }
+        found = {name: column for name, column in others.items() if column is not None}
+        self.taken += [found[name].describe(key) for name, key in _SHOWN.items() if name in found]
+        headings = {name: column.heading for name, column in found.items()}
+        headings["clock"] = clock.heading
+        if roles.SECOND_CLOCK.key in self.columns.unused:  # nor is the step time then a witness
+            headings.pop("step_time", None)
+        if state_column is not None:
+            headings["state"] = self.columns.title(state_column)
         part = Part(
             table.source,
             times.form,
             current.kind,
             step_clock=clock.place == self.columns.optional(roles.STEP_TIME),
             ends_logged=self.form.ends_logged,
+            technique=self.form.techniques,
             means=current_column is None and bool(current.values.any()),
-            counter=" and ".join(counter.heading for counter in counters),
-            resolution=max(map(_last_digit, counters), default=0.0),
+            resolution=max(map(witnesses.last_digit, counters), default=0.0),
+            headings=headings,
         )
         rows = Rows(
             (part,),
-            np.zeros(len(table), int),
+            np.zeros(len(table), np.int32),
             table.lines,
             times.readings,
             current.values,
             voltage,
-            None if step_time is None else step_time.times.readings[0],
-            self._new_steps(state),
-            state,
-            *(counter.values for counter in counters),
+            new_step=self._new_steps(state),
+            state=state,
+            **{name: column.values for name, column in found.items()},
         )
+        rows = self.form.complete(rows, self.columns)
 
         whole = ~np.isnan(times.readings[0]) & ~np.isnan(current.values)
         if state_column is not None and table.lost_last_cell(state_column):
@@ -89,7 +100,7 @@ class TableReader:
         if not whole.all():
             rows = self._without_gaps(rows, whole, findings)
         findings.read(table.source, f"{self.form.name}, {len(rows)} rows", self.taken)
-        return self.form.complete(rows, self.sheet)
+        return rows
 
     def _without_gaps(self, rows: Rows, whole: NDArray, findings: Findings) -> Rows:
         """The rows that are `whole`."""
@@ -152,7 +163,7 @@ class TableReader:
             first = table.row(0)[:100]
             candidates += [j for j, cell in enumerate(first) if cell and not is_value(cell)]
         for index in candidates:
-            state = read_states(table.texts(index))
+            state = read_states(table.texts(index), self.form.rest_code)
             if state is None:
                 continue
             if index == named or ((state == -1).any() and (state >= 0).any()):
@@ -160,8 +171,14 @@ class TableReader:
                 return index, state
         return None, None
 
+    def _is_rest(self) -> bool:
+        """Whether the file's settings, or the states in all its rows, show an open circuit."""
+        index = self.columns.optional(roles.STATE)
+        state = None if index is None else read_states(self.table.texts(index), self.form.rest_code)
+        return self.form.is_rest() or (state is not None and not state.any())
+
     def _current_by_other_means(self, times: Times) -> Column:
-        if self.form.is_rest(self.sheet):
+        if self._is_rest():
             self.taken.append("no current (open circuit)")
             return Column(np.zeros(len(self.table)), units.CURRENT, "")
         passed = self.columns.named(
@@ -172,10 +189,9 @@ class TableReader:
             self.taken.append(f"current from {charge.heading} over the time between rows")
             return Column(_mean_currents(charge.values, times), units.CURRENT, "")
         there = ", ".join(repr(heading.text) for heading in self.columns.headings)
-        mend = 'name it in the case file with columns = { current = "..." }'
         raise InputError(
             f"{self.columns.place}: no column looks like the current ({there}); "
-            f"{self.form.without_current(self.sheet) or mend}"
+            f"{self.form.without_current()}"
         )
 
     def _check_short_rows(self, current: NDArray, index: int) -> None:
@@ -195,7 +211,7 @@ class TableReader:
                 "and write NaN for a missing value"
             )
 
-    def _voltage(self, taken: list[int | None]) -> NDArray | None:
+    def _voltage(self, taken: list[int | None], electrodes: Column | None) -> NDArray | None:
         """The voltage. No fault in it stops the reading of the current, unless it is wanted too."""
         columns = self.columns
         index, needed = columns.optional(VOLTAGE), "voltage" in columns.needed
@@ -214,6 +230,9 @@ class TableReader:
             if needed or "voltage" in columns.chosen:
                 raise
             return None
+        of_one_electrode = is_named(columns.heading(roles.WORKING, index), roles.WORKING)
+        if electrodes is not None and of_one_electrode and "voltage" not in columns.chosen:
+            voltage = electrodes
         if np.isnan(voltage.values).all():
             return None
         span = f"{np.nanmin(voltage.values):.4g} to {np.nanmax(voltage.values):.4g} V"
@@ -228,41 +247,11 @@ class TableReader:
         if index is not None:
             steps = self.table.texts(index)
             changes[1:] = (steps[1:] != steps[:-1]) & (steps[1:] != b"")
-            if changes[1:].all() and len(changes) > 10:  # it only numbers the rows
+            if changes.mean() > 0.9 and len(changes) > 10:  # it only numbers the rows
                 changes[:] = False
         if state is not None:
-            changes[1:] |= np.abs(np.diff(state)) > 0
+            changes[1:] |= np.diff(np.nan_to_num(state, nan=2)) != 0
         return changes
-
-    def _counters(self, kind: units.Kind) -> list[Column]:
-        """The instrument's own count of the charge: one column, one for each direction, or none."""
-        if "charge" in self.columns.unused:
-            return []
-        wanted = units.CHARGE if kind == units.CURRENT else units.CHARGE_DENSITY
-        single = roles.CHARGE._replace(kinds=(wanted,))
-        if "charge" in self.columns.chosen:
-            found = [self.columns.take(single, self.columns.find(single) or 0)]
-        else:
-            net, forth, back = (
-                self._counter(role._replace(kinds=(wanted,)))
-                for role in (roles.CHARGE, roles.CHARGE_IN, roles.CHARGE_OUT)
-            )
-            found = forth + back if forth and back else net or forth or back
-        self.taken += [counter.describe("charge") for counter in found]
-        return found
-
-    def _counter(self, role: Role) -> list[Column]:
-        """A column of charge, in a list that is empty if there is none that can be read."""
-        index = self.columns.optional(role)
-        if index is None:
-            return []
-        heading = self.columns.heading(self.form.widened(role), index)
-        if not has_kind(heading.unit or self.form.units.get(heading.name), role):
-            return []
-        try:
-            return [self.columns.take(role, index)]
-        except InputError:
-            return []
 
 
 def _check_bridges(rows: Rows, whole: NDArray) -> None:
@@ -292,14 +281,3 @@ def _mean_currents(charges: NDArray, times: Times) -> NDArray:
     # The first row has no interval, and takes the next one's current.
     nearest = known[np.minimum(np.searchsorted(known, np.arange(len(charges))), len(known) - 1)]
     return charges[nearest] / intervals[nearest]
-
-
-def _last_digit(counter: Column) -> float:
-    """The size of the last digit that a column of charge is written to [C]."""
-    factor = units.to_si(counter.unit, counter.kind)[0]
-    written = counter.values[:: len(counter.values) // 1000 + 1] / factor
-    written = written[np.isfinite(written)]
-    for decimals in range(12):
-        if np.allclose(written.round(decimals), written, rtol=1e-13, atol=0):
-            return factor * 10.0**-decimals
-    return 0.0

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.errors import InputError
-from pnfem.problem.limits import LARGEST_FILE, MOST_POINTS
+from pnfem.problem.limits import LARGEST_UNPACKED, MOST_POINTS
 
 _NPY, _HDF5 = b"\x93NUMPY", b"\x89HDF\r\n\x1a\n"
 _MOST_NUMBERS = 6 * MOST_POINTS  # in a long table that is stored as one array
@@ -108,9 +108,9 @@ def _first_member(archive: bytes) -> bytes:
 
 
 def _check_unpacked(size: int, path: Path) -> None:
-    if size > LARGEST_FILE:
+    if size > LARGEST_UNPACKED:
         raise InputError(
-            f"{path}: unpacked, it is past the limit of {LARGEST_FILE // 10**6} MB; save only the "
+            f"{path}: unpacked, it is past the limit of {LARGEST_UNPACKED // 10**6} MB; save only the "
             "arrays that are needed"
         )
 

@@ -8,17 +8,16 @@ from pnfem.readers.tables import spreadsheets
 from pnfem.readers.tables.finding import find_tables, holds_numbers
 from pnfem.readers.tables.sheet import Sheet
 from pnfem.readers.tables.table import Table
-from pnfem.readers.text import decode, read_bytes
+from pnfem.readers.text import as_utf8, read_bytes
 
 _PICKLES = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
 # Files that are not read, by their first bytes: what each is, and what to do instead.
 _UNREAD: dict[bytes | tuple[bytes, ...], str] = {
     _PICKLES: "a pickle, which could run code; save the arrays with numpy.savez",
     b"\x1f\x8b": "compressed with gzip; unpack it",
-    b"NEWARE": "Neware's binary file; export its records from BTSDA as CSV or xlsx",
     b"\x00\x01\x00\x00Standard ": "a database, such as Arbin's res file; export it as CSV or xlsx",
     b"CPYA": "an Origin project; export its worksheet as ASCII",
-    b"PAR1": "a Parquet file; save it as CSV",
+    b"PAR1": "a Parquet file, as only a log may be; save it as CSV",
 }
 
 
@@ -28,11 +27,11 @@ def open_sheets(raw: bytes, path: Path, names: Sequence[str] = ()) -> list[Sheet
         if raw.startswith(start):
             raise InputError(f"{path}: this is {what}")
     if not spreadsheets.is_workbook(raw):
-        return [Sheet(str(path), decode(raw, path))]
+        return [Sheet(str(path), as_utf8(raw, path))]
     sheets = spreadsheets.read_sheets(raw, path, names)
     if names:
         return sheets
-    return [sheet for sheet in sheets if holds_numbers(sheet)] or [Sheet(str(path), "")]
+    return [sheet for sheet in sheets if holds_numbers(sheet)] or [Sheet(str(path), b"")]
 
 
 def only_sheet(sheets: Sequence[Sheet], path: Path, more: str = "") -> Sheet:

@@ -36,7 +36,7 @@ def find_tables(sheet: Sheet) -> list[TextTable]:
             f"{sheet.source}: no rows of numbers were found; it must be a table with at least two "
             "columns, separated by commas, semicolons, tabs or spaces"
         )
-    with_commas = grid.rows_with(",") if grid.delimiter != "," or '"' in sheet.text else None
+    with_commas = grid.rows_with(",") if grid.delimiter != "," or sheet.count('"') else None
     return [_table(sheet.source, grid, section, with_commas) for section in sections]
 
 

@@ -1,158 +1,153 @@
 """A text split into cells, without a Python object for each."""
 
+import itertools
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.readers.tables.cells import Row
 
 _LONGEST_CELL = 64  # bytes; longer ones are no numbers, and `column` cuts them short
-_PADDING = ' \t"'
-_BLOCK = 2**18  # characters
+_PADDING = b' \t"'
+_IS_PADDING = np.isin(np.arange(256), list(_PADDING))
+_BLOCK = 2**18  # bytes, which stay in the processor's cache
 
 
 class Grid:
-    """The cells of a text, kept as the places where each begins and ends in its bytes.
+    """The cells of a text, kept as the places where each ends in its bytes.
 
     A log has up to millions of rows. Its few odd ones are looked at one by one, with `row`, and the
     rest a column at a time, with `column`. Rows are indexed from 0, and are never left out.
 
     Args:
-        text: With plain line ends.
+        text: In UTF-8, with plain line ends. It is not copied.
         delimiter: One character. A space stands for any run of spaces and tabs.
         first_line: The number, in its file, of the text's first line.
+        quoting: Whether a delimiter between quotes is part of its cell.
 
     Attributes:
         counts: The number of cells in each row.
         terminated: Whether the last line has its line break.
     """
 
-    def __init__(self, text: str, delimiter: str, first_line: int = 1) -> None:
+    def __init__(
+        self, text: bytes | memoryview, delimiter: str, first_line: int = 1, *, quoting: bool = True
+    ) -> None:
         self.delimiter = delimiter
         self.first_line = first_line
-        self.terminated = text.endswith("\n")
-        self._text = text
-        self._bytes = _encode(text)
-        codes = self._bytes[:-_LONGEST_CELL]
+        self.terminated = text[-1:] == b"\n"
+        self._codes = np.frombuffer(text, np.uint8)
+        breaks = [
+            start + np.flatnonzero(self._codes[start : start + _BLOCK] == ord("\n"))
+            for start in range(0, len(text), _BLOCK)
+        ]
+        last = [] if self.terminated else [[len(text)]]
+        # Row k is the bytes after the break k, and up to the break k + 1.
+        self._breaks = np.concatenate([[-1], *breaks, *last], dtype=np.int32)
 
-        self._line_ends = _places(codes, "\n")
-        between = _places(codes, " \t\n" if delimiter == " " else f"{delimiter}\n")
-        if '"' in text:
-            between = between[~self._quoted(codes)[between]]
-        self._starts, self._ends = np.zeros_like(between), between
-        np.add(between[:-1], 1, out=self._starts[1:])
-        if delimiter == " ":
-            filled = self._starts < self._ends
-            self._starts, self._ends = self._starts[filled], self._ends[filled]
-            after = np.searchsorted(self._ends, self._line_ends, side="right")
-        else:
-            after = np.flatnonzero(codes[self._ends] == ord("\n")) + 1
-        self.counts = np.diff(after, prepend=0)
-        self._first = after - self.counts
-        self._trim()
+        ends, counts = zip(*(self._split(*each, quoting) for each in self._blocks()), strict=True)
+        self._ends, self.counts = np.concatenate(ends), np.concatenate(counts)
+        self._first = np.cumsum(self.counts, dtype=np.int32) - self.counts
 
     def __len__(self) -> int:
         return len(self.counts)
 
     def row(self, index: int) -> Row:
         """A row's line number, and its cells without their padding and quotes."""
-        cells = slice(self._first[index], self._first[index] + self.counts[index])
-        spans = zip(self._starts[cells].tolist(), self._ends[cells].tolist(), strict=True)
-        texts = [self._bytes[start:end].tobytes().decode().strip() for start, end in spans]
-        return self.first_line + int(index), texts
+        cells = self._first[index] + np.arange(self.counts[index])
+        spans = zip(self._starts(index, cells).tolist(), self._ends[cells].tolist(), strict=True)
+        texts = [self._codes[start:end].tobytes().strip(_PADDING) for start, end in spans]
+        return self.first_line + int(index), [text.decode().strip() for text in texts]
 
     def column(self, rows: NDArray, index: int, width: int = _LONGEST_CELL) -> NDArray:
         """The cells of these `rows` in one column, as bytes; empty where a row is too short.
 
         A cell that is longer than `width` is cut there.
         """
-        absent = self.counts[rows] <= index
-        if absent.all():
-            return np.zeros(len(rows), "S1")
-        cells = self._first[rows] + index
-        cells[absent] = 0
-        starts = self._starts[cells]
-        lengths = self._ends[cells] - starts
-        lengths[absent] = 0
-        longest = lengths.max()
-        width = int(np.clip(longest, 1, width))
-        # At each byte begins a string of that width, of which those at the cells are copied.
-        strings = np.ndarray(len(self._bytes) - width, f"S{width}", self._bytes, strides=(1,))
-        column = strings[starts]
-        codes = column.view(np.uint8).reshape(len(column), width)
-        for start in range(0, len(codes), _BLOCK // width):
-            block = slice(start, start + _BLOCK // width)
-            for place in range(lengths[block].min(), width):
-                codes[block, place] *= lengths[block] > place
-        if longest > width == _LONGEST_CELL:
-            codes[lengths > width, -1] = ord("?")
-        return column
+        blocks = np.array_split(rows, len(rows) // 20_000 + 1)
+        return np.concatenate([self._cells(block, index, width) for block in blocks])
 
     def filled(self) -> NDArray:
         """The rows that have at least one character besides their delimiters."""
         if self.delimiter == " ":
             return np.flatnonzero(self.counts)
-        lengths = np.diff(self._line_ends, prepend=-1)
-        return np.flatnonzero(lengths > self.counts)
+        return np.flatnonzero(np.diff(self._breaks) > self.counts)
 
     def rows_with(self, character: str) -> NDArray:
         """For each row, whether it holds this character."""
-        found = np.zeros(len(self), bool)
-        if character in self._text:
-            line_starts = np.concatenate([[0], self._line_ends[:-1] + 1])
-            found = np.logical_or.reduceat(self._bytes == ord(character), line_starts)
-        return found
+        found = [
+            np.logical_or.reduceat(codes == ord(character), breaks[:-1] - breaks[0])
+            for breaks, codes in self._blocks()
+        ]
+        return np.concatenate(found)
 
     def drop_first_column(self) -> None:
         """Leave out a column that is only a margin."""
         self._first = self._first + (self.counts > 0)
         self.counts = np.maximum(self.counts - 1, 0)
 
-    def _trim(self) -> None:
+    def _blocks(self) -> Iterator[tuple[NDArray, NDArray]]:
+        """Some rows at a time: the breaks around them, and their bytes, which end in one."""
+        marks = np.arange(-1, self._breaks[-1] + _BLOCK, _BLOCK).clip(max=self._breaks[-1])
+        for first, last in itertools.pairwise(np.unique(np.searchsorted(self._breaks, marks))):
+            breaks = self._breaks[first : last + 1]
+            yield breaks, np.append(self._codes[breaks[0] + 1 : breaks[-1]], np.uint8(ord("\n")))
+
+    def _split(self, breaks: NDArray, codes: NDArray, quoting: bool) -> tuple[NDArray, NDArray]:
+        """Where the cells of a block end, and how many each of its rows has."""
+        start = breaks[0] + 1
+        signs = b" \t\n" if self.delimiter == " " else self.delimiter.encode() + b"\n"
+        between = np.logical_or.reduce([codes == sign for sign in signs])
+        if quoting and (codes == ord('"')).any():
+            between &= ~_quoted(codes, breaks[1:] - start)
+        if self.delimiter == " ":
+            between &= np.append(False, ~between[:-1])
+        ends = start + np.flatnonzero(between).astype(np.int32)
+        return ends, np.diff(np.searchsorted(ends, breaks, side="right")).astype(np.int32)
+
+    def _starts(self, rows: NDArray | int, cells: NDArray) -> NDArray:
+        """Where some cells begin: after the cell before, or else with their row."""
+        return 1 + np.maximum(np.where(cells, self._ends[cells - 1], -1), self._breaks[rows])
+
+    def _cells(self, rows: NDArray, index: int, width: int) -> NDArray:
+        present = self.counts[rows] > index
+        if not present.any():
+            return np.zeros(len(rows), "S1")
+        cells = np.where(present, self._first[rows] + index, 0)
+        starts = self._starts(rows, cells)
+        ends = np.where(present, self._ends[cells], starts)
+        self._trim(starts, ends)
+        lengths = ends - starts
+        width = int(np.clip(lengths.max(), 1, width))
+        # At each byte begins a string of that width, of which those at the cells are copied.
+        windows = np.ndarray(len(self._codes) - width + 1, f"S{width}", self._codes, strides=(1,))
+        column = windows[np.minimum(starts, len(windows) - 1)]
+        for at in np.flatnonzero(starts >= len(windows)):
+            column[at] = self._codes[starts[at] :].tobytes()
+        codes = column.view(np.uint8).reshape(len(column), width)
+        for place in range(lengths.min(), width):
+            codes[:, place] *= lengths > place
+        if width == _LONGEST_CELL:
+            codes[lengths > width, -1] = ord("?")
+        return column
+
+    def _trim(self, starts: NDArray, ends: NDArray) -> None:
         """Move the two ends of each cell past any padding and quotes."""
-        present = [ord(sign) for sign in _PADDING if sign != self.delimiter and sign in self._text]
-        if not present:
-            return
-        is_padding = np.isin(np.arange(256), present)
-        for edge, inside, step in ((self._starts, 0, 1), (self._ends, -1, -1)):
-            padded = np.flatnonzero(is_padding[self._bytes[edge + inside]])
+        for edge, inside, step in ((starts, 0, 1), (ends, -1, -1)):
+            padded = np.flatnonzero(_IS_PADDING[self._codes.take(edge + inside, mode="clip")])
             for _ in range(1000):
-                padded = padded[self._starts[padded] < self._ends[padded]]
+                padded = padded[starts[padded] < ends[padded]]
                 if not len(padded):
                     break
                 edge[padded] += step
-                padded = padded[is_padding[self._bytes[edge[padded] + inside]]]
-
-    def _quoted(self, codes: NDArray) -> NDArray:
-        """For each byte, whether it is between quotes. A line with an odd number of them has none."""
-        quotes = np.flatnonzero(codes == ord('"'))
-        in_each_line = np.diff(np.searchsorted(quotes, self._line_ends), prepend=0)
-        turns = np.zeros(len(codes), bool)
-        turns[quotes[np.repeat(in_each_line % 2 == 0, in_each_line)]] = True
-        return np.logical_xor.accumulate(turns)
+                padded = padded[_IS_PADDING[self._codes.take(edge[padded] + inside, mode="clip")]]
 
 
-def _places(codes: NDArray, characters: str) -> NDArray:
-    """Where any of these characters is. It goes by blocks, which stay in the processor's cache."""
-    found = []
-    for start in range(0, len(codes), _BLOCK):
-        block = codes[start : start + _BLOCK]
-        wanted = np.logical_or.reduce([block == code for code in characters.encode()])
-        found.append((start + np.flatnonzero(wanted)).astype(np.int32))
-    return np.concatenate(found)
-
-
-def _encode(text: str) -> NDArray:
-    """The bytes of a text, then a line break if it lacks its last, then room for a longest cell.
-
-    It is encoded in blocks, since for Python a whole further copy is mostly page faults.
-    """
-    codes = np.zeros(len(text) * (1 if text.isascii() else 4) + 1 + _LONGEST_CELL, np.uint8)
-    end = 0
-    for start in range(0, len(text), _BLOCK):
-        block = np.frombuffer(text[start : start + _BLOCK].encode(), np.uint8)
-        codes[end : end + len(block)] = block
-        end += len(block)
-    if not text.endswith("\n"):
-        codes[end] = ord("\n")
-        end += 1
-    return codes[: end + _LONGEST_CELL]
+def _quoted(codes: NDArray, line_ends: NDArray) -> NDArray:
+    """For each byte, whether it is between quotes. A line with an odd number of them has none."""
+    quotes = np.flatnonzero(codes == ord('"'))
+    in_each_line = np.diff(np.searchsorted(quotes, line_ends), prepend=0)
+    turns = np.zeros(len(codes), bool)
+    turns[quotes[np.repeat(in_each_line % 2 == 0, in_each_line)]] = True
+    return np.logical_xor.accumulate(turns)

@@ -8,12 +8,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pnfem.errors import InputError
-from pnfem.problem.limits import LARGEST_FILE, MOST_CELLS, MOST_POINTS
+from pnfem.problem.limits import LARGEST_UNPACKED, MOST_CELLS, MOST_POINTS
 from pnfem.readers.tables.sheet import Sheet
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _ODS_ROW = re.compile(rb"<table:table-row\b([^>]*)>(.*?)</table:table-row>", re.DOTALL)
 _ODS_CELL = re.compile(rb"<table:(?:covered-)?table-cell\b([^>]*)>")
+_ODS_DURATION = re.compile(
+    r"(-?)PT(\d+)H(\d+)M([\d.]+)S"
+)  # which calamine leaves as it is, from 24 h on
 
 
 def is_workbook(raw: bytes) -> bool:
@@ -40,7 +43,7 @@ def read_sheets(raw: bytes, path: Path, wanted: Sequence[str] = ()) -> list[Shee
             text = "".join("\t".join(map(_text, row)) + "\n" for row in rows)
             # A sheet of one column may be a text file that was opened without being split.
             delimiter = "\t" if "\t" in text else None
-            sheets.append(Sheet(f"{path}, sheet {name!r}", text, name, delimiter))
+            sheets.append(Sheet(f"{path}, sheet {name!r}", text.encode(), name, delimiter))
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic of calamine's, which is Rust, is no `Exception`
@@ -63,19 +66,17 @@ def _text(value: object) -> str:
     if isinstance(value, datetime.timedelta):
         sign = "-" * (value.days < 0)
         return f"{sign}{abs(value)}" if value.days else f"0d {value}"
+    if isinstance(value, str) and (duration := _ODS_DURATION.fullmatch(value)):
+        return "{}{}:{:0>2}:{}".format(*duration.groups())
     return " ".join(str(value).replace('"', "").split())
 
 
 def _check_size(raw: bytes, path: Path) -> None:
     """Refuse what is too large, before it is unpacked, and then before it is laid out in memory."""
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        if sum(entry.file_size for entry in archive.infolist()) > LARGEST_FILE:
+        if sum(entry.file_size for entry in archive.infolist()) > LARGEST_UNPACKED:
             raise InputError(
-                f"{path}: unpacked, it is past the limit of {LARGEST_FILE // 10**6} MB; use CSV"
-            )
-        if "data.ndc" in archive.namelist():
-            raise InputError(
-                f"{path}: this is Neware's binary file; export its records from BTSDA as CSV or xlsx"
+                f"{path}: unpacked, it is past the limit of {LARGEST_UNPACKED // 10**6} MB; use CSV"
             )
         cells = 0
         for name in archive.namelist():

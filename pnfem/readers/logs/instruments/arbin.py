@@ -7,14 +7,14 @@ sheets named Channel, of which a long one fills several, beside sheets of statis
 from collections.abc import Mapping
 from typing import ClassVar
 
-from pnfem.readers.logs.format import Format, has_headings
-from pnfem.readers.tables.sheet import Sheet
+from pnfem.readers.logs.format import Format
 
 
 class Arbin(Format):
     """An export. Its current has a sign, and it counts each direction's charge by itself."""
 
     name = "Arbin"
+    known_by = ("test time", "step index", "data point, cycle index")
     headings: ClassVar[Mapping[str, str]] = {"time": "test time", "current": "current"}
     sheets = r"channel(?!.*chart).*"
     ends_logged = True
@@ -22,6 +22,3 @@ class Arbin(Format):
         **{"test time": "s", "step time": "s", "current": "A", "voltage": "V"},
         **{"charge capacity": "Ah", "discharge capacity": "Ah"},
     }
-
-    def recognises(self, sheet: Sheet) -> bool:
-        return has_headings(sheet, "test time", "step index", "data point, cycle index")

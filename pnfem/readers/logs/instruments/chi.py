@@ -8,7 +8,6 @@ import re
 
 from pnfem.readers.logs.format import Format
 from pnfem.readers.tables.finding import find_tables
-from pnfem.readers.tables.sheet import Sheet
 from pnfem.readers.tables.table import Table
 
 
@@ -16,21 +15,18 @@ class CHInstruments(Format):
     """An export. That of a chronopotentiometry has no current, nor the times at which it reversed."""
 
     name = "CH Instruments"
+    signature = r"Instrument Model:\W*CHI"
+    heading_line = r"^\W*Time/s"
 
-    def recognises(self, sheet: Sheet) -> bool:
-        return bool(re.search(r"Instrument Model:\W*CHI", sheet.head[:2000]))
-
-    def tables(self, sheet: Sheet) -> list[Table]:
-        headings = re.search(r"(?im)^\W*Time/s", sheet.head)
+    def tables(self) -> list[Table]:
         # The current of a hold at a limit follows in a table of its own, and is not the whole log.
-        hold = sheet.text.find("\nHold Time/")
-        start, stop = headings.start() if headings else 0, hold + 1 if hold >= 0 else None
-        return list(find_tables(sheet.part(start, stop)))
+        sheet = self.sheet.cut_at(b"Hold Time/")[0]
+        return list(find_tables(sheet.part(sheet.find(self.heading_line) or 0)))
 
-    def is_rest(self, sheet: Sheet) -> bool:
-        return "Open Circuit Potential - Time" in sheet.head[:200]
+    def is_rest(self) -> bool:
+        return "Open Circuit Potential - Time" in self.sheet.head[:200]
 
-    def without_current(self, sheet: Sheet) -> str:
-        settings = re.findall(r"(?m)^\w+odic (?:Current|Time) .*", sheet.head)
+    def without_current(self) -> str:
+        settings = re.findall(r"(?m)^\w+odic (?:Current|Time) .*", self.sheet.head)
         listed = f" (its settings: {'; '.join(settings)})" if settings else ""
         return f"this technique logs none, so give the programme as [current] steps{listed}"

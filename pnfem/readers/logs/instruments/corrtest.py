@@ -13,12 +13,10 @@ from typing import ClassVar
 
 from pnfem.readers import units
 from pnfem.readers.logs.format import Format
+from pnfem.readers.logs.log_columns import LogColumns
 from pnfem.readers.logs.rows import Rows
-from pnfem.readers.tables.finding import find_tables
 from pnfem.readers.tables.sheet import Sheet
-from pnfem.readers.tables.table import Table
 
-_HEADINGS = re.compile(r"(?im)^\W*E ?\(V(?:olts)?\).*")
 _AREA = re.compile(r"(?:Surface Area[^:\n]*:\s*|\bArea=)(\d*[.,]?\d+(?:[eE][+-]?\d\d?)?)")
 
 
@@ -26,17 +24,12 @@ class CorrTest(Format):
     """A cor file, or CS Studio's text."""
 
     name = "CorrTest"
+    signature = r"\A\W*(CORRW ASCII|CSStudioFile)"
+    heading_line = r"^\W*E ?\(V(olts)?\)"
     headings: ClassVar[Mapping[str, str]] = {"time": "t", "current": "i", "voltage": "e"}
 
-    def recognises(self, sheet: Sheet) -> bool:
-        return bool(re.match(r"\W*(CORRW ASCII|CSStudioFile)", sheet.head))
-
-    def tables(self, sheet: Sheet) -> list[Table]:
-        headings = _HEADINGS.search(sheet.head)
-        return list(find_tables(sheet.part(headings.start()) if headings else sheet))
-
-    def complete(self, rows: Rows, sheet: Sheet) -> Rows:
-        area = _AREA.search(_settings(sheet))
+    def complete(self, rows: Rows, columns: LogColumns) -> Rows:
+        area = _AREA.search(_settings(self.sheet))
         if area is None or rows.parts[0].kind != units.CURRENT_DENSITY:
             return rows
         square_metres = 1e-4 * float(area[1].replace(",", "."))

@@ -7,73 +7,61 @@ package, which is only called.
 import io
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pnfem.errors import InputError
-from pnfem.problem.limits import MOST_POINTS
 from pnfem.readers.logs.instruments.eclab import ECLab
-from pnfem.readers.logs.rows import Rows
+from pnfem.readers.tables.frames import check_length, read_by
 from pnfem.readers.tables.sheet import Sheet
 from pnfem.readers.tables.table import ArrayTable, Table
 
-_REST = 3  # among the values of EC-Lab's "mode"
-_AS_TEXT = "export it as text from EC-Lab"
+# The columns that galvani does not know, by their numbers. Since EC-Lab 11.50, a file has only the low
+# byte of each. Any other column has four bytes; if it had not, the rows would not fill the file.
+_COLUMNS = {
+    **{number: (f"energy {number}", "<f8") for number in (110, 112, 115, 116, 366, 368, 371, 372)},
+    **dict.fromkeys((185, 215, 441), ("<Ece>/V", "<f4")),
+    182: ("step time/s", "<f8"),
+    253: ("resistance control", "u1"),
+}
 
 
 class ECLabBinary(ECLab):
-    """One mpr file.
-
-    Args:
-        resting: Whether all its rows are at open circuit.
-        started: When its acquisition began, in seconds since 1970, if it says so.
-    """
+    """One mpr `file`, as galvani has read it."""
 
     name = "EC-Lab binary"
 
-    def __init__(self, resting: bool, started: float | None) -> None:
-        self._resting, self._started = resting, started
+    def __init__(self, sheet: Sheet, file: Any) -> None:
+        super().__init__(sheet)
+        self._passes = [] if file.loop_index is None else file.loop_index.tolist()
+        self._date = getattr(file, "timestamp", None)
 
-    def is_rest(self, sheet: Sheet) -> bool:
-        return self._resting
+    def _loops(self) -> list[int]:
+        return self._passes
 
-    def complete(self, rows: Rows, sheet: Sheet) -> Rows:
-        started: NDArray | None = None if self._started is None else np.full((2, 1), self._started)
-        return rows.with_parts(started=started)
-
-
-def recognises(raw: bytes) -> bool:
-    """Whether these are the bytes of an mpr file."""
-    return raw.startswith(b"BIO-LOGIC MODULAR FILE")
+    def _started(self) -> NDArray | None:
+        return self._date and np.full((2, 1), np.datetime64(self._date, "ms").astype(float) / 1000)
 
 
-def read(raw: bytes, path: Path) -> tuple[ECLabBinary, Table]:
-    """The file's format, and its table."""
-    try:
-        from galvani.BioLogic import MPRfile
-    except ImportError:
-        raise InputError(
-            f"{path}: this is EC-Lab's binary file, which needs the package galvani; run pip install "
-            f'".[instruments]" in pnfem\'s folder, or {_AS_TEXT}'
-        ) from None
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            file = MPRfile(io.BytesIO(raw))
-    except Exception as error:  # the format is not published, and galvani asserts what it expects
-        raise InputError(
-            f"{path}: it is damaged, or from a version or a technique of EC-Lab that galvani cannot "
-            f"read ({error or type(error).__name__}); {_AS_TEXT}"
-        ) from None
-    if not 0 < len(file.data) <= MOST_POINTS:
-        raise InputError(
-            f"{path}: it has {len(file.data):,} rows, and a log needs from 2 to {MOST_POINTS:,}; "
-            f"{_AS_TEXT}, and thin them if they are too many"
-        )
-    resting = "mode" in file.flags_dict and bool((file.get_flag("mode") == _REST).all())
-    started = None
-    if hasattr(file, "timestamp"):
-        started = np.datetime64(file.timestamp, "ms").astype(float) / 1000
-    names = list(file.data.dtype.names)
-    table = ArrayTable.of(str(path), [file.data[name] for name in names], names)
-    return ECLabBinary(resting, started), table
+def read(raw: bytes, path: Path) -> tuple[ECLabBinary, Table] | None:
+    """The file's format and its table, if it is an mpr file."""
+    if not raw.startswith(b"BIO-LOGIC MODULAR FILE"):
+        return None
+    with read_by("galvani", path, "export it as text from EC-Lab"):
+        from galvani import BioLogic
+
+        known = BioLogic.VMPdata_colID_dtype_map
+        others = {number: (f"column {number}", "<f4") for number in range(1024)}
+        BioLogic.VMPdata_colID_dtype_map = others | known | _COLUMNS
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                file = BioLogic.MPRfile(io.BytesIO(raw))
+        finally:
+            BioLogic.VMPdata_colID_dtype_map = known
+    check_length(len(file.data), path)
+    columns = {name: file.data[name] for name in file.data.dtype.names}
+    if "mode" in file.flags_dict:
+        columns["mode"] = file.get_flag("mode")
+    table = ArrayTable.of(str(path), list(columns.values()), list(columns))
+    return ECLabBinary(Sheet(str(path), b""), file), table

@@ -8,28 +8,27 @@ import re
 
 from pnfem.errors import InputError
 from pnfem.readers.logs.format import Format
-from pnfem.readers.tables.finding import find_tables
 from pnfem.readers.tables.sheet import Sheet
 from pnfem.readers.tables.table import Table
-
-_START = re.compile(r"\s*\d+[/.-]\d+[/.-]\d+ +\d+:\d\d:\d\d.*\n\s*time ?/s(\s+[IE] ?/\w+){2}\s*\n")
 
 
 class Ivium(Format):
     """An export of a transient."""
 
     name = "Ivium"
+    signature = r"\d+[/.-]\d+[/.-]\d+ +\d+:\d\d:\d\d.*\n\s*time ?/s(\s+[IE] ?/\w+){2}\s*\n"
 
-    def recognises(self, sheet: Sheet) -> bool:
+    @classmethod
+    def recognises(cls, sheet: Sheet) -> bool:
         if re.search(r"(?m)^primary_data", sheet.head) and "\nMethod=" in sheet.head:
             raise InputError(
                 f"{sheet.source}: this is IviumSoft's own file, whose columns have no headings; "
                 "export the data as text"
             )
-        return bool(_START.search(sheet.head[:2000]))
+        return super().recognises(sheet)
 
-    def tables(self, sheet: Sheet) -> list[Table]:
-        tables: list[Table] = list(find_tables(sheet))
+    def tables(self) -> list[Table]:
+        tables: list[Table] = list(super().tables())
         for table in tables:
             if table.preamble and len(table.preamble[-1][1]) == table.width - 1 == 3:
                 table.preamble[-1][1].append("unnamed")

@@ -7,16 +7,18 @@ have no sign: State or Md then says C, D or R. Capacity starts again at each ste
 from collections.abc import Mapping
 from typing import ClassVar
 
-from pnfem.readers.logs.format import Format, has_headings
-from pnfem.readers.tables.sheet import Sheet
+from pnfem.readers.logs.format import Format
+
+_TIME = "test time, testtime, test, prog time"
 
 
 class Maccor(Format):
     """An export, whose headings differ from one version of the program to the next."""
 
     name = "Maccor"
+    known_by = ("rec, rec#, cyc#, dpt time", _TIME)
     headings: ClassVar[Mapping[str, str]] = {
-        "time": "test time, testtime, test, prog time",
+        "time": _TIME,
         "date": "dpt time, dpt-time, dpt",
         "step time": "step time, steptime",
         "current": "amps, mamps, current",
@@ -25,10 +27,7 @@ class Maccor(Format):
         "charge": "amp-hr, mamp-hr, capacity, cap",
     }
     units: ClassVar[Mapping[str, str]] = {
-        **{"amps": "A", "mamps": "mA", "current": "A", "volts": "V", "voltage": "V"},
+        **{"current": "A", "voltage": "V"},
         **{"amp-hr": "Ah", "mamp-hr": "mAh", "capacity": "Ah"},
     }
     ends_logged = True
-
-    def recognises(self, sheet: Sheet) -> bool:
-        return has_headings(sheet, "rec, rec#, cyc#, dpt time", self.headings["time"])

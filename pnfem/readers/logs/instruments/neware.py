@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import ClassVar
 
-from pnfem.readers.logs.format import Format, has_headings
+from pnfem.readers.logs.format import Format
 from pnfem.readers.tables.finding import find_tables
 from pnfem.readers.tables.sheet import Sheet
 from pnfem.readers.tables.table import Table
@@ -18,6 +18,7 @@ from pnfem.readers.tables.table import Table
 _RECORD = (
     "datapoint, record id, record index, record number, record serial number, 数据序号, 记录序号"
 )
+_CURRENT = "current, cur, 电流"
 _LAYERS = re.compile(r"(?im)^([,;\t])\"?(?:step|工步).*\n\1\1(?=\"?\w)")
 _STATE = re.compile(r"(?i)\b(?:[a-z]+[ _]?)?d?chg\b|\brest\b|\w*[充放]电|搁置|静置")
 
@@ -26,11 +27,12 @@ class Neware(Format):
     """An export of the records, alone or in layers."""
 
     name = "Neware"
+    known_by = (_RECORD, _CURRENT)
     headings: ClassVar[Mapping[str, str]] = {
         "time": "total time, cumulative time, 总时间",
         "date": "绝对时间",
         "step time": "step time, relative time, record time, time, 相对时间, 时间",
-        "current": "current, cur, 电流",
+        "current": _CURRENT,
         "voltage": "voltage, vol, 电压",
         "step": "step index, step id, step number, steps, 工步号, 工步序号",
         "state": "step type, step name, status, state, 工步类型, 状态",
@@ -41,12 +43,9 @@ class Neware(Format):
     sheets = r"record(_?\d+)?|detail_[\d_]+"
     ends_logged = True
 
-    def recognises(self, sheet: Sheet) -> bool:
-        return has_headings(sheet, _RECORD, self.headings["current"])
-
-    def tables(self, sheet: Sheet) -> list[Table]:
-        layers = _LAYERS.search(sheet.head)
-        return list(find_tables(_records(sheet, layers[1]) if layers else sheet))
+    def tables(self) -> list[Table]:
+        layers = _LAYERS.search(self.sheet.head)
+        return list(find_tables(_records(self.sheet, layers[1]) if layers else self.sheet))
 
 
 def _records(sheet: Sheet, delimiter: str) -> Sheet:
@@ -55,7 +54,7 @@ def _records(sheet: Sheet, delimiter: str) -> Sheet:
     The other lines are left blank, so that each record keeps its line's number.
     """
     indent = 2 * delimiter
-    lines = sheet.text.split("\n")
+    lines = str(sheet.text, "utf-8").split("\n")
     front, headed = ["step id", "step type"], False
     for at, line in enumerate(lines):
         lines[at] = ""
@@ -64,4 +63,4 @@ def _records(sheet: Sheet, delimiter: str) -> Sheet:
         elif headed and line.strip(delimiter):
             # A step's line, or that of a cycle, which its first step may share.
             front = [str(at), *(_STATE.findall(line)[-1:] or ["unknown"])]
-    return replace(sheet, text="\n".join(lines), delimiter=delimiter)
+    return replace(sheet, text="\n".join(lines).encode(), delimiter=delimiter)

@@ -7,14 +7,14 @@ its commands, whereas "Corrected time (s)" starts again with each.
 from collections.abc import Mapping
 from typing import ClassVar
 
-from pnfem.readers.logs.format import Format, has_headings
-from pnfem.readers.tables.sheet import Sheet
+from pnfem.readers.logs.format import Format
 
 
 class Nova(Format):
     """An export, of which the first working electrode is read."""
 
     name = "NOVA"
+    known_by = ("we(1) current, we(1) potential",)
     headings: ClassVar[Mapping[str, str]] = {
         "time": "time",
         "step time": "corrected time",
@@ -22,6 +22,3 @@ class Nova(Format):
         "voltage": "we(1) potential",
         "charge": "we(1) charge",
     }
-
-    def recognises(self, sheet: Sheet) -> bool:
-        return has_headings(sheet, "we(1) current, we(1) potential")

@@ -4,7 +4,6 @@ It is in UTF-16. Curves stand side by side, each in two columns that are headed 
 in "s,µA,s,V".
 """
 
-import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,24 +11,18 @@ import numpy as np
 from pnfem.errors import InputError
 from pnfem.readers.headings import CURRENT, TIME, VOLTAGE, Role, has_kind
 from pnfem.readers.logs.format import Format
-from pnfem.readers.tables.finding import find_tables
-from pnfem.readers.tables.sheet import Sheet
 from pnfem.readers.tables.table import Table
-
-_UNITS = re.compile(r"(?m)^\"?(s|min|h)\"?[,;\t]\"?[mµμunp]?[AVC]\b")
 
 
 class PalmSens(Format):
     """An export. If it has several curves of current, the case file must choose one."""
 
     name = "PalmSens"
+    heading_line = r"^\"?(s|min|h)\"?[,;\t]\"?(m|µ|μ|u|n|p)?[AVC]\b"
+    signature = rf"(?ms)Date and time measurement:.*{heading_line}"
 
-    def recognises(self, sheet: Sheet) -> bool:
-        return "Date and time measurement:" in sheet.head and bool(_UNITS.search(sheet.head))
-
-    def tables(self, sheet: Sheet) -> list[Table]:
-        units = _UNITS.search(sheet.head)
-        tables: list[Table] = list(find_tables(sheet.part(units.start() if units else 0)))
+    def tables(self) -> list[Table]:
+        tables = list(super().tables())
         for table in tables:
             for _, row in table.preamble[-1:]:
                 row[:] = map(_heading, row)
