@@ -19,11 +19,12 @@ test: $(ENV)/has-test
 test-long: $(ENV)/has-test
 	$(PYTEST) -m long
 
-# The tests, with every dependency at its lower bound in pyproject.toml.
+# The tests, with every dependency at its lower bound in pyproject.toml. fastnda needs newer ones.
 test-oldest:
 	mkdir -p build
 	grep -oE '"[a-z0-9-]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' | sort -u >build/oldest.txt
-	CONSTRAINTS=build/oldest.txt scripts/make-env build/oldest test,mesh,instruments,pybamm
+	CONSTRAINTS=build/oldest.txt scripts/make-env build/oldest test,mesh,pybamm
+	build/oldest/bin/pip install -q -c build/oldest.txt galvani polars
 	touch build/oldest/has-test
 	$(MAKE) test ENV=build/oldest
 

@@ -163,9 +163,10 @@ def seconds(folder):
         assert folder == "longer" and "the limit is" in str(error), error
     return time.perf_counter() - start
 
-seconds("short")  # which loads the libraries
-times = [[seconds(folder) for folder in ("long", "short", "longer")] for _ in range(5)]
-print(json.dumps([times, peak_megabytes()]))
+seconds("long")  # which also loads the libraries
+megabytes = peak_megabytes()
+times = [[seconds(folder) for folder in ("long", "short", "longer")] for _ in range(7)]
+print(json.dumps([times, megabytes]))
 """
 
 

@@ -26,6 +26,8 @@ def constant(text: object, *kinds: Kind) -> tuple[float, Kind]:
 
 def own_constant(text: object) -> float:
     """The SI value of a plain number, or of a quantity in any unit, with or without a tolerance."""
+    if units.is_celsius(units.split_quantity(split(text)[0])[1]):
+        return temperature(text)
     return _with_tolerance(text, _any_quantity)[0]
 
 
@@ -38,6 +40,8 @@ def temperature(text: object) -> float:
         raise InputError(
             f'{text!r} has its tolerance in per cent; give it in K, like "25 degC ± 0.5 K"'
         )
+    if not units.split_quantity(sd)[1]:  # as in "25 degC ± 1", where no other unit could be meant
+        text = f"{value} ± {sd} K"
     return Uncertain(units.temperature(value), tolerance(constant(text, units.TEMPERATURE)[0]))
 
 

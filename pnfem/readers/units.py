@@ -4,7 +4,8 @@ import functools
 import math
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable
+from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple
 
 from pnfem.errors import InputError
@@ -73,7 +74,17 @@ _ANY_CASE = {
 }
 # For a conductivity, which has no seconds.
 _SIEMENS = {"s": "S", "ms": "mS", "us": "uS", "μs": "uS"}
-_FACTOR = re.compile(r"\s*([/*·⋅.]?)\s*([^\W\d_]+)(?:\s*(?:\^|\*\*)\s*)?[({]?([+-]?\d)?[)}]?")
+_OPERATOR = re.compile(r"\s*([/*·⋅.]?)\s*")
+_NAME = re.compile(r"[^\W\d_]+|1(?=\s*/)")
+_POWERS = [
+    re.compile(form)
+    for form in (
+        r"\s*(?:\^|\*\*)?\s*[({]([+-]?\d(?:\.\d+|/[1-9])?)[)}]",  # as in m^(1/2) and s^{-1}
+        r"\s*(?:\^|\*\*)\s*([+-]?\d(?:\.\d+)?)",
+        r"([+-]?\d(?:\.\d+)?)",
+    )
+]
+_CELSIUS = re.compile(r"(?i)(?:°|\bdeg(?:rees?)?)[ _]?c(?:elsius)?\b|\bcelsius\b")
 # Journals' units lose the space before a negative power when they are pasted, as in "molkg-1".
 _RUN_TOGETHER = re.compile(r"^(mol|kg|g|mS|S)(?=(kg|L|dm|cm|mL|m)-\d$)")
 _DEGREES = re.compile(r"(?:[°o]|deg(?:rees?)?)?[ _]?(c|celsius|k|kelvin)")
@@ -121,7 +132,13 @@ def to_si(unit: str, *kinds: Kind) -> tuple[float, Kind]:
     if text.upper() in ("M", "MM") and LENGTH in kinds and not concentration:
         text = text.lower()
     spellings = _ANY_CASE | _SIEMENS if CONDUCTIVITY in kinds else _ANY_CASE
-    quantity = _parse("mM" if text == "MM" else text, registry, spellings)
+
+    def named(name: str) -> "pint.Unit":
+        if name in ("M", "MM", "Mm"):  # molar stands alone
+            name = {"M": "M", "MM": "mM"}.get(text, name.lower())
+        return registry.Unit(registry.get_name(spellings.get(name.lower(), name)))
+
+    quantity = _parse(text, registry, named)
     is_molal = quantity is not None and quantity.is_compatible_with("mol/kg")
     is_molal |= text == "m" and LENGTH not in kinds
     if is_molal and concentration and set(MOLALITIES).isdisjoint(kinds):
@@ -181,44 +198,81 @@ def split_quantity(text: object) -> tuple[float | None, str]:
 
 
 def kind_of_any(unit: str) -> tuple[float, Kind]:
-    """The factor to SI and the kind of any unit that Pint knows, in which letter case matters."""
+    """The factor to SI and the kind of any unit that Pint knows, in which letter case matters.
+
+    A degree Celsius is a kelvin here. Standing alone, it also has a `zero`.
+    """
     if not unit:
         return 1.0, NUMBER
-    if re.search(r"°\s*[CF]|deg_?[CF]|celsius|fahrenheit", unit, re.IGNORECASE):
-        raise InputError(
-            f"the zero of {unit!r} is not that of its SI unit; give a temperature in K"
+    if re.search(r"°\s*F|deg_?F|fahrenheit", unit, re.IGNORECASE):
+        raise InputError(f"{unit!r} has degrees Fahrenheit; use degC or K")
+    registry, text = _whole_registry(), _CELSIUS.sub("K", unit)
+
+    def named(name: str) -> "pint.Unit":
+        return registry.Unit(
+            registry.get_name(name if name in registry else _ANY_CASE[name.lower()])
         )
-    product = _parse(re.sub(r"^1\s*(?=/)", "", unit), _whole_registry(), {})
+
+    product = _parse(text, registry, named)
     if product is None or re.match(r"[eE][+-]?\d", unit):  # a stray exponent, and not the charge e
-        raise UnknownUnit(f'{unit!r} is not a known unit; write it like "1/s" or "mol m-2 s-1"')
+        raise UnknownUnit(f'{unit!r} is not a known unit; write it like "1/s" or "mol/(m2 s)"')
     base = product.to_base_units()
+    # In "L/mol*min", a programmer multiplies by the minute, and a chemist divides.
+    other = _parse(re.sub(r"(?<!\*)\*(?!\*)", " ", text), registry, named)
+    if other is None or not math.isclose(other.to_base_units().magnitude, base.magnitude):
+        raise InputError(f'{unit!r} can be read in two ways; use brackets, as in "L/(mol min)"')
     return float(f"{base.magnitude:.12g}"), Kind(str(base.dimensionality), str(base.units), unit)
 
 
+def is_celsius(unit: str) -> bool:
+    """Whether a unit of anything is the degree Celsius. Among all units, a bare C is the coulomb."""
+    return bool(_CELSIUS.fullmatch(unit))
+
+
 def _parse(
-    text: str, registry: "pint.UnitRegistry", spellings: Mapping[str, str]
+    text: str, registry: "pint.UnitRegistry", named: Callable[[str], "pint.Unit"]
 ) -> "pint.Quantity | None":
-    """A product of powers of units, such as "mol L-1". Pint sees only single names."""
+    """A product of powers of units, such as "mol L-1" or "mol/(m2 s)". Pint sees only single names.
+
+    What follows a slash is below the line, as in "L/mol min" and "J/mol·K". An asterisk ends that.
+    """
     import pint
 
-    result, at = registry.Quantity(1.0), 0
-    text = re.sub(r"\s+per\s+", "/", text)
-    if not 0 < len(text) < 60:
+    def product(at: int) -> tuple["pint.Unit", int]:
+        """That which begins here, and where it ends: with the text, or at a closing bracket."""
+        result, below = registry.Unit(""), False
+        while text[at:].strip() and not text[at:].lstrip().startswith(")"):
+            operator = _OPERATOR.match(text, at)
+            assert operator is not None
+            unit, power, at = factor(operator.end())
+            below = operator[1] == "/" or (below and operator[1] != "*")
+            if (
+                below and power < 0 and operator[1] != "/"
+            ):  # as in "mol/L s-1", which says where s goes
+                power = -power
+            result = result * unit ** (-power if below else power)
+        return result, at
+
+    def factor(at: int) -> tuple["pint.Unit", float, int]:
+        """The name or the bracket that begins here, its power, and where that ends."""
+        if text.startswith("(", at):
+            unit, at = product(at + 1)
+            at = text.index(")", at) + 1
+        elif name := _NAME.match(text, at):
+            unit, at = registry.Unit("") if name[0] == "1" else named(name[0]), name.end()
+        else:
+            raise ValueError(text)
+        power = next(filter(None, (form.match(text, at) for form in _POWERS)), None)
+        return (unit, float(Fraction(power[1])), power.end()) if power else (unit, 1.0, at)
+
+    text = re.sub(r"(^|\s+)per\s+", "/", text)
+    if not 0 < len(text) < 60 or not re.search(r"[^\W\d]", text):
         return None
-    while at < len(text):
-        match = _FACTOR.match(text, at)
-        if not match:
-            return None
-        operator, name, power = match.groups()
-        if spellings and name in ("M", "MM", "Mm") and text != "M":  # molar stands alone
-            name = name.lower()
-        try:
-            unit = registry.Unit(registry.get_name(spellings.get(name.lower(), name)))
-            result = result * unit ** (int(power or 1) * (-1 if operator == "/" else 1))
-        except pint.PintError:
-            return None
-        at = match.end()
-    return result
+    try:
+        unit, end = product(0)
+    except (pint.PintError, KeyError, ValueError):
+        return None
+    return None if text[end:].strip() else registry.Quantity(1.0, unit)
 
 
 @functools.cache

@@ -83,19 +83,17 @@ from pnfem.readers.logs.format import Format
 
 class Acme(Format):
     name = "Acme"
+    signature = "^ACME LOG"
     headings = {"time": "uhr", "current": "strom"}
     units = {"uhr": "min", "strom": "uA"}
-
-    def recognises(self, sheet):
-        return sheet.head.startswith("ACME LOG")
 """
 
 
 def test_an_instruments_reader(copy, example):
     (copy / "pnfem/readers/logs/instruments/acme.py").write_text(READER)
     listing = "pnfem/readers/logs/instruments/__init__.py"
-    insert(copy, listing, "from .acme import Acme\n", before="from pnfem.readers.tables")
-    insert(copy, listing, "Acme(), ", before="Format()),")
+    insert(copy, listing, "from .acme import Acme\n", before="from pnfem.readers.tables.sheet")
+    insert(copy, listing, "Acme, ", before="Squidstat),")
     (copy / "log.txt").write_text("ACME LOG\nUhr;Strom\n0;10\n600;10\n1200;10\n")
     example.write_text(example.read_text().replace('value = "10 uA"', 'file = "log.txt"'))
     said = succeed("check", example, cwd=copy)

@@ -268,10 +268,10 @@ def damaged(raw, random):
     return bytes(content)
 
 
-@settings(max_examples=300)
+@settings(max_examples=400)
 @given(random=RANDOM)
 def test_a_damaged_file_of_any_kind_gives_numbers_or_a_message(random):
-    raw = damaged(random.choice(sorted((DATA / "lab-files").iterdir())).read_bytes(), random)
+    raw = damaged(random.choice(sorted(DATA.glob("*lab-files/*"))).read_bytes(), random)
     with contextlib.suppress(pnfem.InputError):
         assert np.isfinite(imitations.read_files("current", raw).current.densities).all()
     with contextlib.suppress(pnfem.InputError):

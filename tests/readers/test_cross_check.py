@@ -84,7 +84,7 @@ def test_a_clock_that_is_taken_to_restart_or_to_be_in_seconds(monkeypatch, witne
 
 def test_the_current_before_an_impedance_step_is_placed_by_the_count():
     """Its first row comes 5.4 s after the rest's last, and 0.5 s after its current began."""
-    time = np.r_[0:35:5, 35.4:44:0.5, 44.0:80:5]
+    time = np.r_[0:35:5, 35.4:44:0.5, 48.0:80:5]
     step = (time > 30) * 1 + (time >= 44)
     current = -3.6e-4 * (step == 1)
     charge = -3.6e-4 * np.clip(time - 34.9, 0, 9)

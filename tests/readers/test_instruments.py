@@ -3,16 +3,22 @@
 import base64
 import datetime
 import gzip
+import io
+import sys
+import zlib
 
+import binary_logs
 import imitations
 import numpy as np
 import pytest
+from conftest import needs
 from imitations import KnownLog, hms, read_files, rows_of, text, workbook
 
 import pnfem
 from pnfem.problem.findings import Findings
 from pnfem.readers.logs.log import read_log
 from pnfem.readers.schema import CurrentSection
+from pnfem.readers.tables import frames
 
 LOG = KnownLog()
 
@@ -294,3 +300,70 @@ CHI = "Chronopotentiometry\nInstrument Model:  CHI760E\nAnodic Current (A) = 5e-
 def test_a_file_that_gives_no_current_says_what_to_export(content, message):
     with pytest.raises(pnfem.InputError, match=message):
         read_files("current", content)
+
+
+BINARY = {
+    "galvani": [binary_logs.mpr],
+    "fastnda": [binary_logs.nda, binary_logs.ndax],
+    "polars": [binary_logs.parquet],
+}
+WRITERS = [(package, write) for package, writers in BINARY.items() for write in writers]
+
+
+@pytest.mark.parametrize(("package", "write"), WRITERS)
+def test_a_binary_file_without_its_package(monkeypatch, package, write):
+    needs(package)
+    content = write(LOG.rows())
+    for name in [package, *(name for name in sys.modules if name.startswith(f"{package}."))]:
+        monkeypatch.setitem(sys.modules, name, None)
+    with pytest.raises(
+        pnfem.InputError, match=rf"needs the package {package}; .*\[instruments\].*, or "
+    ):
+        read_files("current", content)
+
+
+@pytest.mark.parametrize(("package", "write"), WRITERS)
+def test_a_binary_file_that_is_too_long_or_cut_short(monkeypatch, package, write):
+    needs(package)
+    content, inflate = write(LOG.rows()), zlib.decompressobj
+    with pytest.raises(pnfem.InputError, match="damaged"):
+        read_files("current", content[:500])
+    monkeypatch.setattr(frames, "MOST_POINTS", len(LOG.time) - 1)
+    with pytest.raises(pnfem.InputError, match="the limit is 17 rows"):
+        read_files("current", content)
+    assert zlib.decompressobj is inflate
+
+
+def test_a_version_of_newares_files_that_nobody_has_checked(monkeypatch):
+    needs("fastnda")
+    content = binary_logs.nda(LOG.rows())
+    monkeypatch.setattr("fastnda.nda._CONFIRMED_NDA_VERSIONS", frozenset())
+    assert "never been tried on this version" in read_files("current", content).notes[0]
+
+
+@pytest.mark.parametrize("clock", ["dates", "durations"])
+def test_parquets_own_kinds_of_time(clock):
+    polars, file = needs("polars"), io.BytesIO()
+    times = [datetime.timedelta(seconds=time) for time in LOG.time]
+    if clock == "dates":
+        times = [imitations.START.replace(tzinfo=datetime.UTC) + time for time in times]
+    nested = [[1, 2]] * len(times)
+    polars.DataFrame({"time": times, "list": nested, "I [A]": LOG.current}).write_parquet(file)
+    assert_known(file.getvalue())
+
+
+def test_a_novonix_test_that_was_begun_again():
+    halves = [KnownLog([(5e-5, 6), (0, 4)]), KnownLog([(-2.5e-5, 5)])]
+    content = "".join(imitations.novonix(half).write() for half in halves)
+    case = read_files("current", content, keys="columns = { second_clock = false }")
+    LOG.assert_is(case)
+    assert "restarts with each part" in case.notes[0]
+
+
+def test_gamrys_rest_needs_none_of_the_columns_that_the_case_file_names():
+    content = gamry(
+        "CHRONOP", 0, ("OCVCURVE", np.arange(5.0), None), ("CURVE", LOG.time, LOG.current)
+    )
+    case = read_files("current", content, keys='columns = { current = "Im" }')
+    LOG.assert_is(case)
+    assert case.current.times[0] == -4

@@ -56,10 +56,49 @@ def test_tolerances_as_people_type_them(text, kind, value, sd):
         ("2 M/h ± 10%", 2e3 / 3600, 2e2 / 3600),
         ("30 kJ/mol ± 0", 3e4, 0.0),
         ("0.3 ± 0.1", 0.3, 0.1),
+        ("2 mmol/(m2 s) ± 0", 2e-3, 0.0),
+        ("2 mol/(cm²·h) ± 0", 2e4 / 3600, 0.0),
+        ("6 L/mol min ± 0", 1e-4, 0.0),
+        ("6 L/mol·min ± 0", 1e-4, 0.0),
+        ("6 L/mol/min ± 0", 1e-4, 0.0),
+        ("6 L/mol min-1 ± 0", 1e-4, 0.0),
+        ("6 (L/mol) min ± 0", 0.36, 0.0),
+        ("6 L per mol per min ± 0", 1e-4, 0.0),
+        ("6 (mol/L)^-1 min^{-1} ± 0", 1e-4, 0.0),
+        ("8.3 J/mol*K ± 0", 8.3, 0.0),
+        ("1 (mA/cm2) (L/mol)^1.5 ± 0", 10 * 1e-3**1.5, 0.0),
+        ("3 Ohm s^(-1/2) ± 1 ohm/s^0.5", 3.0, 1.0),
+        ("3 C ± 1 mC", 3.0, 1e-3),
+        ("96 kC/mol ± 0", 96e3, 0.0),
+        ("25 degC ± 1", 298.15, 1.0),
+        ("25 ± 1 °C", 298.15, 1.0),
+        ("25 °C ± 0.5 K", 298.15, 0.5),
+        ("2 mV/degC ± 1 mV/K", 2e-3, 1e-3),
     ],
 )
 def test_ones_own_constants_arrive_in_si(text, value, sd):
     assert (value, sd) == pair(tolerances.own_constant(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("6 L/mol*min", "in two ways; use brackets"),
+        ("6 mol/(m2 s", "not a known unit"),
+        ("6 mol/m2) s", "not a known unit"),
+        ("25 degC ± 2%", "give it in K"),
+    ],
+)
+def test_a_unit_that_is_unclear_is_refused(text, message):
+    with pytest.raises(pnfem.InputError, match=message):
+        tolerances.own_constant(text)
+
+
+def test_every_unit_goes_through_that_parser():
+    assert units.quantity("2 mol/(dm)^3", units.CONCENTRATION)[0] == 2e3
+    assert units.quantity("2 1/(ohm cm)", units.CONDUCTIVITY)[0] == 200
+    assert units.quantity("2 S/cm", units.CONDUCTIVITY)[0] == 200
+    assert pair(tolerances.temperature("25 degC ± 1")) == (298.15, 1)
 
 
 def edit(example, cell="", current="", profiles="", **replaced):
@@ -188,7 +227,7 @@ def test_the_tolerance_of_a_constant_current_is_its_scales(example):
         ({"profiles": '[constants]\nk = "1 wibble"'}, r"\[constants\] k: .* not a known unit"),
         ({"profiles": '[constants]\nk = "1 1/s ± 1 m"'}, "another kind"),
         ({"profiles": '[constants]\nk = "fast"'}, "not a number"),
-        ({"profiles": '[constants]\nT = "25 degC"'}, "in K"),
+        ({"profiles": '[constants]\nT = "77 degF"'}, "degC or K"),
         (
             {"profiles": '[constants]\nlength = "1 mm"'},
             r"\[constants\] length: pnfem uses this name",

@@ -36,10 +36,15 @@ def two(posterior, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def four(tmp_path_factory):
+def coins():
+    return pnfem.fit(COINS)
+
+
+@pytest.fixture(scope="module")
+def four(coins, tmp_path_factory):
     """That of all four properties."""
     needs("pybamm")
-    return exported(pnfem.fit(COINS), tmp_path_factory.mktemp("four"))
+    return exported(coins, tmp_path_factory.mktemp("four"))
 
 
 def value(values, key, c, kelvin):
@@ -128,6 +133,41 @@ def test_one_set_may_take_draw_after_draw(two):
     for key in (DIFFUSIVITY, TRANSFERENCE, FACTOR):
         assert value(again, key, 900.0, 280.0) == value(once, key, 900.0, 280.0)
     assert len(pickle.dumps(again)) < 3 * len(pickle.dumps(once))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ["Chen2020", "Ai2020", "ORegan2022"])
+def test_the_parameter_values_go_through_json(two, four, name):
+    pybamm = needs("pybamm")
+    for parameters in (two, four):
+        _, values = before_and_after(name, parameters)
+        loaded = pybamm.ParameterValues.from_json(json.loads(json.dumps(values.to_json())))
+        for key in (DIFFUSIVITY, TRANSFERENCE, FACTOR, CONDUCTIVITY):
+            for point in ((700.0, 283.0), (1500.0, 313.0)):
+                assert value(loaded, key, *point) / value(values, key, *point) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("key", "said"),
+    [
+        ("Initial concentration in electrolyte [mol.m-3]", "times the .* at 1000 mol"),
+        ("Reference temperature [K]", "times the"),
+        ("Ambient temperature [K]", "times the"),
+        (FACTOR, "no longer the parameter set's own"),
+    ],
+)
+def test_any_value_of_the_base_may_be_an_input(four, key, said):
+    pybamm = needs("pybamm")
+    voltages = []
+    for as_input in (True, False):
+        values = pybamm.ParameterValues("Chen2020")
+        inputs = {key: values[key]} if as_input else {}
+        values.update(dict.fromkeys(inputs, "[input]"))
+        with pytest.warns(UserWarning, match=said if as_input else "times the"):
+            values.update(four(base=values))
+        simulation = pybamm.Simulation(pybamm.lithium_ion.SPMe(), parameter_values=values)
+        voltages.append(simulation.solve([0, 300], inputs=inputs)["Voltage [V]"](300))
+    assert voltages[0] == pytest.approx(voltages[1], abs=1e-5)
 
 
 ELSEWHERE = """
@@ -235,7 +275,7 @@ def whole_cell():
 def test_within_a_whole_cell_the_bpx_file_runs_in_pybamm_with_our_values(posterior, tmp_path):
     pybamm, _, result = needs("pybamm"), needs("bpx"), at(posterior[0], 313.15)
     (tmp_path / "cell.json").write_text(json.dumps(whole_cell()))
-    with pytest.warns(UserWarning, match=r"0\.7\d* times|from the experiment's 313.15"):
+    with pytest.warns(UserWarning, match=r"It is set to 1\.3|from the experiment's 313.15"):
         path = pnfem.export(result, tmp_path, to="bpx", into=tmp_path / "cell.json")
     with warnings.catch_warnings(action="ignore"):  # of the defaults that it takes
         values = pybamm.ParameterValues.create_from_bpx(path)
@@ -243,6 +283,41 @@ def test_within_a_whole_cell_the_bpx_file_runs_in_pybamm_with_our_values(posteri
     assert value(values, DIFFUSIVITY, 1000.0, 313.15) / D == pytest.approx(1, rel=1e-6)
     solution = pybamm.Simulation(pybamm.lithium_ion.DFN(), parameter_values=values).solve([0, 9e3])
     assert "Minimum voltage" in solution.termination
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("into", [True, False])
+@pytest.mark.parametrize("measured", [True, False], ids=["measured factor", "no factor"])
+def test_both_exports_give_pybamm_the_same_diffusion_potential(
+    posterior, coins, tmp_path, into, measured
+):
+    pybamm, _ = needs("pybamm"), needs("bpx")
+    result = coins if measured else at(posterior[0], 298.15)
+    c0, cell = 1200.0 if into else result.reference_concentration, whole_cell()
+    cell["Header"]["Description"] = "With an electrolyte of its own"
+    cell["State"] = {"Initial conditions": {"Initial electrolyte concentration [mol.m-3]": c0}}
+    cell["Parameterisation"]["User-defined"] = {FACTOR: 3.0, "Colour": 7.0}
+    cell["Validation"] = {"1C": {"Time [s]": [0], "Current [A]": [2], "Voltage [V]": [4]}}
+    (tmp_path / "cell.json").write_text(json.dumps(cell))
+    values = pybamm.ParameterValues.create_from_bpx(tmp_path / "cell.json")
+    # Without a cell, neither export knows of a potential to keep.
+    values.update(exported(result, tmp_path)(base=values, keep_potential=None if into else False))
+
+    path = pnfem.export(result, tmp_path, to="bpx", into=tmp_path / "cell.json" if into else None)
+    ours = json.loads(path.read_text())
+    assert "Validation" not in ours
+    assert "of its own" not in ours["Header"]["Description"]
+    if not into:  # the user then pastes our sections into a cell
+        for section, entries in ours["Parameterisation"].items():
+            cell["Parameterisation"][section] |= {
+                key: each for key, each in entries.items() if each
+            }
+        path.write_text(json.dumps(cell))
+    loaded = pybamm.ParameterValues.create_from_bpx(path)
+    assert loaded["Colour"] == 7
+    assert potential(loaded, c0, 298.15) == pytest.approx(potential(values, c0, 298.15), rel=1e-4)
+    assert value(loaded, TRANSFERENCE, c0, 298.15) != pytest.approx(0.2, abs=0.05)
+    pybamm.Simulation(pybamm.lithium_ion.SPMe(), parameter_values=loaded).solve([0, 10])
 
 
 @pytest.mark.filterwarnings("ignore:These properties replace")

@@ -105,7 +105,7 @@ def check_clocks(rows: Rows, findings: Findings) -> None:
             rows.breaks() | (theirs < 0) | (False if rows.new_step is None else rows.new_step[1:])
         )
         # Since the row before, the earlier step may have gone on for one more of its intervals.
-        longest = ours[~changes].max() if not changes.all() else np.inf
+        longest = np.nanmax(theirs[~changes], initial=0) or np.inf
         anew = np.clip(ours, rows.step_time[1:], rows.step_time[1:] + longest)
         theirs = np.where(changes, np.where(rows.step_time_restarts(), anew, np.nan), theirs)
         theirs[rows.breaks()] = np.nan
@@ -140,8 +140,9 @@ def _check_clock(
         lasts, by_witness = map(duration, found.in_step)
         findings.notes.append(
             f"{found.place(rows)}: this step lasts {lasts} by the clock that is used, {clock}, and "
-            f"{by_witness} by {witness}. If the test was paused, or rows are missing, cut the log there or give "
-            "[current] steps. If only the local time was changed, add columns = { second_clock = false }."
+            f"{by_witness} by {witness}. If the test was paused, or rows are missing, cut the log there "
+            "or give [current] steps. If only the local time was changed, add columns = "
+            "{ second_clock = false }."
         )
     else:
         findings.sources.append(f"The clock agrees with {witness}")

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pnfem.errors import InputError
+from pnfem.problem.limits import MOST_POINTS
 from pnfem.readers.tables import spreadsheets
 from pnfem.readers.tables.finding import find_tables, holds_numbers
 from pnfem.readers.tables.sheet import Sheet
@@ -27,6 +28,11 @@ def open_sheets(raw: bytes, path: Path, names: Sequence[str] = ()) -> list[Sheet
         if raw.startswith(start):
             raise InputError(f"{path}: this is {what}")
     if not spreadsheets.is_workbook(raw):
+        # Settings and headings have some lines too.
+        if (raw.count(b"\n") or raw.count(b"\r")) > MOST_POINTS + 1000:
+            raise InputError(
+                f"{path}: the limit is {MOST_POINTS:,} rows or points; thin or average them"
+            )
         return [Sheet(str(path), as_utf8(raw, path))]
     sheets = spreadsheets.read_sheets(raw, path, names)
     if names:

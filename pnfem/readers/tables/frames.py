@@ -98,12 +98,12 @@ class FrameTable(Table):
 
     def texts(self, index: int, rows: NDArray | slice = slice(None)) -> NDArray:
         with read_by("polars", self.source, "save it as CSV"):
-            series = self._series(index)[rows]
-            series = series.cast(str).fill_null("").str.head(64)
-            blocks = (series[start : start + 100_000] for start in range(0, len(series), 100_000))
-            return np.concatenate(
-                [np.array([text.encode() for text in block], bytes) for block in blocks]
-            )
+            # Steps and states stay the same for many rows.
+            lengths, values = self._series(index)[rows].rle().struct.unnest()
+            texts = values.cast(str).fill_null("").str.head(64)
+            blocks = (texts[start : start + 100_000] for start in range(0, len(texts), 100_000))
+            encoded = [np.array([text.encode() for text in block], bytes) for block in blocks]
+            return np.repeat(np.concatenate(encoded), lengths.to_numpy())
 
     def _series(self, index: int) -> "polars.Series":
         import polars

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from pnfem.errors import InputError
-from pnfem.problem.limits import MOST_CELLS, MOST_POINTS
+from pnfem.problem.limits import MOST_CELLS
 from pnfem.readers.headings import COMMENT
 from pnfem.readers.tables.cells import is_value
 from pnfem.readers.tables.grid import Grid
@@ -77,11 +77,9 @@ class Sheet:
         if not quoting:
             sample = [line.strip('"') for line in sample]
         delimiter = self.delimiter or max(_DELIMITERS, key=lambda each: _score(each, sample))
-        too_wide = len(self.text) > MOST_CELLS and self._count_cells(delimiter) > MOST_CELLS
-        if too_wide or self.count("\n") > MOST_POINTS + 1000:
+        if len(self.text) > MOST_CELLS and self._count_cells(delimiter) > MOST_CELLS:
             raise InputError(
-                f"{self.source}: the limit is {MOST_POINTS:,} rows or points, and {MOST_CELLS:,} "
-                "cells; thin or average the rows, or export fewer columns"
+                f"{self.source}: the limit is {MOST_CELLS:,} cells; export fewer columns or fewer rows"
             )
         text = self.text
         if quoting and delimiter != " " and self.count('"'):

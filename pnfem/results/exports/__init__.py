@@ -30,9 +30,9 @@ def export(
         result: A result of `infer` or `fit`, or its folder.
         out: The folder to write to.
         to: "pybamm" writes a module whose `parameters(draw=None, base=None)` updates PyBaMM's
-            parameter values. "bpx" writes a BPX file with the median D(c) and κ(c), and t+ at the
-            reference concentration. Of several temperatures, the first has every property at each, and
-            the second the activation energies of D and κ.
+            parameter values. "bpx" writes a BPX file with the median D(c) and κ(c), and with t+
+            and the thermodynamic factor at one concentration. Of several temperatures, the first has
+            every property at each, and the second the activation energies of D and κ.
         draws: For PyBaMM, how many posterior draws to include; by default 100, if there are as many.
         into: For BPX, a cell's file, to be copied with those fields replaced.
         force: Whether to replace an earlier export.

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from pnfem.results.result import Result, band
 
 _CURVES = {"diffusivity": "Diffusivity [m2.s-1]", "conductivity": "Conductivity [S.m-1]"}
 _TRANSFERENCE = "Cation transference number"
+_FACTOR = "Thermodynamic factor"
 _ENERGY = "{} activation energy [J.mol-1]"
 _REST_OF_A_CELL = ("Cell", "Negative electrode", "Positive electrode", "Separator")
 
@@ -37,13 +38,10 @@ def document(result: Result, into: Path | None) -> tuple[str, list[str]]:
             "with --into"
         )
     chosen = dict.fromkeys(by_temperature(result), _reference_temperature(result, parts))
+    own = parts.setdefault("User-defined", {})
     if "transference_number" in result.properties:
-        reference = chosen.get("transference_number")
-        t = float(
-            band(result, "transference_number", result.reference_concentration, reference).value
-        )
-        notes[:0] = _lost(result, t, electrolyte.get(_TRANSFERENCE), reference)
-        electrolyte[_TRANSFERENCE] = t
+        c0 = result.reference_concentration if into is None else _initial_concentration(content)
+        notes[:0] = _set_the_potential(result, electrolyte, own, c0, chosen)
     if into is None and "conductivity" not in result.properties:
         notes.append(
             "BPX demands a conductivity, which this result lacks, so it is 0 here. Add a "
@@ -65,10 +63,21 @@ def document(result: Result, into: Path | None) -> tuple[str, list[str]]:
             electrolyte[key] = {"x": c.tolist(), "y": values.tolist()}
             notes += filter(None, [note])
 
-    if into is None:
-        header["Description"] = " ".join(notes)
+    # PyBaMM would let a user-defined entry of such a name override the electrolyte's.
+    for name in set(result.properties) - {"thermodynamic_factor"}:
+        own.pop(PROPERTIES[name].pybamm_key, None)
+    if not own:
+        del parts["User-defined"]
+    if content.pop("Validation", None):
+        notes.append("The file's validation data were for its own electrolyte, and are left out.")
+    origin = (
+        f"A copy of {into.name}, with an electrolyte from pnfem {pnfem.__version__}."
+        if into
+        else ""
+    )
+    header["Description"] = " ".join([origin, *notes]).strip()
     if not result.converged:
-        header["Description"] = f"{UNCONVERGED} {header.get('Description', '')}".strip()
+        header["Description"] = f"{UNCONVERGED} {header['Description']}"
     return json.dumps(content, indent=2) + "\n", notes
 
 
@@ -80,29 +89,72 @@ def _electrolyte_alone() -> dict[str, Any]:
     }
 
 
-def _lost(result: Result, t: float, replaced: object, kelvins: float | None) -> Iterator[str]:
-    """What the format cannot hold. The file's t+ is to be t, and was `replaced`."""
-    c0 = result.reference_concentration
+def _initial_concentration(content: dict[str, Any]) -> float:
+    """That of a file's electrolyte [mol/m³]. BPX 1.0 has moved it, and PyBaMM has a default."""
+    match content:
+        case {
+            "State": {"Initial conditions": {"Initial electrolyte concentration [mol.m-3]": c0}}
+        } | {"Parameterisation": {"Electrolyte": {"Initial concentration [mol.m-3]": c0}}} if (
+            isinstance(c0, int | float) and c0 > 0
+        ):
+            return float(c0)
+    return 1000.0
+
+
+def _set_the_potential(
+    result: Result,
+    electrolyte: dict[str, Any],
+    own: dict[str, Any],
+    c0: float,
+    kelvins: Mapping[str, float | None],
+) -> list[str]:
+    """Write t+ and the thermodynamic factor χ at c0. The diffusion potential follows (1 - t+) χ.
+
+    BPX has only a number for t+, and no field for χ. PyBaMM takes χ from the file's `own`, user-defined
+    entries, but fails there on a table or an expression; so χ is a number too.
+
+    Returns:
+        What the user should know.
+    """
+
+    def median(name: str, c: ArrayLike) -> NDArray:
+        return band(result, name, c, kelvins.get(name)).value
+
+    observed = np.linspace(*result.observed_range, 50)
+    t, spread = float(median("transference_number", c0)), median("transference_number", observed)
     note = f"BPX holds only one t+, so this is {t:.3f}, its value at {c0:.4g} mol/m3."
     if result.curves.varies:
-        spread = band(
-            result, "transference_number", np.linspace(*result.observed_range, 50), kelvins
-        ).value
         note += f" Over the observed range it runs from {spread.min():.3f} to {spread.max():.3f}."
-    if kelvins is not None:
-        note += " It cannot depend on the temperature either."
-    if isinstance(replaced, int | float) and replaced < 1:
+    if not 0.999 * observed[0] <= c0 <= 1.001 * observed[-1]:
         note += (
-            f" It makes the diffusion potential {(1 - t) / (1 - replaced):.3g} times the file's."
+            f" That concentration is outside the observed {observed[0]:.4g} to {observed[-1]:.4g}."
         )
-    yield note
+    if "transference_number" in kelvins:
+        note += " It cannot depend on the temperature either."
+    old_t = own.get(_TRANSFERENCE, electrolyte.get(_TRANSFERENCE))
+    old_factor = own.pop(_FACTOR, 1.0)
+    electrolyte[_TRANSFERENCE] = t
+
     if "thermodynamic_factor" in result.properties:
-        factor = band(result, "thermodynamic_factor", c0, kelvins).value
-        yield (
-            f"BPX has no field for the thermodynamic factor, which is {factor:.3g} there. A simulator "
-            "will take it as 1, and its diffusion potential will be wrong by that factor; the export "
-            "to PyBaMM has it."
-        )
+        own[_FACTOR] = factor = float(median("thermodynamic_factor", c0))
+        ratios = (1 - spread) * median("thermodynamic_factor", observed) / ((1 - t) * factor)
+        return [
+            note,
+            f"The thermodynamic factor there, {factor:.3g}, is a user-defined entry, which PyBaMM uses and "
+            f"other simulators may not. Over the observed range, the diffusion potential should be "
+            f"{ratios.min():.2g} to {ratios.max():.2g} times what these two numbers give; the export to "
+            "PyBaMM has that.",
+        ]
+    if old_t is None:
+        return [note]
+    if not (isinstance(old_t, int | float) and isinstance(old_factor, int | float)):
+        lost = "The file's thermodynamic factor went with its own t+, and is left out."
+        return [f"{note} {lost} The diffusion potential is no longer the file's."]
+    own[_FACTOR] = factor = old_factor * (1 - old_t) / (1 - t)
+    return [
+        f"{note} The thermodynamic factor was not measured. It is set to {factor:.3g}, as a user-defined "
+        "entry, which in PyBaMM keeps the file's diffusion potential."
+    ]
 
 
 def _lacking(parts: dict[str, Any], into: Path | None) -> Iterator[str]:
@@ -182,8 +234,12 @@ def _read(path: Path) -> dict[str, Any]:
             f"{path}, line {error.lineno}: this is not JSON ({error.msg}); give a BPX file"
         ) from None
     match content:
-        case {"Parameterisation": {"Electrolyte": dict()}}:
-            return content
+        case {"Parameterisation": {"Electrolyte": dict()} as parts}:
+            parts["User-defined"] = parts.get("User-defined") or {}
+            if isinstance(parts["User-defined"], dict) and isinstance(
+                content.get("Header", {}), dict
+            ):
+                return content
     raise InputError(
         f"{path}: it has no Parameterisation with an Electrolyte; give the BPX file of a DFN or SPMe "
         "model, or leave out --into"

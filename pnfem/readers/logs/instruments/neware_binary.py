@@ -12,7 +12,7 @@ import zlib
 from pathlib import Path
 
 from pnfem.errors import InputError
-from pnfem.problem.limits import LARGEST_FILE, MOST_POINTS
+from pnfem.problem.limits import LARGEST_FILE
 from pnfem.readers.logs.format import Format
 from pnfem.readers.tables.frames import FrameTable, check_length, read_by
 from pnfem.readers.tables.sheet import Sheet
@@ -74,6 +74,8 @@ def _is_ndax(raw: bytes, path: Path) -> bool:
             f"{path}: unpacked, it is past the limit of {LARGEST_FILE // 10**6} MB; export its records "
             "from BTSDA, and thin them"
         )
-    if "data_runInfo.ndc" in sizes and sizes["data.ndc"] > 9 * MOST_POINTS:  # a row has 8 bytes
-        check_length(sizes["data.ndc"] // 9 + 1, path)
+    if (
+        "data_runInfo.ndc" in sizes
+    ):  # after its first page of 4 kB, all but the last then hold 495 rows
+        check_length(max(495 * (sizes["data.ndc"] // 4096 - 2), 1), path)
     return True
