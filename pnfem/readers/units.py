@@ -67,8 +67,8 @@ _ANY_CASE = {
     for spellings in (
         *("s sec secs second seconds", "ms", "min mins minute minutes", "h hr hrs hour hours"),
         *("cm", "dm", "um μm micron microns", "nm", "mol mole moles", "mmol", "kmol", "kg", "g"),
-        *("L", "mL", "A amp amps", "mA mamps milliamps", "uA μA", "nA", "V volt volts", "mV"),
-        *("day days", "Ah ahr", "mAh mahr", "uAh μAh", "ohm ohms"),
+        *("L", "mL", "A amp amps ampere amperes", "mA mamps milliamps", "uA μA", "nA"),
+        *("V volt volts", "mV", "day days", "Ah ahr", "mAh mahr", "uAh μAh", "ohm ohms"),
     )
     for spelling in spellings.split()
 }

@@ -290,3 +290,23 @@ def test_a_workbook_with_decimal_commas_as_text_and_a_total():
     rows = rows_of({"Total time": hms(LOG.time), "I [uA]": 1e6 * LOG.current, "U [V]": LOG.voltage})
     rows[1:] = [[time, f"{i:.1f}".replace(".", ",") if i else 0, 1] for time, i, _ in rows[1:]]
     assert not notes_of(workbook(log=[*rows, ["Total", 200, 18]]))
+
+
+@pytest.mark.parametrize("word", ["Total", "MEAN", "Grand total:"])
+def test_a_total_under_a_column_of_words_is_not_a_row_of_the_log(word):
+    rows = rows_of({"Step name": np.where(LOG.current, "Pulse", "Rest"), **PLAIN})
+    assert not notes_of(text([*rows, [word, LOG.time.sum(), LOG.current.sum()]]))
+
+
+def test_a_log_whose_rows_are_all_called_means():
+    assert not notes_of(csv({"Statistic": np.full(len(LOG.time), "mean"), **PLAIN}))
+
+
+def test_units_that_are_spelled_out_in_capitals():
+    assert not notes_of(csv({"TIME_SECOND": LOG.time, "CURRENT_AMPERE": LOG.current}))
+
+
+def test_profiles_without_one_value_are_refused():
+    rows = [["t [s]", "x [mm]", "c [mol/m3]"], *([t, x, ""] for t in (60, 120) for x in (1, 2, 3))]
+    with pytest.raises(pnfem.InputError, match="every point has an empty or NaN cell"):
+        read_files("profiles", text(rows))

@@ -149,9 +149,14 @@ def _read_files(
                 raise InputError(
                     f"{path}: the limit is {MOST_POINTS:,} points in all; average neighbouring ones"
                 )
+    if count == 0:
+        raise InputError(
+            f"{files[0][0]}: every point has an empty or NaN cell; export the file again, with "
+            "its values"
+        )
     points = np.hstack(parts)
     points = points[:, np.lexsort(points[::-1])]
-    distinct = np.append(True, (points[:, 1:] != points[:, :-1]).any(axis=0))[:count]
+    distinct = np.append(True, (points[:, 1:] != points[:, :-1]).any(axis=0))
     if not distinct.all():
         findings.notes.append(
             f"{np.sum(~distinct)} points repeat others exactly, and were left out."

@@ -65,6 +65,7 @@ class _Pattern:
         self.width = len(columns)
         half = len(sample) / 2
         self._begins_with_a_digit = sum(row[0][:1].isdigit() for row in sample) > half
+        self._lists_means = sum(bool(_SUMMARY.fullmatch(row[0])) for row in sample) > half
         self.values = [j for j, column in columns if sum(map(cells.is_value, column)) > half]
         self.numbers = [j for j, column in columns if sum(map(cells.looks_numeric, column)) > half]
         if columns and not self.values:
@@ -79,6 +80,10 @@ class _Pattern:
         whole = len(self.values) >= 2 and all(j < len(row) and row[j] for j in self.values)
         return _count_values(row) >= (1 if whole else 2)
 
+    def sums_up(self, first_cell: str) -> bool:
+        """Whether a row that begins so is a total or a mean of the others."""
+        return not self._lists_means and bool(_SUMMARY.fullmatch(first_cell))
+
     def surely_numbers(self, grid: Grid, rows: NDArray) -> NDArray:
         """For each row, whether a glance shows that it is data, which spares a closer look."""
         sure = np.full(len(rows), bool(self.numbers))
@@ -89,7 +94,10 @@ class _Pattern:
             sure &= cells.begin_like_numbers(grid.column(rows, 0, width=3))
         elif 0 not in glanced:
             signs = [sign[0].encode() for sign in COMMENT]
-            sure &= ~np.isin(grid.column(rows, 0, width=1), signs)
+            words = grid.column(rows, 0, width=len("grand totals:"))
+            distinct = set(words[1:][words[1:] != words[:-1]])
+            sums = [word for word in distinct if self.sums_up(word.decode(errors="ignore").strip())]
+            sure &= ~np.isin(words.astype("S1"), signs) & ~np.isin(words, sums)
         return sure
 
 
@@ -136,12 +144,14 @@ def _is_text(row: list[str], pattern: _Pattern, *, among_numbers: bool) -> bool:
         return True
     if sum(map(bool, row)) <= 6 and block_label(row):
         return True
+    first = next(filter(None, row))
+    if among_numbers and pattern.sums_up(first):
+        return True
     if pattern.fits(row):
         return False
     if not among_numbers:
         return not _is_mostly_values(row, share=1)
-    first = next(filter(None, row))
-    if _SUMMARY.fullmatch(first) or first.endswith((":", "=")):
+    if first.endswith((":", "=")):
         return True
     return not any(map(cells.looks_numeric, row)) or (
         not cells.is_value(first) and sum(map(cells.looks_numeric, row)) < sum(map(bool, row)) / 3
