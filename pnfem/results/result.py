@@ -328,7 +328,9 @@ class Result:
         """`depth` calls lie between this one and the user's."""
         if temperature is None:
             return
-        asked = rules.array("temperature", temperature)
+        # A cell's own temperature may be asked for, and its tolerance has no meaning here.
+        plain = float(temperature) if isinstance(temperature, float) else temperature
+        asked = rules.array("temperature", plain)
         for kelvins in (asked.min(), asked.max()):
             check_temperature_of("temperature", kelvins)
         if not self.temperatures:

@@ -3,12 +3,13 @@
 import json
 import runpy
 import warnings
+from dataclasses import replace
 
 import electrolytes as true
 import h5py
 import numpy as np
 import pytest
-from conftest import needs, real_data
+from conftest import COINS, needs, real_data
 from electrolytes import KELVINS, neighbours, table
 from exact import F, R
 
@@ -205,3 +206,11 @@ def test_a_temperature_that_is_left_out_of_real_conductivities_is_predicted():
     print(f"{np.sum(held)} of {len(held)} are held, with an rms error of {rms:.1%}")
     assert np.sum(held) >= 31  # a right band holds fewer of these 35 with a probability of 3%
     assert rms < 0.04
+
+
+def test_a_cell_whose_temperature_has_a_tolerance_is_reported_at_the_declared_one(tmp_path):
+    case = pnfem.read_case(COINS.with_name("coin-900.toml"))
+    cell = replace(case.cell, temperature=pnfem.Uncertain(298.15, 1.0))
+    result = pnfem.fit(replace(case, cell=cell, terms=0), out=tmp_path)
+    assert (tmp_path / "figures" / "voltage.png").exists()
+    assert result.diffusivity(900.0, cell.temperature) == result.diffusivity(900.0)
