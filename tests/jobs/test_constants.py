@@ -46,12 +46,15 @@ def said(result, words):
 
 @pytest.fixture(scope="module")
 def five(tmp_path_factory):
-    """A result with five uncertain constants, its folder, and its case."""
+    """A result with five uncertain constants, its folder, and its case.
+
+    A share of its error budget has a Monte Carlo error of about √(2/ess).
+    """
     case = lab.with_tolerances(
         tube(length=4.05e-3, diameter=4.06e-3, origin=-2e-5, time_offset=90.0)
     )
     folder = tmp_path_factory.mktemp("five")
-    return pnfem.infer(case, out=folder, seed=1, ess=2000), folder, case
+    return pnfem.infer(case, out=folder, seed=1, ess=8000), folder, case
 
 
 def test_with_an_uncertain_area_the_chains_agree_with_quadrature():

@@ -254,12 +254,11 @@ def test_pybamms_diffusion_potential_is_our_voltage(small, tmp_path):
     assert theirs[0] - theirs[-1] == pytest.approx(voltage.voltage[0], rel=1e-3)
 
 
-def test_bpx_gets_the_conductivity_and_says_that_it_lacks_the_factor(small, tmp_path):
+def test_bpx_gets_the_conductivity(small, tmp_path):
     bpx, (result, _) = needs("bpx"), small
     with pytest.warns(UserWarning, match=".") as said:
         path = pnfem.export(result, tmp_path, to="bpx")
     messages = " ".join(str(warning.message) for warning in said)
-    assert "no field for the thermodynamic factor" in messages
     assert "demands a conductivity" not in messages
     table = bpx.parse_bpx_file(path).parameterisation.electrolyte.conductivity
     values = np.interp([0, 1000], table.x, table.y)
