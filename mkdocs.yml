@@ -9,8 +9,8 @@ extra_css: [site.css]
 nav:
   - index.md
   - installing.md
-  - Tutorials: [tutorial-x-ray.md, tutorial-coin-cells.md, walk-through.md]
-  - Your experiment: [data-files.md, tolerances.md, studies.md, voltage.md, campaigns.md, meshes.md]
+  - Tutorials: [tutorial-x-ray.md, tutorial-coin-cells.md, tutorial-planning.md, walk-through.md]
+  - Your experiment: [planning.md, data-files.md, tolerances.md, studies.md, voltage.md, campaigns.md, meshes.md]
   - Your result: [results.md, warnings.md, evidence.md, exports.md]
   - Running it: [clusters.md, long-runs.md, performance.md, python.md, physics.md]
   - Look it up: [glossary.md, commands.md, case-file.md, reference.md]

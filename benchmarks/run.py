@@ -1,7 +1,7 @@
 """pnfem beside its peers and its earlier releases: `make benchmark`.
 
 Name some of the parts (solves, commands, sizes, coins, campaign, ranks, constants, pints, scaling,
-memory, solids, reading, longest, rests, studies, ladder) to run those alone.
+memory, solids, reading, longest, rests, studies, ladder, plans) to run those alone.
 """
 
 import functools
@@ -21,6 +21,7 @@ from compiled import numba_solver
 from constants import constants
 from long_rests import rests
 from measure import FIRST_RELEASE, ROOT, command, in_turn, installed, python, ratio, seconds, show
+from plans import plans
 from reading import longest, reading
 from sizes import campaign, coins, ranks, sizes
 from studies import ladder, studies
@@ -28,7 +29,7 @@ from studies import ladder, studies
 import pnfem
 from pnfem.estimation.method import Method
 from pnfem.experiment.study import Study
-from pnfem.inference.chains import Plan, generator
+from pnfem.inference.chains import Quota, generator
 from pnfem.inference.diagnostics import diagnose
 from pnfem.inference.sampler import BATCH
 from pnfem.parameters.unknowns import Unknowns
@@ -63,8 +64,8 @@ class Sampling:
         self.estimate = preparation.estimate
         self.target = method.target(self.estimate.unknowns, self.estimate.mode.prior)
         self.model = self.estimate.model(method.data, method.solver)
-        plan = Plan(chains=1, ess=1000, draws=None)
-        self._chain = method.chain(preparation, self.target, plan, generator(1))
+        quota = Quota(chains=1, ess=1000, draws=None)
+        self._chain = method.chain(preparation, self.target, quota, generator(1))
         self.draws = len(self._chain.propose())
 
     def __call__(self) -> None:
@@ -291,6 +292,7 @@ if __name__ == "__main__":
         rests,
         studies,
         ladder,
+        plans,
     ]
     print("| figure | measured |\n|---|---|")
     for part in parts:

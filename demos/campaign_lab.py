@@ -80,6 +80,7 @@ class Lab(NamedTuple):
         scatter: The standard deviations of the logarithms of a cell's rate and of its voltage's height.
         with_resistances: Whether each cell's bulk resistance is measured.
         as_independent: Whether the separator's errors are wrongly declared as each cell's own.
+        faults: The `DISTURBANCES` of each cell's voltage.
     """
 
     truth: Electrolyte
@@ -87,6 +88,7 @@ class Lab(NamedTuple):
     scatter: NDArray
     with_resistances: bool
     as_independent: bool
+    faults: tuple[str, ...] = ("rough", "stretched")
 
 
 def coin_cell(lab: Lab, c0: float, T: float, name: str, rng: Generator) -> pnfem.Case:
@@ -104,7 +106,7 @@ def coin_cell(lab: Lab, c0: float, T: float, name: str, rng: Generator) -> pnfem
     voltage = coin_lab.diffusion_voltage(curves, c0, steps, TIMES, length=length, **lab.separator)
     voltage *= height * T / coin_lab.TEMPERATURE
     voltage += rng.normal(0.0, 1e-3) + rng.normal(0.0, 1e-4, len(TIMES))
-    voltage += sum(coin_lab.DISTURBANCES[fault](rng) for fault in ("rough", "stretched"))
+    voltage += sum(coin_lab.DISTURBANCES[fault](rng) for fault in lab.faults)
     ohms = macmullin * length / (lab.truth.conductivity(c0, T) * area) * rng.lognormal(0.0, 0.01)
 
     errors = _OWN | (SHARED if lab.as_independent else {})

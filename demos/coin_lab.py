@@ -57,17 +57,17 @@ def electrolyte(rng: Generator) -> Electrolyte:
     )
 
 
-def diffusion_voltage(
+def concentrations(
     truth: Electrolyte,
     c0: float,
     steps: Sequence[tuple[float, float]],
-    times: NDArray = TIMES,
+    times: NDArray,
     *,
     length: float = DECLARED["length"],
     porosity: float = DECLARED["porosity"],
     tortuosity: float = DECLARED["tortuosity"],
 ) -> NDArray:
-    """The voltage [V] at rest, under `steps` of current density that are given as (start, value)."""
+    """As (volume, time), under `steps` of current density that are given as (start, value)."""
     dx = length / _VOLUMES
 
     def rate(_: float, c: NDArray, density: float) -> NDArray:
@@ -84,44 +84,67 @@ def diffusion_voltage(
         state, inside = solved.y[:, -1], (start < times) & (times <= end)
         if inside.any():
             c[:, inside] = solved.sol(times[inside])
+    return c
+
+
+def diffusion_voltage(
+    truth: Electrolyte,
+    c0: float,
+    steps: Sequence[tuple[float, float]],
+    times: NDArray = TIMES,
+    **cell: float,
+) -> NDArray:
+    """The voltage [V] at rest, likewise."""
+    c = concentrations(truth, c0, steps, times, **cell)
     # At rest a profile is flat at the electrodes, so a parabola gives its values there.
     return truth.potential((9 * c[0] - c[1]) / 8) - truth.potential((9 * c[-1] - c[-2]) / 8)
 
 
-def _after_the_pulse(decay: Callable[[NDArray], NDArray]) -> NDArray:
-    return np.where(TIMES > OFF, decay(np.maximum(TIMES - OFF, 1.0)), 0.0)
+class Timing(NamedTuple):
+    """The even times of a log's rows, and when its pulse begins and ends [s]."""
+
+    times: NDArray = TIMES
+    on: float = ON
+    off: float = OFF
+
+    def after_the_pulse(self, decay: Callable[[NDArray], NDArray]) -> NDArray:
+        """A function of the time since then."""
+        return np.where(self.times > self.off, decay(np.maximum(self.times - self.off, 1.0)), 0.0)
 
 
-def _rough(rng: Generator) -> NDArray:
+USUAL = Timing()
+
+
+def _rough(rng: Generator, log: Timing = USUAL) -> NDArray:
     """0.2 mV, which forgets itself in 10 to 100 min."""
-    memory = np.exp(-INTERVAL / rng.uniform(600, 6000))
-    kicks = 2e-4 * rng.standard_normal(len(TIMES))
+    memory = np.exp(-(log.times[1] - log.times[0]) / rng.uniform(600, 6000))
+    kicks = 2e-4 * rng.standard_normal(len(log.times))
     kicks[1:] *= np.sqrt(1 - memory**2)
     return scipy.signal.lfilter([1.0], [1.0, -memory], kicks)
 
 
-def _exponential(rng: Generator) -> NDArray:
+def _exponential(rng: Generator, log: Timing = USUAL) -> NDArray:
     height, life = rng.uniform(3e-3, 15e-3), rng.uniform(10, 100)
-    return _after_the_pulse(lambda t: height * np.exp(-t / life))
+    return log.after_the_pulse(lambda t: height * np.exp(-t / life))
 
 
-def _stretched(rng: Generator) -> NDArray:
+def _stretched(rng: Generator, log: Timing = USUAL) -> NDArray:
     height, life = rng.uniform(3e-3, 15e-3), rng.uniform(5, 50)
-    return _after_the_pulse(lambda t: height * np.exp(-np.sqrt(t / life)))
+    return log.after_the_pulse(lambda t: height * np.exp(-np.sqrt(t / life)))
 
 
-def _logarithmic(rng: Generator) -> NDArray:
+def _logarithmic(rng: Generator, log: Timing = USUAL) -> NDArray:
     height = rng.uniform(0.5e-3, 1.5e-3)
-    return _after_the_pulse(lambda t: height * np.log1p((OFF - ON) / t))
+    return log.after_the_pulse(lambda t: height * np.log1p((log.off - log.on) / t))
 
 
-def _thermal(rng: Generator) -> NDArray:
-    return 5e-4 * np.sin(2 * np.pi * (TIMES / rng.uniform(1500, 6000) + rng.random()))
+def _thermal(rng: Generator, log: Timing = USUAL) -> NDArray:
+    return 5e-4 * np.sin(2 * np.pi * (log.times / rng.uniform(1500, 6000) + rng.random()))
 
 
-def _ageing(rng: Generator) -> NDArray:
+def _ageing(rng: Generator, log: Timing = USUAL) -> NDArray:
     height = rng.choice([-1, 1]) * rng.uniform(2e-3, 6e-3)
-    return height * np.exp(-TIMES / rng.uniform(1000, 4000))
+    return height * np.exp(-log.times / rng.uniform(1000, 4000))
 
 
 DISTURBANCES = {

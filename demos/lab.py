@@ -58,7 +58,7 @@ def draw_truth(terms: int, rng: np.random.Generator) -> pnfem.Simulation:
 def ranks_of_properties(result: pnfem.Result, truth: pnfem.Simulation) -> NDArray:
     """The share of the draws below the truth, for D and t+ at nine observed concentrations."""
     c = np.linspace(*result.observed_range, 9)
-    curves = (np.interp(c, GRID, curve) for curve in (truth.diffusivity, truth.transference_number))
+    curves = (truth.table(name, c) for name in result.properties)
     pairs = zip(result.draws(c), curves, strict=True)
     return np.array([np.mean(draws < curve, axis=(0, 1)) for draws, curve in pairs])
 

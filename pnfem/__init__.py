@@ -16,14 +16,16 @@ if TYPE_CHECKING:
     from pnfem.bands import Band
     from pnfem.errors import InputError
     from pnfem.experiment.case import Case
+    from pnfem.experiment.choices import Choices
     from pnfem.experiment.simulation import Simulated, Simulation
     from pnfem.experiment.study import Study
-    from pnfem.jobs.api import fit, infer, simulate
+    from pnfem.jobs.api import fit, infer, plan, simulate
     from pnfem.observations.profiles.data import Profiles
     from pnfem.observations.relaxation.data import Voltage
     from pnfem.observations.table.data import Measured
     from pnfem.paper.options import PaperMethod
     from pnfem.physics.transport import Fields, planck_nernst
+    from pnfem.planning.plan import Candidate, Plan
     from pnfem.problem.cell import Cell
     from pnfem.problem.current import Current
     from pnfem.problem.settings import NoiseSettings
@@ -38,8 +40,10 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Band",
+    "Candidate",
     "Case",
     "Cell",
+    "Choices",
     "Current",
     "Evidence",
     "Fields",
@@ -47,6 +51,7 @@ __all__ = [
     "Measured",
     "NoiseSettings",
     "PaperMethod",
+    "Plan",
     "PriorSettings",
     "Profiles",
     "Result",
@@ -58,6 +63,7 @@ __all__ = [
     "export",
     "fit",
     "infer",
+    "plan",
     "planck_nernst",
     "read_case",
     "read_result",
@@ -67,8 +73,10 @@ __all__ = [
 
 _HOMES = {
     "Band": "bands",
+    "Candidate": "planning.plan",
     "Case": "experiment.case",
     "Cell": "problem.cell",
+    "Choices": "experiment.choices",
     "Current": "problem.current",
     "Evidence": "results.evidence",
     "Fields": "physics.transport",
@@ -76,6 +84,7 @@ _HOMES = {
     "Measured": "observations.table.data",
     "NoiseSettings": "problem.settings",
     "PaperMethod": "paper.options",
+    "Plan": "planning.plan",
     "PriorSettings": "properties.prior",
     "Profiles": "observations.profiles.data",
     "Result": "results.result",
@@ -87,6 +96,7 @@ _HOMES = {
     "export": "results.exports",
     "fit": "jobs.api",
     "infer": "jobs.api",
+    "plan": "jobs.api",
     "planck_nernst": "physics.transport",
     "read_case": "readers.study_file",
     "read_result": "results.store",

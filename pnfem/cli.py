@@ -200,6 +200,28 @@ def check(
 
 
 @app.command()
+def plan(
+    case: CaseFile,
+    out: Out,
+    given: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Earlier results: add to them, and rank what to measure next."
+        ),
+    ] = None,
+    petsc: Petsc = "",
+    force: Force = False,
+    quiet: Quiet = False,
+) -> None:
+    """Foresee the bands of an experiment that has no data yet, and choose what is free in it."""
+    found = pnfem.plan(case, given, out=out, petsc_options=petsc, force=force, progress=not quiet)
+    if found is not None:
+        from pnfem.planning.summary import describe_plan
+
+        print(*describe_plan(found), f"Report: {out / 'plan.html'}", sep="\n", flush=True)
+
+
+@app.command()
 def simulate(
     case: CaseFile,
     out: Out,
@@ -377,7 +399,7 @@ def main() -> None:
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     gc.set_threshold(200_000)  # imports and figures make many objects, and little garbage
-    if sys.argv[1:2] in (["simulate"], ["fit"], ["infer"]):
+    if sys.argv[1:2] in (["plan"], ["simulate"], ["fit"], ["infer"]):
         # FFCx and ArviZ spend a second on loading these if they can, for work that a job never asks.
         for name in ("numba", "xarray", "arviz_base"):
             sys.modules.setdefault(name, None)  # type: ignore[arg-type]

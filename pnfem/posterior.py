@@ -40,6 +40,7 @@ class Dataset:
         constants: Those of its constants that are to be inferred.
         cells: For each cell, its observations by the name of their kind.
         direct: Likewise those that need no solve.
+        parts: All of them in turn.
         values: All their values, end to end.
         noise: Their noise.
     """
@@ -62,6 +63,7 @@ class Dataset:
             name: [placed(each) for each in kind.observations(study)]
             for name, kind in DIRECT.items()
         }
+        self.parts = parts
         self.values = np.concatenate([part.observation.values for part in parts])
         self.noise = _noise_of(parts)
 

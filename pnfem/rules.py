@@ -21,6 +21,10 @@ WIDEST = 100.0
 """A logarithm's standard deviation beyond this is a slip."""
 
 
+class Default(float):
+    """A value that the user has not chosen. The same number, if it is given, is a plain float."""
+
+
 def refuse(key: str, value: object, demand: str) -> NoReturn:
     """Raise an `InputError` which says what the value must be."""
     shown = value.item() if isinstance(value, np.generic) else value

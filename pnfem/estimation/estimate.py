@@ -27,13 +27,15 @@ from pnfem.properties.model import SWING
 from pnfem.results.agreement import Agreement
 from pnfem.results.evidence import Evidence
 from pnfem.runtime.progress import Progress
-from pnfem.solvers.model import Model, Solution, Solver
+from pnfem.solvers.model import Model, Solver
 from pnfem.solvers.stepping import SolveFailed
 from pnfem.solvers.system import Resolution
 
 _NEAR = 1.0  # standard deviations from the mode, which will do until the grids are settled
 _NEARER = 0.3  # likewise, until the replicates' scatter is
-_SWING_SD = 0.1  # of its logarithm's prior, once the interval is settled
+
+SWING_SD = 0.1
+"""That of its logarithm's prior, once the interval is settled."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -223,7 +225,9 @@ class _Search:
         given, best = self.data.study.interval, self.mode.coefficients
         if given is not None:
             return np.array(given)
-        reached = _widened_range(self.model.solve(best), self.data.study.measured)
+        solution = self.model.solve(best)
+        of_cells = [max(min(solution.lowest), 0.0), solution.highest] if solution.cells else []
+        reached = interval_around(of_cells, self.data.study.measured)
         return np.divide(reached, self.model.unknowns.stretch(best))
 
     def _follow_interval(self) -> None:
@@ -248,16 +252,15 @@ class _Search:
         mean, sd = unknowns.prior(self.data.study.prior, **self._rough)
         if self._swing.size:
             swing = unknowns.curves.parts[SWING]
-            mean[swing], sd[swing] = self._swing, _SWING_SD
+            mean[swing], sd[swing] = self._swing, SWING_SD
         prior = Prior.independent(mean, sd).scaled(unknowns.variation_scales(self._widening))
         self.model = model
         self.mode = self.data.fit(model, prior, start, sizes, tolerance)
 
 
-def _widened_range(solution: Solution, tables: Sequence[Measured]) -> tuple[float, float]:
-    """The range of a solution over its whole cells and of the tables, widened by 5% at each end."""
-    reached = [max(min(solution.lowest), 0.0), solution.highest] if solution.cells else []
-    reached += [c for table in tables for c in table.span]
+def interval_around(of_cells: Sequence[float], tables: Sequence[Measured]) -> tuple[float, float]:
+    """The range of what the cells reach [mol/m³] and of the tables, widened by 5% at each end."""
+    reached = [*of_cells, *(c for table in tables for c in table.span)]
     low, high = min(reached), max(reached)
     margin = 0.05 * max(high - low, 1e-6 * high)
     return max(low - margin, 0.0), high + margin

@@ -13,7 +13,7 @@ from pnfem.estimation.estimate import Estimate, find_estimate
 from pnfem.estimation.residuals import about_the_residuals
 from pnfem.estimation.split import about_a_weak_split
 from pnfem.experiment.study import Study
-from pnfem.inference.chains import Plan, Sampler, generator
+from pnfem.inference.chains import Quota, Sampler, generator
 from pnfem.inference.prior import Prior
 from pnfem.inference.sampler import Chain, Tuning
 from pnfem.inference.target import Target
@@ -93,7 +93,7 @@ class Method:
         return self.data.target(unknowns, prior)
 
     def chain(
-        self, preparation: Preparation, target: Target, plan: Plan, rng: np.random.Generator
+        self, preparation: Preparation, target: Target, quota: Quota, rng: np.random.Generator
     ) -> Sampler:
         """A new chain."""
         assert preparation.tuning is not None

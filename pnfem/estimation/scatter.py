@@ -59,10 +59,16 @@ def _are_replicates(one: Cell, other: Cell) -> bool:
 
 
 def factors(study: Study, spreads: Mapping[str, float]) -> list[Parameter]:
-    """Each cell's two, under these spreads."""
+    """Each cell's two, under these spreads; or none, if there are no replicates."""
+    return factors_of_all(study, spreads) if scattering(study) else []
+
+
+def factors_of_all(study: Study, spreads: Mapping[str, float]) -> list[Parameter]:
+    """Those that the cells would have beside replicates."""
     return [
         Parameter(Name(label, key), quantity, 1.0, spreads[key])
-        for label in scattering(study)
+        for label, case in zip(study.labels, study.cases, strict=True)
+        if case.profiles is None
         for key, quantity in SCATTER_CONSTANTS.items()
     ]
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from pnfem import rules
 from pnfem.errors import InputError
+from pnfem.experiment.choices import Choices
 from pnfem.experiment.simulation import Simulation
 from pnfem.observations.kinds import DIRECT, READINGS, SIZES, SOLVED
 from pnfem.observations.profiles.data import Profiles
@@ -61,7 +62,8 @@ class Case:
         prior: The prior on the properties.
         noise: The noise model.
         constants: For a weak form of one's own, its constants by name. Each may be `Uncertain`.
-        simulation: What `simulate` needs.
+        simulation: What `simulate` and `plan` need.
+        choices: What `plan` aims at, and may choose.
         name: What to call the case in messages: its file, if it has one.
         text: The text of that file.
         sources: Which files were read, and in which units.
@@ -88,6 +90,7 @@ class Case:
     noise: NoiseSettings = field(default_factory=NoiseSettings)
     constants: Mapping[str, float] = field(default_factory=dict)
     simulation: Simulation | None = None
+    choices: Choices | None = None
     name: str = "the case"
     text: str = ""
     sources: tuple[str, ...] = ()
@@ -102,6 +105,7 @@ class Case:
         rules.instance("prior", self.prior, PriorSettings)
         rules.instance("noise", self.noise, NoiseSettings)
         rules.instance("simulation", self.simulation, Simulation, optional=True)
+        rules.instance("choices", self.choices, Choices, optional=True)
         check_model(self.terms, self.link, self.interval, self.reference_temperature)
         rules.integer("degree", self.degree, at_least=1, at_most=4, optional=True)
         if not isinstance(self.readings, Mapping) or self.readings.keys() - READINGS.keys():

@@ -12,15 +12,29 @@ from pnfem.observations.kinds import SOLVED
 from pnfem.observations.profiles.checks import ACROSS, check_blur, check_locations, lies_across
 from pnfem.observations.relaxation.checks import check_temperature
 from pnfem.observations.relaxation.unsettled import with_its_start
+from pnfem.observations.table.planned import PlannedTable
 from pnfem.problem.wording import about
+from pnfem.properties.catalogue import TRANSPORT
 
 
 def check_simulation(case: Case) -> tuple[Simulation, list[str]]:
-    """What is to be simulated, and warnings; raises `InputError` if it cannot be."""
+    """What is to be simulated at its temperature, and warnings; raises `InputError` if it cannot be."""
+    simulation, notes = check_what_is_wanted(case)
+    if not set(TRANSPORT) <= set(simulation.guessed):
+        refuse(
+            case, "[simulate] give either both diffusivity and transference_number, or properties"
+        )
+    return simulation.at(case.cell.temperature), notes
+
+
+def check_what_is_wanted(case: Case) -> tuple[Simulation, list[str]]:
+    """Likewise for the measurements alone, whatever the properties."""
     simulation = case.simulation
     if simulation is None:
         refuse(case, "[simulate] is missing; add it, with the properties and the times")
     times = simulation.all_times
+    if not len(times):
+        refuse(case, "[simulate] times is missing; add it, or for a voltage its duration")
     if simulation.voltage_times is not None:
         check_temperature(case)
     if times[0] < min(0.0, case.current.times[0]):
@@ -55,6 +69,9 @@ def unshared_properties(simulations: list[Simulation]) -> list[str]:
 
 def check_study(study: Study) -> tuple[Study, list[str]]:
     """The study with only the points that can be fitted, and the warnings of all its cases."""
+    for table in study.measured:
+        if isinstance(table, PlannedTable):
+            refuse(table, "it is only planned, and has no values; give its [[measured]] a file")
     cases, warnings = [], []
     for label, case in zip(study.labels, study.cases, strict=True):
         usable, notes = check_measurements(case)

@@ -1,7 +1,8 @@
-"""Known properties, and the measurements that are wanted of them."""
+"""Known or guessed properties, and the measurements that are wanted of them."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,16 +11,26 @@ from pnfem import rules
 from pnfem.errors import InputError
 from pnfem.observations.profiles.data import Profiles
 from pnfem.observations.relaxation.data import Voltage
+from pnfem.problem.cell import Cell
 from pnfem.problem.limits import MOST_POINTS, MOST_PROFILES
-from pnfem.properties.catalogue import TRANSPORT
+from pnfem.problem.salt import GAS_CONSTANT
+from pnfem.properties.catalogue import PROPERTIES, TRANSPORT
+
+ROOM = 298.15
+"""The temperature [K] at which a D is given that has an activation energy."""
+
+_INSTRUMENT = ("origin", "direction", "time_offset", "scale", "blur", "normalised", "window")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Simulation:
-    """What `simulate` is to compute.
+    """What `simulate` is to compute, or what `plan` is to expect.
+
+    The attributes from `conductivity` on serve only a plan.
 
     Attributes:
-        diffusivity: D [m²/s]: one value, or one for each of `concentration`.
+        diffusivity: D [m²/s]: one value, or one for each of `concentration`. A plan that is given an
+            earlier result needs none of the properties.
         transference_number: t+, likewise.
         thermodynamic_factor: χ, likewise. Only the voltage needs it.
         concentration: Rising concentrations [mol/m³]. The properties are linear between them and
@@ -32,6 +43,15 @@ class Simulation:
         voltage_times: The times at which the voltage is wanted [s], if it is. It is the diffusion
             potential alone, which is the whole voltage only at rest.
         voltage_noise: The standard deviation of white noise to add to it [V].
+        activation_energy: That of D [J/mol]. With it, `diffusivity` is at 25 °C, and not at the cell's
+            temperature.
+        conductivity: κ [S/m]. One value is that at the middle cell's concentration.
+        within: For properties that are guessed only roughly, by their names: the factor by which each
+            may be higher or lower. That of t+ is on 1 - t+.
+        resistance_noise: If the cell's bulk resistance will be measured, its relative standard deviation.
+        instrument: What the profiles will be read with: any of the "origin", "direction", "time_offset",
+            "scale", "blur" and "normalised" of `Profiles`, and the two ends of a "window" [m].
+        skip: As in `Voltage` [s].
 
     Examples:
         >>> falling = pnfem.Simulation(
@@ -42,8 +62,8 @@ class Simulation:
         ... )
     """
 
-    diffusivity: float | NDArray
-    transference_number: float | NDArray
+    diffusivity: float | NDArray | None = None
+    transference_number: float | NDArray | None = None
     thermodynamic_factor: float | NDArray | None = None
     concentration: NDArray | None = None
     times: NDArray = field(default_factory=lambda: np.empty(0))
@@ -53,17 +73,24 @@ class Simulation:
     noise: float = 0.0
     voltage_times: NDArray | None = None
     voltage_noise: float = 0.0
+    activation_energy: float | None = None
+    conductivity: float | NDArray | None = None
+    within: Mapping[str, float] = field(default_factory=dict)
+    resistance_noise: float | None = None
+    instrument: Mapping[str, Any] = field(default_factory=dict)
+    skip: float | None = None
 
     def __post_init__(self) -> None:
-        optional = "thermodynamic_factor", "concentration", "locations", "voltage_times"
-        keys = [*TRANSPORT, *(key for key in optional if getattr(self, key) is not None)]
-        if self.voltage_times is None or np.size(self.times):
-            keys.append("times")
-        for key in keys:
+        optional = *PROPERTIES, "concentration", "locations", "voltage_times"
+        keys = [key for key in optional if getattr(self, key, None) is not None]
+        for key in keys + ["times"] * bool(np.size(self.times)):
             given = getattr(self, key)
             if np.size(given) == 0 or not np.isfinite(rules.array(key, given)).all():
                 rules.refuse(key, given, "one or more finite numbers")
-        rules.number("diffusivity", np.min(self.diffusivity), above=0)
+        for name in self.guessed:
+            if not PROPERTIES[name].complement:
+                rules.number(name, np.min(getattr(self, name)), above=0)
+        self._check_the_plans_keys()
         self._check_voltage()
         rules.integer("points", self.points, at_least=1)
         rules.number("noise", self.noise, at_least=0)
@@ -82,14 +109,31 @@ class Simulation:
 
     def _check_voltage(self) -> None:
         rules.number("voltage_noise", self.voltage_noise, at_least=0)
-        if self.thermodynamic_factor is not None:
-            rules.number("thermodynamic_factor", np.min(self.thermodynamic_factor), above=0)
         if self.voltage_times is None:
             return
-        if self.thermodynamic_factor is None:
+        if self.thermodynamic_factor is None and self.diffusivity is not None:
             raise InputError("thermodynamic_factor: the voltage needs it; an ideal solution has 1")
         if np.size(self.voltage_times) > MOST_POINTS:
             raise InputError(f"voltage_times: the limit is {MOST_POINTS:,}; ask for fewer")
+
+    def _check_the_plans_keys(self) -> None:
+        rules.number(
+            "activation_energy", self.activation_energy, at_least=0, below=2e5, optional=True
+        )
+        rules.number("resistance_noise", self.resistance_noise, above=0, below=1, optional=True)
+        rules.number("skip", self.skip, at_least=0, optional=True)
+        for key, known in (("within", tuple(PROPERTIES)), ("instrument", _INSTRUMENT)):
+            if not isinstance(getattr(self, key), Mapping):
+                rules.refuse(key, getattr(self, key), "a dictionary")
+            for name in getattr(self, key):
+                rules.choice(key, name, known)
+        for name, factor in self.within.items():
+            rules.number(f"within {name}", factor, at_least=1, at_most=10)
+
+    @property
+    def guessed(self) -> list[str]:
+        """The names of the properties that it has."""
+        return [name for name in PROPERTIES if getattr(self, name, None) is not None]
 
     @property
     def properties(self) -> tuple[str, ...]:
@@ -105,7 +149,7 @@ class Simulation:
         rows = np.zeros(1) if self.concentration is None else np.ravel(self.concentration)
         if (np.diff(rows) < 0).any():
             raise InputError("concentration: it must rise; sort it, and the properties with it")
-        for key in self.properties:
+        for key in self.guessed:
             if np.size(getattr(self, key)) not in (1, len(rows)):
                 raise InputError(
                     f"{key}: it must be one value, or one for each of concentration; give that "
@@ -116,6 +160,21 @@ class Simulation:
         """The property of this name at concentrations [mol/m³]."""
         rows = np.zeros(1) if self.concentration is None else self.concentration
         return np.interp(concentration, rows, np.broadcast_to(getattr(self, name), len(rows)))
+
+    def at(self, temperature: float | None) -> Self:
+        """The same, with D at a temperature [K] if it has an activation energy."""
+        if temperature is None or self.activation_energy is None or self.diffusivity is None:
+            return self
+        factor = np.exp(self.activation_energy / GAS_CONSTANT * (1 / ROOM - 1 / temperature))
+        return replace(
+            self, diffusivity=factor * np.asarray(self.diffusivity), activation_energy=None
+        )
+
+    def locations_in(self, cell: Cell) -> NDArray:
+        """Those of each profile's points [m]."""
+        if self.locations is not None:
+            return np.asarray(self.locations, float)
+        return cell.span[0] + cell.length * (np.arange(self.points) + 0.5) / self.points
 
 
 class Simulated(NamedTuple):

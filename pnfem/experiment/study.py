@@ -21,7 +21,9 @@ from pnfem.experiment.case import (
     check_own_constants,
     declared_constants,
 )
+from pnfem.experiment.choices import Choices
 from pnfem.experiment.shared import shared_errors
+from pnfem.experiment.simulation import Simulation
 from pnfem.observations.kinds import DIRECT, KINDS
 from pnfem.observations.table.data import Measured
 from pnfem.parameters.names import SHARED
@@ -56,6 +58,8 @@ class Study:
         constants: As in `Case`.
         valence: As in `Cell`.
         salt_molar_volume: Likewise [m³/mol].
+        simulation: For tables alone, the guess of a plan. Cells have theirs in their cases.
+        choices: What `plan` aims at, and may choose; by default those of the first case that has any.
         name: What to call the study in messages.
         text: The text of its file.
         sources: Which of its own files were read, and in which units.
@@ -91,6 +95,8 @@ class Study:
         constants: Mapping[str, float] | None = None,
         valence: str | None = None,
         salt_molar_volume: float | None = None,
+        simulation: Simulation | None = None,
+        choices: Choices | None = None,
         name: str | None = None,
         text: str = "",
         sources: Sequence[str] = (),
@@ -101,6 +107,10 @@ class Study:
         self.name = name or (own[0].name if len(own) == 1 else "the study")
         self.text, self.sources, self.notes = text, tuple(sources), tuple(notes)
         rules.instance("prior", prior, PriorSettings, optional=True)
+        rules.instance("simulation", simulation, Simulation, optional=True)
+        rules.instance("choices", choices, Choices, optional=True)
+        self.simulation = simulation
+        self.choices = choices or next(filter(None, (case.choices for case in own)), None)
         check_own_constants(constants or {})
         model = {"terms": terms, "link": link, "interval": interval, "prior": prior}
         given = model | {"reference_temperature": reference_temperature, "constants": constants}
@@ -126,15 +136,20 @@ class Study:
     def __repr__(self) -> str:
         return f"<Study of {', '.join(self.names) or 'tables alone'}>"
 
-    def with_cases(self, cases: Iterable[Case]) -> "Study":
-        """The same study, with other cases."""
+    def with_cases(
+        self, cases: Iterable[Case], measured: Sequence[Measured] | None = None
+    ) -> "Study":
+        """The same study, with other cases; and with other tables, if those are given."""
+        cases = [case if measured is None else replace(case, measured=()) for case in cases]
         return Study(
             cases,
-            measured=self.measured,
-            shared=self.shared,
+            measured=self.measured if measured is None else measured,
+            shared=self.shared if cases else None,
             **self._settings,
             valence=self.salt.valence,
             salt_molar_volume=self.salt.molar_volume,
+            simulation=self.simulation,
+            choices=self.choices,
             name=self.name,
             text=self.text,
             sources=self.sources,

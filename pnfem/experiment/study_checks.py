@@ -9,15 +9,16 @@ from pnfem.observations.kinds import DIRECT
 from pnfem.uncertain import tolerance
 
 
-def check_shared(study: Study) -> list[str]:
-    """Warnings; raises `InputError` if a table cannot be used."""
+def check_shared(study: Study, *, is_whole: bool = True) -> list[str]:
+    """Warnings; raises `InputError` if a table cannot be used. One that adds to a result is not whole."""
     if study.is_unseparated and study.link == "identity":
         raise InputError(
             f"{study.name}: with voltages alone, the split between t+ and the thermodynamic factor is the "
             'prior\'s, and that needs their logarithms; remove [model] link = "identity"'
         )
     warnings = [note for kind in DIRECT.values() for note in kind.check(study)]
-    return [*study.notes, *warnings, *_about_the_separators(study), *_about_a_lone_cell(study)]
+    lone = _about_a_lone_cell(study) if is_whole else ()
+    return [*study.notes, *warnings, *_about_the_separators(study), *lone]
 
 
 def _about_the_separators(study: Study) -> Iterator[str]:

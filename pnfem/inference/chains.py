@@ -44,7 +44,7 @@ class Sampler(Protocol):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plan:
+class Quota:
     """How long to sample: `draws` in each chain or, if that is None, until `ess` is reached."""
 
     chains: int
@@ -108,7 +108,7 @@ def run_chains(
     comm: MPI.Comm,
     model: Model,
     create: Callable[[int], Sampler],
-    plan: Plan,
+    quota: Quota,
     assess: Callable[[Draws, bool], Diagnostics],
     progress: Progress,
     kept: Snapshot,
@@ -125,7 +125,7 @@ def run_chains(
         comm: The ranks that make this call together.
         model: This rank's model.
         create: Makes a chain from its number.
-        plan: How long to sample.
+        quota: How long to sample.
         assess: Gives the draws' diagnostics: of a cheap selection if its second argument is True.
         progress: Where to report the number of draws.
         kept: On rank 0, what to go on from, if anything. It is brought up to date at each meeting.
@@ -135,13 +135,13 @@ def run_chains(
     Returns:
         The draws on rank 0, and None elsewhere.
     """
-    own = range(comm.rank, plan.chains, comm.size)
+    own = range(comm.rank, quota.chains, comm.size)
     samplers = parallel.on_all(comm, lambda: {k: create(k) for k in own})
     counts = dict.fromkeys(own, 0)
     for k, mark in parallel.broadcast(comm, {k: mark for k, (mark, _) in kept.items()}).items():
         if k in own:
             samplers[k].state, samplers[k].rng.bit_generator.state, counts[k] = mark
-    goal, seconds, note = plan.goal(_LEAST_WASTE * plan.ess / plan.chains), 0.0, ""
+    goal, seconds, note = quota.goal(_LEAST_WASTE * quota.ess / quota.chains), 0.0, ""
     expected: int | None = goal
     sampled: Sampled | None = None
 
@@ -163,13 +163,13 @@ def run_chains(
         nonlocal sampled, note
         draws = _first(kept, goal)
         diagnostics = assess(draws, True)
-        if plan.ending(diagnostics, goal):
+        if quota.ending(diagnostics, goal):
             diagnostics = assess(draws, False)  # a run ends only on the full diagnostics
-        if ending := plan.ending(diagnostics, goal):
+        if ending := quota.ending(diagnostics, goal):
             sampled = Sampled(draws, diagnostics, ending, seconds)
             return None
         note = f"ESS {diagnostics.ess:.0f}, R-hat {diagnostics.r_hat:.3f}"
-        return plan.goal(goal * diagnostics.shortfall(plan.enough))
+        return quota.goal(goal * diagnostics.shortfall(quota.enough))
 
     while expected:
         began = time.monotonic()
@@ -177,11 +177,11 @@ def run_chains(
             for k, (mark, parts) in sent.items():
                 kept[k] = mark, [*(kept[k][1] if k in kept else []), _joined(parts)]
         done = comm.allreduce(sum(min(count, goal) for count in counts.values()))
-        progress.update("Sampling", done, expected * plan.chains, note)
+        progress.update("Sampling", done, expected * quota.chains, note)
         seconds += time.monotonic() - began
-        if done == goal * plan.chains:
+        if done == goal * quota.chains:
             expected = parallel.from_root(comm, review)
-            goal = min(plan.goal(goal * _MOST_GROWTH), expected or goal)
+            goal = min(quota.goal(goal * _MOST_GROWTH), expected or goal)
         pause(not expected)
     return sampled
 

@@ -1,4 +1,4 @@
-"""The three jobs, as users call them.
+"""The four jobs, as users call them.
 
 Each imports its solver only when it is called. Starting PETSc is collective, and not until then is it
 known which ranks take part.
@@ -13,6 +13,7 @@ from pnfem.experiment.case import Case
 from pnfem.experiment.study import Study
 from pnfem.jobs.request import MethodChoice, PathLike, Request
 from pnfem.physics.transport import WeakForm, planck_nernst
+from pnfem.planning.plan import Plan
 from pnfem.results.result import Result
 from pnfem.runtime import stack
 
@@ -160,3 +161,48 @@ def infer(
     request = Request(case, out, force, weak_form, petsc_options, comm, progress)
     options = sampling.Options(seed, chains, ess, draws, ranks_per_chain, resume, checkpoint_every)
     return sampling.run(request, method, options)
+
+
+def plan(
+    case: Case | Study | PathLike,
+    given: Result | PathLike | None = None,
+    *,
+    out: PathLike | None = None,
+    force: bool = False,
+    weak_form: WeakForm = planck_nernst,
+    petsc_options: Mapping[str, object] | str | None = None,
+    comm: MPI.Comm | None = None,
+    progress: bool = False,
+) -> Plan | None:
+    """The bands that an experiment would give, with whatever its `Choices` leave free chosen.
+
+    Args:
+        case: A case or a study, or its file. Its `Simulation` has the guess of the properties, and says
+            what will be measured. It needs no data.
+        given: An earlier result, or its folder. It is the guess, the experiment adds to what it knows,
+            and the candidates for a next measurement are ranked.
+        out: A folder to write the report and the programme to.
+        force: Whether to replace a plan that is in the folder.
+        weak_form: The physics.
+        petsc_options: Options for the linear solver, as "-pc_type lu" or {"pc_type": "lu"}.
+        comm: The ranks that make this call together; by default all.
+        progress: Whether to say what is going on.
+
+    Returns:
+        The plan on rank 0, and None on the other ranks.
+
+    Raises:
+        InputError: If the case or the folder cannot be used, or the limits allow no experiment.
+
+    Examples:
+        >>> from dataclasses import replace
+        >>> guess = pnfem.Simulation(diffusivity=2e-11, transference_number=0.4, times=[72000.0])
+        >>> plan = pnfem.plan(replace(pnfem.read_case("case.toml"), simulation=guess))
+        >>> plan.warnings[0][:33]
+        'The salt runs out at an electrode'
+    """
+    comm = stack.load_on(comm)
+    from pnfem.jobs import planning
+
+    request = Request(case, out, force, weak_form, petsc_options, comm, progress)
+    return planning.run(request, given)

@@ -41,6 +41,8 @@ def accurate_model(
     pulse_ends = jumps(case.current.until(times[-1]), times)[1:, 0]
     marks = np.union1d(times, pulse_ends)
     x = cell.span[0] + cell.length * (1 - np.cos(np.linspace(0, np.pi, 41))) / 2
+    assert simulation.diffusivity is not None
+    assert simulation.transference_number is not None
     link: Link = "log" if np.max(simulation.transference_number) < 1 else "identity"
     series = CosineSeries(terms=0, interval=(0.0, 2 * c0), link=link)
     unknowns = Unknowns(PropertyModel(series, simulation.properties))

@@ -7,6 +7,7 @@ import signal
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TypeVar
 
 from mpi4py import MPI
@@ -20,7 +21,8 @@ from pnfem.experiment.case import Case
 from pnfem.experiment.study import Study
 from pnfem.jobs.petsc_options import parse_petsc_options
 from pnfem.jobs.request import PathLike, Request
-from pnfem.readers.study_file import read_case
+from pnfem.readers.case_file import Wanted
+from pnfem.readers.study_file import read_wanted
 from pnfem.runtime import parallel
 from pnfem.runtime.folder import Folder
 from pnfem.runtime.progress import Progress
@@ -29,6 +31,10 @@ from pnfem.solvers.model import Solver
 from pnfem.solvers.system import Backend
 
 T = TypeVar("T")
+
+MEASUREMENTS = Wanted(profiles=True, simulation=False)
+SIMULATION = Wanted(profiles=False, simulation=True)
+PLAN = Wanted(profiles=False, simulation=True, tables=True)
 
 
 @dataclass
@@ -62,7 +68,7 @@ def run_job(
     request: Request,
     *,
     owned: Callable[[Case | Study], Sequence[str]],
-    simulating: bool = False,
+    wanted: Wanted = MEASUREMENTS,
     resume: bool = False,
     ranks_per_mesh: int | None = None,
 ) -> T | None:
@@ -70,10 +76,10 @@ def run_job(
 
     `owned` gives the patterns of the files that the job replaces in the folder.
 
-    The ranks that only follow a team's leader return None or, when `simulating`, what it returns.
+    The ranks that only follow a team's leader return None or, for a simulation, what it returns.
     """
     case, out, force, weak_form, petsc_options, comm, progress = request
-    given = _read(comm, case, simulating)
+    given = _read(comm, case, wanted)
     study = given if isinstance(given, Study) else Study([given])
     options = parse_petsc_options(petsc_options)
     size = _team_size(comm, study, ranks_per_mesh)
@@ -105,11 +111,11 @@ def run_job(
         except Exception as error:
             solver.team.dismiss(parallel.portable(error, comm.rank))
             raise
-        solver.team.dismiss(result if simulating and size > 1 else None)
+        solver.team.dismiss(result if wanted == SIMULATION and size > 1 else None)
         return result
 
 
-def _read(comm: MPI.Comm, case: Case | Study | PathLike, simulating: bool) -> Case | Study:
+def _read(comm: MPI.Comm, case: Case | Study | PathLike, wanted: Wanted) -> Case | Study:
     if isinstance(case, Case | Study):
         return case
     if not isinstance(case, str | os.PathLike):
@@ -117,7 +123,7 @@ def _read(comm: MPI.Comm, case: Case | Study | PathLike, simulating: bool) -> Ca
             f"the case is a {type(case).__name__}; give a file, a pnfem.Case or, for several cells, a "
             "pnfem.Study"
         )
-    read = functools.partial(read_case, case, profiles=not simulating, simulation=simulating)
+    read = functools.partial(read_wanted, Path(case), wanted)
     return parallel.from_root(comm, read)
 
 

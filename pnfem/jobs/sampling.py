@@ -15,7 +15,7 @@ from pnfem import rules
 from pnfem.errors import InputError
 from pnfem.estimation.description import describe
 from pnfem.estimation.method import CHAINS, Method
-from pnfem.inference.chains import Plan, Sampled, Sampler, generator, run_chains
+from pnfem.inference.chains import Quota, Sampled, Sampler, generator, run_chains
 from pnfem.inference.diagnostics import Diagnostics, diagnose
 from pnfem.inference.sampler import Draws, Tuning
 from pnfem.inference.target import NoStart
@@ -58,9 +58,9 @@ def run(request: Request, method: MethodChoice, options: Options) -> Result | No
             {"--seed": choose_seed(job.comm, seed), "--chains": max(job.comm.size, 2)},
             resume=resume,
         )
-        plan = Plan(chains=settled["--chains"], ess=ess or 1000, draws=draws)
+        quota = Quota(chains=settled["--chains"], ess=ess or 1000, draws=draws)
         try:
-            return _infer(job, chosen, checkpoint, plan, settled["--seed"], notes)
+            return _infer(job, chosen, checkpoint, quota, settled["--seed"], notes)
         except NoStart:
             raise InputError(
                 f"{job.study.name}: with any properties that fit the data, the salt is depleted at an "
@@ -84,7 +84,7 @@ def _check_options(
 
 
 def _infer(
-    job: Job, method: Method, checkpoint: Checkpoint, plan: Plan, seed: int, notes: list[str]
+    job: Job, method: Method, checkpoint: Checkpoint, quota: Quota, seed: int, notes: list[str]
 ) -> Result | None:
     comm, counts, crew = job.comm, job.solver.counts, job.solver.crew
     preparation = method.prepare(checkpoint, seed)
@@ -93,7 +93,7 @@ def _infer(
     target = method.target(estimate.unknowns, estimate.mode.prior)
 
     def create(number: int) -> Sampler:
-        return method.chain(preparation, target, plan, generator(seed, CHAINS, number))
+        return method.chain(preparation, target, quota, generator(seed, CHAINS, number))
 
     sizes = tuple(target.noise.unknown)
     c0 = [case.cell.initial_concentration for case in job.study.cases]
@@ -101,11 +101,11 @@ def _infer(
     counts.clear()
     # A rank that has no chain of its own helps with the batches of one.
     with (
-        parallel.split(comm, comm.rank % plan.chains) as of_one_chain,
+        parallel.split(comm, comm.rank % quota.chains) as of_one_chain,
         checkpoint.watching("chains") as (kept, pause),
     ):
         helped = functools.partial(crew.take_part, of_one_chain)
-        sampled = run_chains(comm, model, create, plan, assess, job.progress, kept, pause, helped)
+        sampled = run_chains(comm, model, create, quota, assess, job.progress, kept, pause, helped)
     kept.clear()  # the checkpoint has them, and `sampled` has a copy
     sampling_solves = counts["solves"] = comm.allreduce(counts["solves"])
 
@@ -119,7 +119,7 @@ def _infer(
         if len(result.cells) == 1:
             run["sampling_resolutions"] = [run["resolution"]]
         run["converged"] = sampled.ending == "converged"
-        run["diagnostics"] = _for_the_record(sampled, plan)
+        run["diagnostics"] = _for_the_record(sampled, quota)
         if preparation.tuning is not None:
             run["moves"] = _moves(preparation.tuning)
         run["counts"]["sampling_solves"] = sampling_solves
@@ -168,14 +168,14 @@ def _assess(
     return diagnose(quantities, groups.values(), draws.log_weight, links)
 
 
-def _for_the_record(sampled: Sampled, plan: Plan) -> ChainDiagnostics:
+def _for_the_record(sampled: Sampled, quota: Quota) -> ChainDiagnostics:
     accepted, diagnostics = sampled.draws.accepted, sampled.diagnostics
     record = ChainDiagnostics(
         r_hat=diagnostics.r_hat,
         ess=diagnostics.ess,
-        ess_wanted=plan.enough,
+        ess_wanted=quota.enough,
         noise_ess=diagnostics.noise_ess,
-        chains=plan.chains,
+        chains=quota.chains,
         draws=accepted.shape[1],
         acceptance=float(accepted.mean()),
         ending=sampled.ending,

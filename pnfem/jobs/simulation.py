@@ -17,14 +17,22 @@ from pnfem.experiment.simulation import Simulated, Simulation
 from pnfem.experiment.study import Study
 from pnfem.inference.chains import generator
 from pnfem.jobs.forward import accurate_model, depletion_time, moments_to_resolve
-from pnfem.jobs.job import Job, choose_seed, run_job
+from pnfem.jobs.job import SIMULATION, Job, choose_seed, run_job
 from pnfem.jobs.request import Request
 from pnfem.observations.profiles.data import Profiles
 from pnfem.observations.profiles.design import Image
 from pnfem.observations.relaxation.data import Voltage
 from pnfem.observations.relaxation.design import Readings
+from pnfem.observations.table.planned import PlannedTable, simulated_file
+from pnfem.planning.tables import simulated_tables
 from pnfem.problem.wording import about, duration
-from pnfem.results.summaries import PROFILES_FILE, VOLTAGE_FILE, write_profiles, write_voltage
+from pnfem.results.summaries import (
+    PROFILES_FILE,
+    VOLTAGE_FILE,
+    write_profiles,
+    write_table,
+    write_voltage,
+)
 from pnfem.runtime import parallel
 from pnfem.solvers.cell_solution import CellSolution
 from pnfem.solvers.model import Model
@@ -40,7 +48,7 @@ def run(request: Request, seed: int | None) -> Any:
         chosen = choose_seed(job.comm, seed)
         return parallel.from_root(job.comm, functools.partial(_simulate, job, chosen))
 
-    return run_job(work, request, owned=_owned, simulating=True)
+    return run_job(work, request, owned=_owned, wanted=SIMULATION)
 
 
 def _folders(given: Case | Study) -> tuple[str, ...]:
@@ -50,7 +58,8 @@ def _folders(given: Case | Study) -> tuple[str, ...]:
 
 def _owned(given: Case | Study) -> list[str]:
     cases = given.cases if isinstance(given, Study) else [given]
-    patterns = []
+    planned = [table for table in given.measured if isinstance(table, PlannedTable)]
+    patterns = list(map(simulated_file, range(len(planned))))
     for name, case in zip(_folders(given), cases, strict=True):
         files = [PROFILES_FILE, f"{FIELDS}/concentration*"]
         if case.simulation is not None and case.simulation.voltage_times is not None:
@@ -76,7 +85,7 @@ def _simulate(job: Job, seed: int) -> Any:
         refuse(study, "it has no cell to simulate; list one in cases")
     checked = [check_simulation(case) for case in study.cases]
     notes = job.solver.team.backend.unread_constants(study.cases[0].cell, study.constants)
-    notes += unshared_properties([simulation for simulation, _ in checked])
+    notes += unshared_properties([case.simulation for case in study.cases if case.simulation])
     cells = {}
     for k, name in enumerate(_folders(job.given)):
         case, (simulation, own_notes) = study.cases[k], checked[k]
@@ -85,12 +94,15 @@ def _simulate(job: Job, seed: int) -> Any:
             job.progress.update(f"Adding noise with the seed {seed}")
         cells[name] = _measure(case, simulation, model, coefficients, rng)
         notes += about(study.labels[k], [*case.notes, *own_notes, *solver_notes])
+    tables = simulated_tables(study, rng)
     for note in notes:
         warnings.warn(note, stacklevel=1)
     if job.folder is not None:
         with job.folder.staging() as scratch:
             for name, outcome in cells.items():
                 _write(scratch / name, outcome)
+            for number, table in enumerate(tables):
+                write_table(table, scratch / simulated_file(number))
     found = {name: outcome.returned() for name, outcome in cells.items()}
     return found if isinstance(job.given, Study) else found[""]
 
@@ -127,7 +139,7 @@ def _measure(
     profiles = voltage = fields = None
     if np.size(simulation.times):
         times = np.unique(simulation.times)
-        image = Image.on_grid(times, _locations(case, simulation), blur=simulation.blur)
+        image = Image.on_grid(times, simulation.locations_in(case.cell), blur=simulation.blur)
         (solution,) = model.replace(observables=(image,)).solve(coefficients).cells
         coordinates = image.location.reshape(len(image), -1)
         profiles = Profiles(
@@ -159,13 +171,6 @@ def _write(folder: Path, outcome: _Outcome) -> None:
         (folder / FIELDS).mkdir()
         fields.write_fields(folder / FIELDS / "concentration.pvd")
         _check_whole(folder / FIELDS)
-
-
-def _locations(case: Case, simulation: Simulation) -> NDArray:
-    if simulation.locations is not None:
-        return np.asarray(simulation.locations, float)
-    slices = np.arange(simulation.points) + 0.5
-    return case.cell.span[0] + case.cell.length * slices / simulation.points
 
 
 def _check_whole(folder: Path) -> None:

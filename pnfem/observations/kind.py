@@ -7,6 +7,8 @@ by their names when they are needed, since their libraries are slow to load:
     figure.py           `figures(result, ...)`, which gives what draws each of its figures, by name
     section.html.jinja  its part of the report's page
 
+A `SolvedKind` also has planned.py, with `blank`, `expected_sizes` and `signal` for a cell without data.
+
 A case and a result are built from the kinds, so a kind only names their types.
 """
 
@@ -68,6 +70,24 @@ class Observed(NamedTuple):
     what: str
     span: Range
     temperature: float | None
+
+
+class Signal(NamedTuple):
+    """The clearest part of what a planned cell should show, in SI units.
+
+    Attributes:
+        x: The position of each point, or its time at rest.
+        values: What is expected there.
+        noise: The standard deviation of its noise.
+        height: The size of the signal, to set against the largest of those.
+        white_sd: The white noise that is assumed of a single pixel or row.
+    """
+
+    x: NDArray
+    values: NDArray
+    noise: NDArray
+    height: float
+    white_sd: float
 
 
 SLOPE, AMPLITUDE, SEPARATOR = "(1 - t+) χ", "(1 - t+)² χ", "the MacMullin number"

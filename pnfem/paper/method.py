@@ -13,7 +13,7 @@ from pnfem.estimation.estimate import Estimate, find_estimate
 from pnfem.estimation.method import PRIOR, TUNING, Method, Preparation
 from pnfem.experiment.case import as_exact
 from pnfem.experiment.study import Study
-from pnfem.inference.chains import Plan, Sampler, generator
+from pnfem.inference.chains import Quota, Sampler, generator
 from pnfem.inference.mode import Mode, find_mode
 from pnfem.inference.noise import Size
 from pnfem.inference.prior import Prior, UniformPrior
@@ -180,11 +180,11 @@ class Paper(Method):
         return Target(self.data.values, prior, noise)
 
     def chain(
-        self, preparation: Preparation, target: Target, plan: Plan, rng: np.random.Generator
+        self, preparation: Preparation, target: Target, quota: Quota, rng: np.random.Generator
     ) -> Sampler:
         if preparation.tuning is not None:
-            return super().chain(preparation, target, plan, rng)
-        move, burn_in = _MOVES[self._options.proposal], (plan.draws or 5000) // 10
+            return super().chain(preparation, target, quota, rng)
+        move, burn_in = _MOVES[self._options.proposal], (quota.draws or 5000) // 10
         return walk.Walk(target, preparation.estimate.mode, move, burn_in, rng)
 
     def complete(self, run: Run) -> None:

@@ -1,7 +1,7 @@
 """The model of the noise that a user may choose, with the priors on its sizes."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from pnfem import rules
 
@@ -54,12 +54,12 @@ class NoiseSettings:
     voltage_sd: float | None = None
     voltage_white_sd: float | None = None
     voltage_white_sd_spread: float | None = None
-    voltage_drift_sd: float = 1e-3
+    voltage_drift_sd: float = rules.Default(1e-3)
     voltage_drift_sd_spread: float = 1.5
     voltage_drift_time: float | None = None
     voltage_drift_time_spread: float = 1.5
     voltage_offset_sd: float = 5e-3
-    voltage_smooth_sd: float = 1e-3
+    voltage_smooth_sd: float = rules.Default(1e-3)
     voltage_smooth_sd_spread: float = 1.5
     voltage_smooth_time: float | None = None
     voltage_smooth_time_spread: float = 1.0
@@ -84,6 +84,16 @@ class NoiseSettings:
             rules.number(
                 spread, getattr(self, spread), at_least=0, at_most=rules.WIDEST, optional=optional
             )
+
+
+def chosen(settings: NoiseSettings) -> dict[str, Any]:
+    """Those that differ from their defaults or were given, by their keys."""
+    usual = NoiseSettings()
+    return {
+        key: value
+        for key, value in vars(settings).items()
+        if value != getattr(usual, key) or type(value) is not type(getattr(usual, key))
+    }
 
 
 def voltage_model(settings: NoiseSettings) -> str:

@@ -181,14 +181,14 @@ class PropertyModel:
             for part, order in self._higher_orders(name):
                 coefficients[part.start] = order.mean
             coefficients[self.level(name)] = PROPERTIES[name].linked(values[name], self.link, 1.0)
-        return self._with_its_own_swing(coefficients)
+        return self.with_its_own_swing(coefficients)
 
     def project(self, concentration: NDArray, linked: NDArray) -> NDArray:
         """Those that follow a row of `linked` values for each property, at many concentrations."""
         coefficients = np.zeros(self.size)
         for name, row in zip(self.names, self.series.project(concentration, linked), strict=True):
             coefficients[self.parts[name]] = row
-        return self._with_its_own_swing(coefficients)
+        return self.with_its_own_swing(coefficients)
 
     def carried_over(self, old: Self, coefficients: NDArray) -> NDArray:
         """Those of nearly the curves that the `old` model's θ stands for."""
@@ -235,6 +235,23 @@ class PropertyModel:
         sd[self.parts[SWING]] = settings.transference_number_spread
         return self.uniform(centres), sd
 
+    def with_its_own_swing(self, coefficients: NDArray) -> NDArray:
+        """The coefficients, with any swing set to the level of 1 - t+."""
+        if self.has_swing:
+            coefficients[self.level(SWING)] = coefficients[self.level("transference_number")]
+        return coefficients
+
+    def scaled(self, coefficients: NDArray, factors: Mapping[str, float]) -> NDArray:
+        """Those of the same curves, with some properties' magnitudes multiplied by factors."""
+        scaled = coefficients.copy()
+        for name, factor in factors.items():
+            if PROPERTIES[name].link(self.link) == "log":
+                scaled[self.level(name)] += np.log(factor)
+            else:
+                scaled[self.parts[name]] *= factor
+                scaled[self.level(name)] += (1 - factor) * PROPERTIES[name].complement
+        return self.with_its_own_swing(scaled)
+
     def _higher_orders(self, name: str) -> Iterator[tuple[slice, Order]]:
         """Where g₁ and g₂ are, if there are any, each with its prior."""
         return zip(self.orders(name)[1:], PROPERTIES[name].by_temperature, strict=False)
@@ -247,8 +264,3 @@ class PropertyModel:
         x = coldness(kelvins, self.reference_temperature)
         powers = (0 * x, x**0, 2 * x) if derivative else (x**0, x, x**2)
         return list(map(np.asarray, powers))
-
-    def _with_its_own_swing(self, coefficients: NDArray) -> NDArray:
-        if self.has_swing:
-            coefficients[self.level(SWING)] = coefficients[self.level("transference_number")]
-        return coefficients

@@ -3,10 +3,7 @@
 from dataclasses import dataclass
 
 from pnfem import rules
-
-
-class _Default(float):
-    """A value that the user has not chosen. The same number, if it is given, is a plain float."""
+from pnfem.rules import Default
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,16 +28,16 @@ class PriorSettings:
     """
 
     diffusivity: float | None = None
-    diffusivity_spread: float = _Default(2.0)
-    diffusivity_variation: float = _Default(0.5)
-    transference_number: float = _Default(0.4)
-    transference_number_spread: float = _Default(0.8)
-    transference_number_variation: float = _Default(0.25)
-    thermodynamic_factor: float = _Default(2.0)
-    thermodynamic_factor_spread: float = _Default(1.5)
-    thermodynamic_factor_variation: float = _Default(1.0)
-    conductivity_spread: float = _Default(2.0)
-    conductivity_variation: float = _Default(1.0)
+    diffusivity_spread: float = Default(2.0)
+    diffusivity_variation: float = Default(0.5)
+    transference_number: float = Default(0.4)
+    transference_number_spread: float = Default(0.8)
+    transference_number_variation: float = Default(0.25)
+    thermodynamic_factor: float = Default(2.0)
+    thermodynamic_factor_spread: float = Default(1.5)
+    thermodynamic_factor_variation: float = Default(1.0)
+    conductivity_spread: float = Default(2.0)
+    conductivity_variation: float = Default(1.0)
 
     def __post_init__(self) -> None:
         rules.number("diffusivity", self.diffusivity, above=0, optional=True)
@@ -53,7 +50,7 @@ class PriorSettings:
     def given(self) -> dict[str, float]:
         """The values that the user has chosen, by their keys."""
         chosen = vars(self).items()
-        return {k: v for k, v in chosen if v is not None and not isinstance(v, _Default)}
+        return {k: v for k, v in chosen if v is not None and not isinstance(v, Default)}
 
     def of(self, name: str) -> tuple[float | None, float, float]:
         """The central value, the spread and the variation of the property of this name."""

@@ -1,6 +1,7 @@
 """Read one cell's tables, and the files that they name."""
 
 import tomllib
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from pnfem import rules
 from pnfem.errors import InputError
 from pnfem.experiment.case import Case, check_own_constants
 from pnfem.observations.kinds import READINGS
+from pnfem.observations.table.data import Measured
 from pnfem.problem.cell import Cell
 from pnfem.problem.current import Current, LoggedCurrent
 from pnfem.problem.densities import Densities
@@ -21,6 +23,7 @@ from pnfem.readers import schema, units
 from pnfem.readers.logs.log import Log, read_log
 from pnfem.readers.measured import as_concentration, read_densities, read_tables
 from pnfem.readers.mesh_file import read_mesh
+from pnfem.readers.planning import planned_table, read_choices
 from pnfem.readers.profiles.files import read_profiles
 from pnfem.readers.simulation import read_simulation
 from pnfem.readers.text import decode, read_bytes
@@ -42,10 +45,28 @@ def load(path: Path) -> tuple[str, dict[str, Any]]:
 
 
 class Wanted(NamedTuple):
-    """Whether to read the measurements, and whether [simulate]."""
+    """Whether to read the measurements, and whether [simulate]. A plan also needs the `tables`."""
 
     profiles: bool
     simulation: bool
+    tables: bool = False
+
+
+def tables_of(
+    path: Path,
+    sections: Sequence[schema.MeasuredSection],
+    wanted: Wanted,
+    temperature: float | None,
+    densities: Densities | None,
+) -> list[Measured]:
+    """Those that are wanted. One that is both planned and has a file is read only with the measurements."""
+    tables: list[Measured] = []
+    for section in sections:
+        if section.concentrations is not None and not (wanted.profiles and section.file):
+            tables.append(planned_table(path, section, temperature, densities))
+        elif wanted.profiles or wanted.tables:
+            tables += read_tables(path.parent, [section], temperature, densities)
+    return tables
 
 
 def case_of(
@@ -56,7 +77,7 @@ def case_of(
     densities: Densities | None = None,
 ) -> Case:
     """The case with these tables. A study may have `densities` for it."""
-    profiles, simulation = wanted
+    profiles, simulation, _ = wanted
     file = schema.validate(schema.CaseFile, content, str(path))
     findings = Findings()
     own = read_densities(path, file.measured, file.cell.salt_molar_mass, findings)
@@ -68,16 +89,16 @@ def case_of(
     current = _current(path, file.current, cell, log, findings)
     zero = log.zero if log else Zero(file.current.start)
     images = voltage = simulated = None
-    if profiles and file.profiles:
+    # Beside [simulate], a table that names no file says how measurements to come will be read.
+    to_come = simulation and file.simulate
+    if profiles and file.profiles and (file.profiles.file or not to_come):
         images = read_profiles(path, file.profiles, cell, current, zero, densities, findings)
-    if profiles and file.voltage:
+    if profiles and file.voltage and (file.voltage.file or log or not to_come):
         voltage = read_voltage(path, file, log, zero, findings)
-    measured = read_tables(
-        path.parent, file.measured if profiles else [], cell.temperature, densities
-    )
+    measured = tables_of(path, file.measured, wanted, cell.temperature, densities)
     if simulation and file.simulate:
         simulated = read_simulation(path, file, current, densities)
-    if simulated and file.profiles and not profiles:
+    if simulated and file.profiles and not (profiles or wanted.tables):
         findings.notes += _not_simulated(file.profiles)
     with schema.in_table(path, "prior"):
         prior = PriorSettings(**file.prior.model_dump(exclude_none=True))
@@ -89,6 +110,7 @@ def case_of(
     with schema.in_table(path, "cell"):
         for key, value in readings.items():
             rules.constant(key, value, positive=True)
+    choices = read_choices(path, file.plan, [cell], densities) if simulation else None
     with schema.in_table(path, "model"):
         return Case(
             cell=cell,
@@ -102,6 +124,7 @@ def case_of(
             noise=noise,
             constants=file.constants,
             simulation=simulated,
+            choices=choices,
             name=str(path),
             text=text,
             sources=tuple(findings.sources),

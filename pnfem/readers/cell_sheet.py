@@ -53,8 +53,13 @@ class SheetRow(NamedTuple):
     tolerances: dict[str, str]
 
 
-def read_sheet(path: Path, name: str | None, findings: Findings) -> list[SheetRow]:
-    """The cells in a text file, in a workbook, or in its sheet of this name."""
+def read_sheet(
+    path: Path, name: str | None, findings: Findings, *, with_current: bool = False
+) -> list[SheetRow]:
+    """The cells in a text file, in a workbook, or in its sheet of this name.
+
+    If the study gives one programme for all, a column may have each cell's "current", among its values.
+    """
     sheet = _open(path, name)
     grid = sheet.split()
     rows = [
@@ -71,6 +76,7 @@ def read_sheet(path: Path, name: str | None, findings: Findings) -> list[SheetRo
     if not rows:
         raise InputError(f"{sheet.source}: it has no cells; add a row for each, below its headings")
     keys = _keys(f"{sheet.source}, line {line}", headings, findings)
+    keys |= {j: "current" for j, h in enumerate(headings) if with_current and _key(h) == "current"}
     numeric = [j for j, key in keys.items() if key not in ("name", *_FILES)]
     samples = [(line, [row[j] for j in numeric if j < len(row)]) for line, row in rows]
     mark = cells.decimal_mark(samples, grid.delimiter, sheet.source)
@@ -111,7 +117,8 @@ def _open(path: Path, name: str | None) -> Sheet:
 
 def _is_of_headings(row: Sequence[str]) -> bool:
     keys = [_key(parse_heading(cell)) for cell in row]
-    return bool(set(keys) & set(_FILES)) and sum(key in _KEYS for key in keys) > 1
+    known = sum(key in (*_KEYS, "current") for key in keys)
+    return bool(set(keys) & {*_FILES, "current"}) and known > 1
 
 
 def _is_of_units(row: Sequence[str], headings: Sequence[Heading]) -> bool:
@@ -175,13 +182,12 @@ def _cell(
     given = {j: texts[j] for j in keys if j < len(texts) and not cells.is_missing(texts[j])}
     words = {keys[j]: text for j, text in given.items() if keys[j] in ("name", *_FILES)}
     files = {key: words[key] for key in _FILES if key in words}
-    if not files:
+    if not files and (set(_FILES) & set(keys.values()) or "current" not in keys.values()):
         raise InputError(
             f"{source}, line {line}: its column 'log' is empty; name the cell's log there"
         )
-    found = SheetRow(
-        line, words.get("name") or Path(next(iter(files.values()))).stem, files, {}, {}
-    )
+    stem = Path(next(iter(files.values()), f"line-{line}")).stem
+    found = SheetRow(line, words.get("name") or stem, files, {}, {})
     for j, text in given.items():
         key, is_sd, _ = keys[j].partition(" sd")
         if key not in words:

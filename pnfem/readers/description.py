@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from pnfem.experiment.case import Case, declared_constants, quantity_of
-from pnfem.experiment.checks import check_measurements, check_simulation
+from pnfem.experiment.checks import check_measurements, check_what_is_wanted
 from pnfem.experiment.study import Study
 from pnfem.experiment.study_checks import check_shared
 from pnfem.observations.kinds import DIRECT, SOLVED
@@ -134,7 +134,7 @@ def _describe_case(case: Case) -> Iterator[str]:
     known = f", white part {case.noise.sd:.4g} mol/m3" if case.noise.sd else ""
     yield f"Model     {series}; {case.noise.model} noise{known}"
     if case.simulation is not None:
-        simulation, notes = check_simulation(case)
+        simulation, notes = check_what_is_wanted(case)
         wanted = [f"{len(simulation.times)} profiles of {simulation.points} points"]
         wanted = wanted if len(simulation.times) else []
         if simulation.voltage_times is not None:

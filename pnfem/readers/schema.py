@@ -49,6 +49,7 @@ Salinity = Annotated[Any, BeforeValidator(lambda text: tolerances.exact(text, *_
 """A concentration or a molality, with its kind."""
 Temperature = Annotated[float, BeforeValidator(units.temperature)]
 Diffusivity = Annotated[float, _si(units.DIFFUSIVITY)]
+Conductivity = Annotated[float, _si(units.CONDUCTIVITY)]
 Volts = Annotated[float, _si(units.VOLTAGE)]
 MolarMass = Annotated[float, _si(units.MOLAR_MASS), Field(gt=0.005, lt=10)]
 MolarVolume = Annotated[float, _si(units.MOLAR_VOLUME)]
@@ -221,7 +222,10 @@ class VoltageSection(LogSection):
 
 class MeasuredSection(Section):
     property: Literal[(*MEASURABLE, "density")]  # type: ignore[valid-type]
-    file: str
+    file: str = ""
+    concentrations: Annotated[list[Salinity], Field(min_length=1)] | None = None
+    temperatures: Annotated[list[Temperature], Field(min_length=1)] | None = None
+    noise: Any = None
     sheet: str | None = None
     units: dict[str, str] = {}
     columns: dict[str, ChoiceOrNone] = {}
@@ -234,6 +238,17 @@ class MeasuredSection(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        planned = self.given("concentrations", "temperatures", "noise")
+        if not (self.file or planned):
+            raise ValueError("file is missing; add it, or for a plan its concentrations and noise")
+        if planned and (self.concentrations is None or self.noise is None):
+            raise ValueError(
+                "a planned table needs both its concentrations and its noise; add them"
+            )
+        if len(self.given("temperature", "temperatures")) > 1:
+            raise ValueError("both temperature and temperatures are given; keep one")
+        if planned and self.property == "density":
+            raise ValueError("densities cannot be planned; give their file alone")
         known = ["concentration", self.property, "sd", "temperature"]
         known += ["reference"] * (self.property == "potential")
         for table in (self.units, self.columns):
@@ -254,7 +269,7 @@ class MeasuredSection(Section):
 
 
 class ProfilesSection(Section):
-    file: Names
+    file: Names = []
     times: list[Time] | None = None
     layout: Literal["long", "matrix", "transposed"] | None = None
     sheet: str | None = None
@@ -349,16 +364,35 @@ class SimulateSection(Section):
     duration: Annotated[Time, Field(gt=0)] | None = None
     voltage_interval: Annotated[Time, Field(gt=0)] | None = None
     voltage_noise: Volts = 0.0
+    activation_energy: Annotated[float, _si(units.MOLAR_ENERGY)] | None = None
+    conductivity: Conductivity | None = None
+    within: dict[str, Number] = {}
+    resistance_noise: Annotated[float, BeforeValidator(tolerances.share)] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         given = self.given("diffusivity", "transference_number", "properties")
-        if given not in (["diffusivity", "transference_number"], ["properties"]):
+        if given not in (["diffusivity", "transference_number"], ["properties"], []):
             raise ValueError(
                 "give either both diffusivity and transference_number, or properties; it has "
-                + (" and ".join(given) or "none of them")
+                + " and ".join(given)
             )
         return self
+
+
+class PlanSection(Section):
+    properties: Names | None = None
+    range: tuple[Salinity, Salinity] | None = None
+    solubility: Salinity = None
+    current: tuple[AnyCurrent, AnyCurrent] | None = None
+    pulse: tuple[Time, Time] | None = None
+    rest: tuple[Time, Time] | None = None
+    images: Count | None = None
+    between_images: Time | None = None
+    concentrations: list[Salinity] | None = None
+    temperatures: list[Temperature] | None = None
+    cells: Count | None = None
+    total_time: Time | None = None
 
 
 class CaseFile(Section):
@@ -372,10 +406,11 @@ class CaseFile(Section):
     noise: NoiseSection = NoiseSection()
     constants: dict[str, Constant] = {}
     simulate: SimulateSection | None = None
+    plan: PlanSection | None = None
 
 
 class StudyFile(Section):
-    """Its tables from [cell] to [noise] hold defaults, which are checked with the cells that take them."""
+    """Its tables from [cell] to [simulate] hold defaults, which are checked with the cells that take them."""
 
     cases: Names | None = None
     cells: str | None = None
@@ -386,13 +421,21 @@ class StudyFile(Section):
     profiles: dict[str, Any] = {}
     voltage: dict[str, Any] | None = None
     noise: dict[str, Any] = {}
+    simulate: dict[str, Any] | None = None
     measured: list[MeasuredSection] = []
     model: ModelSection = ModelSection()
     prior: PriorSection = PriorSection()
     constants: dict[str, Constant] = {}
+    plan: PlanSection | None = None
 
 
-File = typing.TypeVar("File", CaseFile, StudyFile)
+class GuessFile(Section):
+    """What a study of tables alone takes from its [simulate]."""
+
+    simulate: SimulateSection
+
+
+File = typing.TypeVar("File", CaseFile, StudyFile, GuessFile)
 
 
 def validate(kind: type[File], content: dict[str, Any], name: str) -> File:
@@ -411,7 +454,7 @@ def validate(kind: type[File], content: dict[str, Any], name: str) -> File:
 def _of_a_case_alone(content: dict[str, Any]) -> set[str]:
     """The tables that a study file should not have. With a sheet, most hold defaults for its rows."""
     of_rows = () if "cells" in content else ("current", "profiles", "voltage", "noise")
-    return content.keys() & {*of_rows, "simulate"}
+    return content.keys() & set(of_rows)
 
 
 def check_defaults(tables: dict[str, Any], name: str) -> None:
@@ -458,6 +501,8 @@ def _explain(fault: Any) -> str:
         return f"{place}: {fault['ctx']['error']}"
     if fault["type"] == "model_type" or (fault["type"] == "dict_type" and not keys):
         return f"{place} must be a table; write its keys under a line that reads {place}"
+    if section == "plan" and fault["type"] in ("tuple_type", "too_long"):
+        return f'{place}: give its least and its most, like ["10 min", "2 h"]'
     if section == "prior" and "±" in str(fault["input"]):
         return f"{place}: it has no ±; a prior's width is its {keys[0]}_spread"
     should = fault["msg"].replace("Input should", "it must").replace(" should", " must")

@@ -1,6 +1,8 @@
 """Read a case file's [simulate]."""
 
+import contextlib
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +19,10 @@ from pnfem.readers.measured import as_concentration
 from pnfem.readers.tables.files import read_table
 
 _ROWS = 2000  # of voltage, by default
+_INSTRUMENT = {
+    key: key for key in ("origin", "direction", "time_offset", "scale", "blur", "window")
+}
+_INSTRUMENT["normalise"] = "normalised"
 _VOLTAGE_KEYS = {"thermodynamic_factor", "duration", "voltage_interval", "voltage_noise"}
 
 
@@ -26,25 +32,49 @@ def read_simulation(
     """What the case file at `path` asks to be simulated. That includes the voltage, if it mentions it."""
     section = file.simulate
     assert section is not None
-    settings = section.model_dump(exclude={"properties", "duration", "voltage_interval"})
-    settings["blur"] = float(file.profiles.blur) if file.profiles else 0.0
-    settings["times"] = np.unique(section.times or [])
     with_voltage = file.voltage is not None or bool(_VOLTAGE_KEYS & section.model_fields_set)
-    if section.properties is not None:
-        table = _read_properties(
-            path.parent / section.properties, with_voltage, densities, file.cell.temperature
-        )
-        if "thermodynamic_factor" in table and section.thermodynamic_factor is not None:
-            raise InputError(
-                f"{path}: [simulate] thermodynamic_factor is in {section.properties} too; keep one"
-            )
-        settings |= table
+    settings = _settings(path, section, with_voltage, densities, file.cell.temperature)
+    if (profiles := file.profiles) is not None:
+        keys = profiles.model_fields_set & {*_INSTRUMENT}
+        settings["instrument"] = {_INSTRUMENT[key]: getattr(profiles, key) for key in keys}
+        settings["blur"] = float(profiles.blur)
+    settings["skip"] = file.voltage and file.voltage.skip
     with schema.in_table(path, "simulate"):
         if with_voltage:
             settings["voltage_times"] = _voltage_times(section, current)
         elif section.times is None:
             raise InputError("times is missing; add it (`pnfem init` writes an example)")
         return Simulation(**settings)
+
+
+def read_guess(
+    path: Path,
+    section: schema.SimulateSection,
+    densities: Densities | None,
+    temperature: float | None,
+) -> Simulation:
+    """The properties alone, for a study that has no cells."""
+    settings = _settings(path, section, True, densities, temperature)
+    with schema.in_table(path, "simulate"):
+        return Simulation(**settings)
+
+
+def _settings(
+    path: Path,
+    section: schema.SimulateSection,
+    with_factor: bool,
+    densities: Densities | None,
+    temperature: float | None,
+) -> dict[str, Any]:
+    """The keys that a `Simulation` takes as they are, with the columns of any table of properties."""
+    settings = section.model_dump(exclude={"properties", "duration", "voltage_interval"})
+    settings["times"] = np.unique(section.times or [])
+    if section.properties is None:
+        return settings
+    table = _read_properties(path.parent / section.properties, with_factor, densities, temperature)
+    for name in section.given(*table.keys() - {"concentration"}):
+        raise InputError(f"{path}: [simulate] {name} is in {section.properties} too; keep one")
+    return settings | table
 
 
 def _voltage_times(section: schema.SimulateSection, current: Current) -> NDArray:
@@ -75,6 +105,11 @@ def _read_properties(
         roles.append(headings.of_property("thermodynamic_factor")._replace(optional=True))
     columns = Columns(table, roles, {}, {}).read_all()
     found = {key: column.values for key, column in columns.items()}
+    # Only planned tables and resistances need κ, and they ask for it if it is not here.
+    with contextlib.suppress(InputError):
+        kappa = Columns(table, [*roles, headings.of_property("conductivity")], {}, {}).read_all()
+        if np.all(kappa["conductivity"].values > 0):
+            found["conductivity"] = kappa["conductivity"].values
     c = as_concentration(
         found["concentration"], columns["concentration"].kind, temperature, densities
     )

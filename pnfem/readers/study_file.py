@@ -14,12 +14,15 @@ from pnfem.experiment.case import Case, check_model, check_own_constants
 from pnfem.experiment.study import Study
 from pnfem.problem.densities import Densities
 from pnfem.problem.findings import Findings
+from pnfem.properties.catalogue import PROPERTIES, TRANSPORT
 from pnfem.properties.prior import PriorSettings
-from pnfem.readers import schema
-from pnfem.readers.case_file import Wanted, case_of, load, model_of
+from pnfem.readers import schema, tolerances, units
+from pnfem.readers.case_file import Wanted, case_of, load, model_of, tables_of
 from pnfem.readers.cell_sheet import SheetRow, read_sheet
 from pnfem.readers.defaults import Defaults
-from pnfem.readers.measured import read_densities, read_tables
+from pnfem.readers.measured import read_densities
+from pnfem.readers.planning import as_density, read_choices
+from pnfem.readers.simulation import read_guess
 
 
 def read_case(
@@ -43,10 +46,14 @@ def read_case(
         >>> pnfem.read_case("case.toml").cell.length
         0.002
     """
-    path = Path(path)
+    return read_wanted(Path(path), Wanted(profiles, simulation))
+
+
+def read_wanted(path: Path, wanted: Wanted) -> Case | Study:
+    """The parts of a case file or a study file that a job needs."""
     text, content = load(path)
     read = _study if _is_a_study(content) else case_of
-    return read(path, text, content, Wanted(profiles, simulation))
+    return read(path, text, content, wanted)
 
 
 def _is_a_study(content: Mapping[str, Any]) -> bool:
@@ -56,7 +63,7 @@ def _is_a_study(content: Mapping[str, Any]) -> bool:
         "mesh",
         "initial_concentration",
     }
-    of_a_case = has_a_cell or content.keys() & {"current", "profiles", "voltage", "simulate"}
+    of_a_case = has_a_cell or content.keys() & {"current", "profiles", "voltage"}
     return bool(content.keys() & {"cases", "cells"}) or ("measured" in content and not of_a_case)
 
 
@@ -69,8 +76,10 @@ def _study(path: Path, text: str, content: dict[str, Any], wanted: Wanted) -> St
     defaults = Defaults(path, file.cell, file.shared)
     salt = schema.SaltSection.model_validate(defaults.values)
     densities = read_densities(path, file.measured, salt.salt_molar_mass, findings)
+    if file.simulate is not None:
+        schema.check_defaults({"simulate": file.simulate}, str(path))
     cases = [
-        _member(path, each, defaults, wanted, densities)
+        _member(path, each, file, defaults, wanted, densities)
         for each in _members(path, file.cases or [])
     ]
     if file.cells is not None:
@@ -79,8 +88,14 @@ def _study(path: Path, text: str, content: dict[str, Any], wanted: Wanted) -> St
         defaults.check_tolerances_were_used()
 
     temperature = next(filter(None, (case.cell.temperature for case in cases)), salt.temperature)
-    sections = file.measured if wanted.profiles or not cases else []
-    tables = read_tables(path.parent, sections, temperature, densities)
+    of_tables = wanted if cases else wanted._replace(tables=True)
+    tables = tables_of(path, file.measured, of_tables, temperature, densities)
+    guess = choices = None
+    if wanted.simulation:
+        choices = read_choices(path, file.plan, [case.cell for case in cases], densities)
+    if wanted.simulation and file.simulate is not None and not cases:
+        section = schema.validate(schema.GuessFile, {"simulate": file.simulate}, str(path)).simulate
+        guess = read_guess(path, section, densities, temperature)
     if not cases:
         tables = [
             replace(t, temperature=temperature) if t.temperature is None else t for t in tables
@@ -106,6 +121,8 @@ def _study(path: Path, text: str, content: dict[str, Any], wanted: Wanted) -> St
         constants=file.constants,
         valence=None if cases else salt.valence,
         salt_molar_volume=volume,
+        simulation=guess,
+        choices=choices,
         name=str(path),
         text=text,
         sources=findings.sources,
@@ -135,14 +152,37 @@ def _members(study: Path, names: list[str]) -> list[Path]:
 
 
 def _member(
-    study: Path, path: Path, defaults: Defaults, wanted: Wanted, densities: Densities | None
+    study: Path,
+    path: Path,
+    file: schema.StudyFile,
+    defaults: Defaults,
+    wanted: Wanted,
+    densities: Densities | None,
 ) -> Case:
     text, content = load(path)
     if content.keys() & {"cases", "cells"}:
         raise InputError(f"{study}: {path} is itself a study; list its cases instead")
+    if file.plan is not None:  # the study's replaces it
+        content.pop("plan", None)
+    elif "plan" in content and wanted.tables:
+        raise InputError(f"{path}: a study has one [plan] for all its cells; move it to {study}")
+    if file.simulate is not None and isinstance(own := content.get("simulate", {}), dict):
+        content["simulate"] = _simulation_of(study, file.simulate, own)
     if isinstance(content.get("cell", {}), dict):
         content["cell"] = defaults.for_a_cell(content.get("cell", {}), {})
     return case_of(path, text, content, wanted, densities)
+
+
+def _simulation_of(study: Path, common: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """A case's own [simulate], with the study's for what it leaves out."""
+    common = dict(common)
+    if "properties" in common:
+        common["properties"] = str((study.parent / common["properties"]).absolute())
+    if "properties" in own or ("properties" in common and own.keys() & set(TRANSPORT)):
+        common = {
+            key: text for key, text in common.items() if key not in ("properties", *PROPERTIES)
+        }
+    return common | own
 
 
 def _rows(
@@ -157,7 +197,9 @@ def _rows(
     sheet = Path(file.cells or "")
     tables = {key: getattr(file, key) or {} for key in ("current", "profiles", "voltage", "noise")}
     schema.check_defaults(tables, str(study))
-    for row in read_sheet(study.parent / sheet, file.sheet, findings):
+    is_programmed = bool(file.current.keys() & {"value", "steps"})
+    for row in read_sheet(study.parent / sheet, file.sheet, findings, with_current=is_programmed):
+        size = row.values.pop("current", None)
         paths = {
             key: str(sheet.parent / name.replace("\\", "/")) for key, name in row.files.items()
         }
@@ -165,15 +207,33 @@ def _rows(
             "cell": defaults.for_a_cell(row.values, row.tolerances)
         }
         try:
-            yield replace(case_of(study, "", content, wanted, densities), name=row.name)
+            case = replace(case_of(study, "", content, wanted, densities), name=row.name)
+            yield case if size is None else _with_current_of(size, case)
         except InputError as error:
             place = f"{study.parent / sheet}, line {row.line}"
             raise InputError(_about_the_row(str(error), study, place, row)) from None
 
 
+def _with_current_of(size: object, case: Case) -> Case:
+    """The case with its programme scaled, so that its largest current has this size."""
+    largest = max(case.current.densities, key=abs)
+    try:
+        value, kind = tolerances.exact(size, units.CURRENT, units.CURRENT_DENSITY)
+    except InputError as error:
+        raise InputError(f"column 'current': {error}") from None
+    if not (largest and value):
+        raise InputError("column 'current': no current would flow; check it, and [current]")
+    factor = as_density(value, kind, [case.cell]) / largest
+    return replace(case, current=replace(case.current, densities=factor * case.current.densities))
+
+
 def _tables_of(file: schema.StudyFile, paths: Mapping[str, str]) -> dict[str, Any]:
     """Those of a row with these files. Its log has the current, unless [current] gives that for all."""
     tables = {"current": dict(file.current), "noise": file.noise}
+    if file.simulate is not None:
+        tables["simulate"] = file.simulate
+    if not paths:  # a planned cell
+        tables |= {key: own for key in ("profiles", "voltage") if (own := getattr(file, key))}
     if "profiles" in paths:
         tables["profiles"] = file.profiles | {"file": paths["profiles"]}
     if "log" in paths:

@@ -65,6 +65,14 @@ def exact(text: object, *kinds: Kind) -> tuple[float, Kind]:
     return units.quantity(text, *kinds)
 
 
+def share(text: object) -> float:
+    """A relative standard deviation, such as "1%"."""
+    number, unit = units.split_quantity(text)
+    if number is None or unit != "%":
+        raise InputError(f'{text!r} is not in per cent; write it like "1%"')
+    return number / 100
+
+
 def _with_tolerance(text: object, read: _Reader) -> tuple[float, Kind]:
     if not isinstance(text, str):
         return read(text)

@@ -47,6 +47,7 @@ MOLAR_MASS = Kind("molar mass", "kg/mol", "g/mol")
 DENSITY = Kind("density", "kg/m**3", "g/cm3 or kg/m3")
 TEMPERATURE = Kind("temperature", "K", "degC or K")
 """Only a difference has a factor to SI. A temperature needs its unit's `zero` too."""
+MOLAR_ENERGY = Kind("molar energy", "J/mol", "kJ/mol")
 ARBITRARY = Kind("intensity", "dimensionless", "a.u.")
 NUMBER = Kind("plain number", "dimensionless", "none")
 
@@ -59,7 +60,7 @@ _DEFINITIONS = (
     "hour = 3600 * s = h; day = 86400 * s = d; inch = 0.0254 * m = in; "
     "liter = 1e-3 * m ** 3 = L = l = litre; molar = mol / L = M; "
     "coulomb = A * s = C = As; ampere_hour = A * h = Ah; volt = kg * m ** 2 / A / s ** 3 = V; "
-    "siemens = A / V = S; ohm = V / A = Ω = Ohm = ohms = Ohms"
+    "joule = V * A * s = J; siemens = A / V = S; ohm = V / A = Ω = Ohm = ohms = Ohms"
 )
 # These are read in any letter case: nobody means siemens or megaamperes here.
 _ANY_CASE = {

@@ -53,9 +53,14 @@ def name_of(cell: CellResult, figure: str) -> str:
 
 def draw(result: Result, name: str) -> tuple[bytes, bytes]:
     """The figure of this name, as PNG and as PDF."""
+    return as_files(lambda: of(result)[name]())
+
+
+def as_files(make: Callable[[], Figure]) -> tuple[bytes, bytes]:
+    """Any figure likewise. It is made in the report's style."""
     png, pdf = io.BytesIO(), io.BytesIO()
     with matplotlib.style.context(["default", drawing.STYLE, _FILES]):
-        figure = of(result)[name]()
+        figure = make()
         FigureCanvasAgg(figure)  # so that the PNG uses the layout's measures of the text
         drawing.lay_out(figure)
         figure.savefig(png, format="png", pil_kwargs={"compress_level": 1})

@@ -2,6 +2,7 @@
 
 import base64
 import functools
+from collections.abc import Mapping
 from pathlib import Path
 
 import jinja2
@@ -22,27 +23,15 @@ from pnfem.runtime.sharing import Map
 
 def write_page(result: Result, folder: Path, share: Map = map) -> None:
     """Write the page, and each of its figures as PNG and PDF. They are drawn through `share`."""
-    names, images = list(figures.of(result)), {}
+    names = list(figures.of(result))
     drawn = share(functools.partial(figures.draw, result), names)
-    for name, (png, pdf) in zip(names, drawn, strict=True):
-        stem = folder / "figures" / name
-        stem.parent.mkdir(parents=True, exist_ok=True)
-        Path(f"{stem}.png").write_bytes(png)
-        Path(f"{stem}.pdf").write_bytes(pdf)
-        images[name] = base64.b64encode(png).decode()
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("pnfem", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    images = write_figures(dict(zip(names, drawn, strict=True)), folder)
     c0, budgets = result.reference_concentration, budget_to_show(result)
     t0 = solvent_frame_band(result, c0)
     splits, disagreeing = list(about_the_splits(result)), list(disagreements(result))
     labels, overview = [cell.label for cell in result.cells], wording.needs_an_overview(result)
     warnings = [each for each in result.warnings if each not in (*splits, *disagreeing)]
-    page = environment.get_template("report/page.html.jinja").render(
+    page = template("report/page.html.jinja").render(
         result=result,
         run=result.run,
         images=images,
@@ -80,6 +69,28 @@ def write_page(result: Result, folder: Path, share: Map = map) -> None:
         verdict=wording.verdict(result),
     )
     (folder / PAGE).write_text(page, encoding="utf-8")
+
+
+def write_figures(drawn: Mapping[str, tuple[bytes, bytes]], folder: Path) -> dict[str, str]:
+    """Write each PNG and PDF under its name. Returns the PNGs, as a page embeds them."""
+    for name, (png, pdf) in drawn.items():
+        stem = folder / "figures" / name
+        stem.parent.mkdir(parents=True, exist_ok=True)
+        Path(f"{stem}.png").write_bytes(png)
+        Path(f"{stem}.pdf").write_bytes(pdf)
+    return {name: base64.b64encode(png).decode() for name, (png, _) in drawn.items()}
+
+
+def template(name: str) -> jinja2.Template:
+    """The one at this path within the package."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("pnfem", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template(name)
 
 
 def _answer(result: Result, name: str) -> str:

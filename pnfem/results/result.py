@@ -364,7 +364,7 @@ def band(
     if result.samples is None:
         where = result.best.coefficients, c, temperature
         sd = result.spread.sd(unknowns.gradient(name, *where))
-        return _unlinked_band(unknowns, name, c, unknowns.linked(name, *where), Z95 * sd)
+        return unlinked_band(unknowns, name, c, unknowns.linked(name, *where), Z95 * sd)
     curve = unknowns.curve(name, result.samples.coefficients, c, temperature)
     limits = np.array([_quantiles(values) for values in curve])
     shape = np.broadcast(c, 0.0 if temperature is None else temperature).shape
@@ -394,7 +394,7 @@ def prior_band(result: Result, name: str, concentration: ArrayLike) -> Band:
     prior = result.prior
     rows = result.unknowns.gradient(name, prior.mean, concentration)
     centre, half_width = rows @ prior.mean, prior.half_width(rows)
-    return _unlinked_band(result.unknowns, name, concentration, centre, half_width)
+    return unlinked_band(result.unknowns, name, concentration, centre, half_width)
 
 
 def solvent_frame_band(
@@ -439,7 +439,7 @@ def _quantiles(values: NDArray) -> NDArray:
     return np.quantile(values, [0.025, 0.5, 0.975])
 
 
-def _unlinked_band(
+def unlinked_band(
     unknowns: Unknowns, name: str, concentration: ArrayLike, centre: NDArray, half_width: NDArray
 ) -> Band:
     """A property's band, from one that is symmetric in its series."""

@@ -15,6 +15,7 @@ from pnfem.observations.profiles.data import Profiles
 from pnfem.observations.relaxation.classical import classical_slope, time_constant
 from pnfem.observations.relaxation.combinations import combinations, without_profiles
 from pnfem.observations.relaxation.data import Voltage
+from pnfem.observations.table.data import Measured
 from pnfem.parameters.names import Name
 from pnfem.properties.catalogue import PROPERTIES, TRANSPORT
 from pnfem.results import cells
@@ -53,6 +54,21 @@ def write_profiles(profiles: Profiles, folder: Path) -> None:
 def write_voltage(voltage: Voltage, folder: Path) -> None:
     """Write voltage.csv."""
     write_csv(folder / VOLTAGE_FILE, {"time [s]": voltage.time, "voltage [V]": voltage.voltage})
+
+
+def write_table(table: Measured, path: Path) -> None:
+    """Write one as [[measured]] reads it."""
+    unit = f" [{table.unit}]" if table.unit else ""
+    columns = {
+        "concentration [mol/m3]": table.concentration,
+        f"{table.words}{unit}": table.values,
+        f"sd{unit}": table.sd,
+        "reference [mol/m3]": table.reference,
+        "temperature [K]": table.temperature,
+    }
+    write_csv(
+        path, {k: np.broadcast_to(v, len(table)) for k, v in columns.items() if v is not None}
+    )
 
 
 def write_properties(result: Result, folder: Path) -> None:

@@ -13,7 +13,7 @@ from toys import UNKNOWN, Toy, dense_covariance, gaussian_posterior, linear_prob
 
 import pnfem
 from pnfem.inference.approximation import Approximation, SizeProposal
-from pnfem.inference.chains import Plan, generator, run_chains
+from pnfem.inference.chains import Quota, generator, run_chains
 from pnfem.inference.diagnostics import Diagnostics, diagnose
 from pnfem.inference.mode import find_mode
 from pnfem.inference.noise import Independent, Size
@@ -46,8 +46,8 @@ def sample(model, target, draws, tuned_on=None, adjust=lambda tuning: tuning, se
     def assess(draws, _):
         return diagnose(draws.coefficients.T[:3].swapaxes(1, 2), (), draws.log_weight)
 
-    plan = Plan(chains=2, ess=1000, draws=draws)
-    return run_chains(MPI.COMM_SELF, model, create, plan, assess, Progress(show=False), {})
+    quota = Quota(chains=2, ess=1000, draws=draws)
+    return run_chains(MPI.COMM_SELF, model, create, quota, assess, Progress(show=False), {})
 
 
 def assert_moments(values, mean, sd, tolerance):
@@ -307,7 +307,7 @@ def test_chains_that_agree_on_too_narrow_a_surrogate_have_not_converged():
 )
 def test_when_sampling_ends(ess, r_hat, k, largest, draws, ending):
     diagnostics = Diagnostics(ess, np.inf, r_hat, 0.02, k, largest)
-    assert Plan(chains=2, ess=1000, draws=None).ending(diagnostics, draws) == ending
+    assert Quota(chains=2, ess=1000, draws=None).ending(diagnostics, draws) == ending
 
 
 def test_progress_gives_the_time_left(capsys, monkeypatch):

@@ -42,6 +42,10 @@ DEMOS = {
         "",
     ),
     "tolerances": (r"4 mm tube, with ±.*\n.*\n.* of the constants", "tolerances"),
+    "planning": (
+        r"imaged cell: chosen over as it is \| 0\.[3-5].*\n.*coin cells: chosen .*\| 0\.[2-7]",
+        "",
+    ),
 }
 RUNS = [
     (name, ranks)

@@ -96,6 +96,16 @@ def test_the_tutorial_for_coin_cells(tmp_path):
     assert all(band.lower < 0.05 < band.upper for band in result.scatter.values())
 
 
+@pytest.mark.long
+def test_the_tutorial_from_a_plan_to_a_result(tmp_path):
+    printed = follow("tutorial-planning.md", tmp_path)
+    assert_its_warnings_were_given("tutorial-planning.md", printed)
+    lower, _, upper = pnfem.read_result(tmp_path / "results").diffusivity(1000.0)
+    assert lower < 2e-10 < upper
+    ranking = (tmp_path / "next" / "next.csv").read_text()
+    assert ranking.index("The bulk resistance") < ranking.index("Another cell")
+
+
 def test_the_reference_has_every_name_and_every_type_that_is_returned():
     page = PAGES["reference.md"].read_text()
     assert sorted(re.findall(r"(?m)^::: pnfem\.(\w+)", page)) == sorted(pnfem.__all__)

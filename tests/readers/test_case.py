@@ -169,7 +169,6 @@ CASE = pnfem.Case(cell=CELL, current=pnfem.Current.constant(DENSITY))
         (SIMULATION, "diffusivity", [1e-10, 2e-10], "one for each"),
         (SIMULATION, "diffusivity", 0.0, "greater than 0"),
         (SIMULATION, "concentration", [2.0, 1.0], "must rise"),
-        (SIMULATION, "times", [], "one or more"),
         (SIMULATION, "noise", -1.0, "0 or more"),
         (pnfem.PaperMethod(), "prior", "Uniform", "'refits' or 'uniform'"),
         (pnfem.PaperMethod(), "refits", 2, "3 or more"),
@@ -184,3 +183,13 @@ def test_numpys_numbers_serve_as_pythons_do():
     prior = pnfem.PriorSettings(diffusivity=np.array(1e-10), diffusivity_spread=np.float32(2))
     case = replace(CASE, prior=prior, terms=np.int64(3), interval=np.array([100, 2000]))
     assert (case.terms, case.prior.diffusivity) == (3, 1e-10)
+
+
+def test_a_simulation_of_nothing_or_without_properties_is_refused():
+    case = pnfem.read_case(EXAMPLE)
+    for keys, message in (
+        ({"diffusivity": 1e-10, "transference_number": 0.4}, "times is missing"),
+        ({"times": [60.0]}, "both diffusivity and transference_number"),
+    ):
+        with pytest.raises(pnfem.InputError, match=message):
+            pnfem.simulate(replace(case, simulation=pnfem.Simulation(**keys)))

@@ -42,10 +42,7 @@ def check_temperature(case: Case) -> None:
 def check_voltage(case: Case, voltage: Voltage) -> tuple[float, list[str]]:
     """The last time that is fitted [s], and warnings; raises `InputError` if nothing can be."""
     check_temperature(case)
-    rests, bins = find_rests(case.current), relaxations(voltage, case.current)
-    if not len(bins.starts):
-        instead = ", or remove [voltage]" if case.profiles else ""
-        refuse(case, f"the voltage has no usable rest: {_why_none(voltage, rests)}{instead}")
+    rests, bins = find_rests(case.current), check_rests(case, voltage)
     _check_size(case, voltage, bins)
     used = [rest for rest in rests if rest.start in bins.starts]
     _check_decay(case, bins, used)
@@ -60,6 +57,16 @@ def check_voltage(case: Case, voltage: Voltage) -> tuple[float, list[str]]:
     if late:
         notes.append(f"{late} rows of voltage come after the current's log ends, and are left out.")
     return float(bins.last[-1]), notes
+
+
+def check_rests(case: Case, voltage: Voltage) -> Relaxations:
+    """The bins of a voltage; raises `InputError` if it has none after a pulse."""
+    bins = relaxations(voltage, case.current)
+    if not len(bins.starts):
+        instead = ", or remove [voltage]" if case.profiles else ""
+        why = _why_none(voltage, find_rests(case.current))
+        refuse(case, f"the voltage has no usable rest: {why}{instead}")
+    return bins
 
 
 def _why_none(voltage: Voltage, rests: list[Rest]) -> str:

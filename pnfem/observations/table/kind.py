@@ -19,6 +19,7 @@ from pnfem.observations.table.checks import check_table
 from pnfem.observations.table.data import Measured, table_label
 from pnfem.observations.table.design import Scaled, formula_of
 from pnfem.observations.table.fit import TableFit, table_fit
+from pnfem.observations.table.planned import PlannedTable
 from pnfem.parameters.names import Name
 from pnfem.parameters.parameter import Parameter, Quantity, Unit, uncertain
 from pnfem.problem.findings import Findings
@@ -77,6 +78,8 @@ class TableKind(DirectKind):
                 yield f"          at {in_celsius(table.temperatures)}"
             span = f"{values.min():.4g} to {values.max():.4g} {table.unit}".strip()
             errors = "their scatter is inferred" if table.sd is None else "each with its sd"
+            if isinstance(table, PlannedTable):
+                span, errors = "only planned", "it has no values yet"
             yield f"          {span}; {errors}"
             if table.scale != 1 or tolerance(table.scale):
                 yield f"          all times a scale of {table.scale:g} ± {tolerance(table.scale):.3g}"

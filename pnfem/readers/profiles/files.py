@@ -68,6 +68,10 @@ def _files(
 ) -> list[tuple[Path, float | None]]:
     """Each file, with the time [s] of its profile if it holds only one."""
     names = section.file
+    if not names:
+        raise InputError(
+            f'{case_file}: [profiles] file is missing; add it, like file = "profiles.csv"'
+        )
     if section.times is not None:
         return [
             (case_file.parent / name, time) for name, time in zip(names, section.times, strict=True)
