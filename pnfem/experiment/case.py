@@ -171,6 +171,11 @@ def redeclared(case: Case, values: Mapping[str, float]) -> Case:
     return replace(case, **parts)
 
 
+def with_current_times(factor: float, case: Case) -> Case:
+    """The case with all of its current multiplied by a factor."""
+    return replace(case, current=replace(case.current, densities=factor * case.current.densities))
+
+
 def as_exact(case: Case) -> Case:
     """The case with every constant exactly at its declared value."""
     plain = {name: float(value) for name, value in declared_constants(case).items()}

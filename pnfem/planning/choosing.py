@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from pnfem.errors import refuse
 from pnfem.estimation import scatter
-from pnfem.experiment.case import Case, declared_constants
+from pnfem.experiment.case import Case, declared_constants, with_current_times
 from pnfem.experiment.study import Study
 from pnfem.observations.table.kind import effective_tables
 from pnfem.planning.aim import score
@@ -31,6 +31,7 @@ from pnfem.problem.cell import DEEPEST
 from pnfem.runtime.progress import Progress
 from pnfem.uncertain import Uncertain, tolerance
 
+_MARGIN = 0.97  # of the most that the salt allows, which is only known to 2%
 _EXTREMES = 3  # of the guesses: the first, the one that drains a cell the most, and the faintest
 
 
@@ -107,13 +108,12 @@ def moved(knowledge: Knowledge, case: Case, c0: float, kelvins: float | None) ->
         kelvins = Uncertain(kelvins, tolerance(cell.temperature))
     name = f"{c0:.4g}" + ("" if kelvins is None else f"-{kelvins - 273.15:z.4g}C")
     return replace(
-        case,
+        with_current_times(factor, case),
         cell=replace(
             cell,
             initial_concentration=Uncertain(c0, share * c0) if share else c0,
             temperature=kelvins,
         ),
-        current=replace(case.current, densities=factor * case.current.densities),
         name=f"cell-{name}",
         text="",
     )
@@ -142,14 +142,9 @@ def _check(setting: Setting, study: Study) -> None:
         refuse(study, "[plan] images: no cell is imaged; add [simulate] times, or remove it")
     if choices.images and choices.between_images:
         time = (choices.total_time or math.inf) / (choices.cells or len(study.cases))
-        longest = max(
-            Programme.of(case)
-            .changed(
-                pulse=choices.pulse and choices.pulse[1], rest=choices.rest and choices.rest[1]
-            )
-            .duration
-            for case in study.cases
-        )
+        pulse, rest = (limits and limits[1] for limits in (choices.pulse, choices.rest))
+        programmes = (Programme.of(case).changed(pulse=pulse, rest=rest) for case in study.cases)
+        longest = max(programme.duration for programme in programmes)
         if choices.images * choices.between_images > min(time, longest) * (1 + 1e-9):
             refuse(
                 study,
@@ -196,13 +191,8 @@ def _best_cells(
     ):
         case = moved(known, nearest(present, c0, temperature), c0, temperature)
         if not choices.current:  # which is then as large as the salt allows, if that is less
-            safe = setting.reach(known, case).safe_factor()
-            case = replace(
-                case,
-                current=replace(
-                    case.current, densities=min(0.97 * safe, 1.0) * case.current.densities
-                ),
-            )
+            safe = _MARGIN * setting.reach(known, case).safe_factor()
+            case = with_current_times(min(safe, 1.0), case)
         trial = Tuner(setting, known, case, 1, time).start()
         candidates.append(trial.programme.applied_to(case))
         gains.append(trial.gain)

@@ -9,7 +9,7 @@ import numpy as np
 from pnfem.bands import Range
 from pnfem.errors import refuse
 from pnfem.estimation.estimate import interval_around
-from pnfem.experiment.case import Case
+from pnfem.experiment.case import Case, with_current_times
 from pnfem.experiment.choices import Choices
 from pnfem.experiment.study import Study
 from pnfem.observations.resistance.design import cell_constant
@@ -107,15 +107,16 @@ class Outlook:
         with_salt = np.flatnonzero((extremes[:, 0] > 0).all(axis=0)).tolist()
         before = setting.before(study, extremes[..., 0].ravel().tolist()).under(with_salt)
         self.study = with_expected_values(study, before)
-        cases = map(_with_factor, self.study.cases, self.factors)
+        cases = map(with_current_times, self.factors, self.study.cases)
         self.forecast = Forecast(before, self.study.with_cases(cases), setting.solver)
 
     @functools.cached_property
     def observed(self) -> Range:
-        """The lowest and the highest concentration that a cell or a table should reach [mol/m³]."""
+        """The lowest and the highest concentration that a cell or a table reaches, earlier ones too [mol/m³]."""
         pairs = zip(self.reaches, self.factors, strict=True)
         ends = [c for reach, factor in pairs for c in reach.extremes(factor)[:, 0]]
         ends += [c for table in self.study.measured for c in table.span]
+        ends += self.setting.given.observed_range if self.setting.given else ()
         return float(min(ends)), float(max(ends))
 
 
@@ -141,9 +142,3 @@ def with_resistance(case: Case, knowledge: Knowledge | None = None) -> Case:
         where = knowledge.guesses[0], cell.initial_concentration, cell.temperature
         ohms /= float(knowledge.unknowns.evaluate("conductivity", *where))
     return replace(case, readings={**case.readings, "resistance": Uncertain(ohms, share * ohms)})
-
-
-def _with_factor(case: Case, factor: float) -> Case:
-    if factor == 1:
-        return case
-    return replace(case, current=replace(case.current, densities=factor * case.current.densities))

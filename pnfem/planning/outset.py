@@ -44,7 +44,8 @@ def outset(
     rough = Unknowns(curves).at(theta, middle_of_it)
     _, sd = curves.prior(guess.prior, rough)
     sd[curves.parts[SWING]] = SWING_SD
-    guesses = np.array([theta, *([] if given else guess.corners(curves, theta))])
+    is_rough = given is None or not set(TRANSPORT) <= set(given.properties)
+    guesses = np.array([theta, *(guess.corners(curves, theta) if is_rough else ())])
     precisions = np.array([np.eye(len(sd))] * len(guesses))
     knowledge = Knowledge(unknowns=Unknowns(curves), guesses=guesses, sd=sd, precisions=precisions)
     if given is not None:
@@ -95,20 +96,19 @@ def _after(given: Result, prior: Knowledge) -> Knowledge:
     for part in curves.parts.keys() & old.curves.parts.keys() - {SWING}:
         sd[curves.parts[part]] = given.prior.sd[old.curves.parts[part]]
     knowledge = replace(prior, sd=sd).with_constants(old.constants)
-    theta = np.append(prior.guesses[0], best[old.deviations])
+    guesses = knowledge.guesses.copy()
+    guesses[:, knowledge.unknowns.deviations] = best[old.deviations]
     if curves.has_swing:
-        theta[curves.parts[SWING]] = best[old.curves.parts[SWING]]
+        guesses[:, curves.parts[SWING]] = best[old.curves.parts[SWING]]
 
     covariance = given.best.covariance / np.outer(given.prior.sd, given.prior.sd)
     information = np.linalg.inv(covariance) - np.eye(old.size)
     carry = scipy.linalg.block_diag(_in_terms_of(given, curves), np.eye(len(old.constants)))
     carry *= knowledge.sd / given.prior.sd[:, None]
-    precision = np.eye(len(theta)) + carry.T @ information @ carry
     knowledge = replace(
-        knowledge,
+        knowledge.plus(carry.T @ information @ carry),
         unknowns=replace(knowledge.unknowns, stretched_by=old.stretched_by),
-        guesses=theta[None],
-        precisions=precision[None],
+        guesses=guesses,
         noise=_typical_noise(given),
         spreads={each.name.key: each.sd for each in old.constants if scatter.is_a_factor(each)},
     )

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pnfem.estimation import scatter
-from pnfem.experiment.case import Case
+from pnfem.experiment.case import Case, with_current_times
 from pnfem.experiment.study import Study
 from pnfem.observations.resistance.design import LogResistances
 from pnfem.observations.table.data import Measured
@@ -108,8 +108,7 @@ def _another_cell(
     case = replace(moved(knowledge, nearest(there or cases, c0, kelvins), c0, kelvins), readings={})
     reach = setting.reach(knowledge, case)
     if reach.load() > 1:
-        densities = reach.safe_factor() * case.current.densities
-        case = replace(case, current=replace(case.current, densities=densities))
+        case = with_current_times(reach.safe_factor(), case)
     return Forecast(knowledge, Study(blanked([case])), setting.solver).gain()
 
 

@@ -117,12 +117,10 @@ def _about_the_signal(case: Case, reach: Reach, kind: str, signal: Signal) -> It
 
 
 def _about_the_range(outlook: Outlook) -> Iterator[str]:
-    wanted, given = outlook.setting.choices.range, outlook.setting.given
+    wanted = outlook.setting.choices.range
     if wanted is None:
         return
     low, high = outlook.observed
-    if given is not None:
-        low, high = min(low, given.observed_range[0]), max(high, given.observed_range[1])
     slack = 0.02 * (wanted[1] - wanted[0])
     for end in (c for c in wanted if not low - slack <= c <= high + slack):
         yield (

@@ -10,7 +10,7 @@ from typing import Any
 
 from pnfem.errors import InputError
 from pnfem.experiment.agreement import MODEL_KEYS
-from pnfem.experiment.case import Case, check_model, check_own_constants
+from pnfem.experiment.case import Case, check_model, check_own_constants, with_current_times
 from pnfem.experiment.study import Study
 from pnfem.problem.densities import Densities
 from pnfem.problem.findings import Findings
@@ -223,8 +223,7 @@ def _with_current_of(size: object, case: Case) -> Case:
         raise InputError(f"column 'current': {error}") from None
     if not (largest and value):
         raise InputError("column 'current': no current would flow; check it, and [current]")
-    factor = as_density(value, kind, [case.cell]) / largest
-    return replace(case, current=replace(case.current, densities=factor * case.current.densities))
+    return with_current_times(as_density(value, kind, [case.cell]) / largest, case)
 
 
 def _tables_of(file: schema.StudyFile, paths: Mapping[str, str]) -> dict[str, Any]:

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 # About what `infer` finds in simulated coin cells with an ordinary drift and interface, in SI units. Its
 # own priors lie higher for the drifts, to allow for a bad cell; and their interface slows as the pulse gets
 # longer, which a search for the best pulse would take advantage of.
-_TYPICAL = {"white_sd": 1e-4, "smooth_sd": 6e-4, "interface_sd": 9e-3, "interface_time": 180.0}
+_TYPICAL = {"white_sd": 1e-4, "smooth_sd": 6e-4, "interface_sd": 7e-3, "interface_time": 180.0}
 _WANDERING = 3e-4 / math.sqrt(3600)  # V/√s: the rough drift, as a random walk
 
 
