@@ -112,7 +112,7 @@ class Outlook:
 
     @functools.cached_property
     def observed(self) -> Range:
-        """The lowest and the highest concentration that a cell or a table reaches, earlier ones too [mol/m³]."""
+        """The range of all the cells and tables, with any earlier ones [mol/m³]."""
         pairs = zip(self.reaches, self.factors, strict=True)
         ends = [c for reach, factor in pairs for c in reach.extremes(factor)[:, 0]]
         ends += [c for table in self.study.measured for c in table.span]
