@@ -50,6 +50,9 @@ services:
   campaigns:
     <<: *pnfem
     command: mpirun -n ${RANKS:-2} python3 /opt/pnfem/demos/campaigns.py ${OPTIONS:-}
+  planning:
+    <<: *pnfem
+    command: mpirun -n ${RANKS:-2} python3 /opt/pnfem/demos/planning.py ${OPTIONS:-}
   ladder:
     <<: *pnfem
     command: mpirun -n ${RANKS:-2} python3 /opt/pnfem/demos/ladder.py ${OPTIONS:-}

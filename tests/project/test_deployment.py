@@ -104,6 +104,7 @@ def test_compose_has_a_service_for_each_demo_and_the_citation_has_our_version():
         "campaign_lab",
         "coin_lab",
         "lab",
+        "planning_lab",
         "meshes",
         "study",
     }

@@ -33,9 +33,9 @@ class PlannedTable(Measured):
         """Whether the other is this table, now measured: at the same points, to within 3%."""
         if (self.property, len(self)) != (other.property, len(other)):
             return False
-        kelvins = [self.temperatures, other.temperatures]
-        is_as_warm = not all(kelvins) or (
-            len(kelvins[0]) == len(kelvins[1]) and np.allclose(*kelvins, rtol=0, atol=2.0)
+        ours, theirs = self.temperatures, other.temperatures
+        is_as_warm = not (ours and theirs) or (
+            len(ours) == len(theirs) and np.allclose(ours, theirs, rtol=0, atol=2.0)
         )
         return is_as_warm and np.allclose(
             np.sort(self.concentration), np.sort(other.concentration), rtol=0.03
