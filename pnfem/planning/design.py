@@ -19,6 +19,7 @@ from pnfem.parameters.names import belonging_to
 from pnfem.planning.programme import Programme
 from pnfem.problem.settings import NoiseSettings
 from pnfem.problem.wording import about, listed
+from pnfem.properties.catalogue import PROPERTIES
 from pnfem.results.cell_result import CellResult
 from pnfem.results.result import Result
 
@@ -118,6 +119,14 @@ def _without_data(case: Case) -> Case:
     """Any data that it has stand for the measurements to come, where its simulation names none."""
     if (simulation := case.simulation) is None:
         refuse(case, "[simulate] is missing; add it, with a guess of the properties and the times")
+    for name in simulation.guessed:
+        (low, high), values = PROPERTIES[name].plausible, np.ravel(getattr(simulation, name))
+        for value in values[(values <= low) | (values >= high)]:
+            refuse(
+                case,
+                f"[simulate] a {PROPERTIES[name].words} of {value:.4g} (in SI units) cannot be real; it "
+                f"must lie between {low:g} and {high:g}, so check it and its unit",
+            )
     if case.profiles is not None:
         design = _design_of_profiles(case.profiles)
         design["instrument"] |= simulation.instrument

@@ -195,6 +195,13 @@ class Tuner:
             return self._rests[0]
         assert self._case.simulation is not None
         skip = Rest(0.0, 0.0, pulse, 0.0).skip(self._case.simulation.skip)
+        needed = skip + (FEWEST_ROWS + 2) * interval
+        if needed > self._rests[1] and pulse <= (self._choices.pulse or (pulse,))[0]:
+            refuse(
+                self._case,
+                f"[plan] rest allows too few rows of voltage; let it go up to {span_of_time(needed)} or "
+                "more, or lower [simulate] voltage_interval",
+            )
         return max(self._rests[0], min(skip + 2 * FEWEST_ROWS * interval, self._rests[1]))
 
     def _most_rest(self, pulse: float) -> float:

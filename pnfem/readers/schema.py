@@ -497,6 +497,8 @@ def _explain(fault: Any) -> str:
         )
     if fault["type"] == "missing":
         return f"{place} is missing; add it (`pnfem init` writes an example)"
+    if section == "simulate" and keys and keys[0] in PROPERTIES and "±" in str(fault["input"]):
+        return f"{place}: it has no ±; for a rough guess, add within = {{ {keys[0]} = 2 }}"
     if fault["type"] == "value_error":
         return f"{place}: {fault['ctx']['error']}"
     if fault["type"] == "model_type" or (fault["type"] == "dict_type" and not keys):
