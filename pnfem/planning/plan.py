@@ -64,7 +64,7 @@ class Plan:
         ... )
         >>> plan = pnfem.plan(replace(pnfem.read_case("case.toml"), simulation=guess))
         >>> print(f"{plan.width('diffusivity', 1000.0).value:.0%}")
-        22%
+        18%
     """
 
     study: Study | None

@@ -36,7 +36,7 @@ def test_a_property(copy, example):
         'Property(name="viscosity", symbol="η", unit="kg/m/s", plausible=(0, 9), headings="eta"),'
     )
     insert(copy, "pnfem/properties/catalogue.py", entry, before="\n)\nPROPERTIES")
-    keys = "    viscosity_spread: float = _Default(1.0)\n    viscosity_variation: float = _Default(0.1)\n"
+    keys = "    viscosity_spread: float = Default(1.0)\n    viscosity_variation: float = Default(0.1)\n"
     insert(copy, "pnfem/properties/prior.py", keys, before="    conductivity_spread: float")
     method = 'def viscosity(self, c=None):\n        return band(self, "viscosity", c)\n\n    '
     insert(copy, "pnfem/results/result.py", method, before="def draws_of")
