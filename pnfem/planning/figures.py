@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from pnfem import drawing
+from pnfem.arrays import evenly_picked
 from pnfem.drawing import (
     BLUE,
     CONCENTRATION,
@@ -85,9 +86,7 @@ def signals(plan: Plan) -> Figure:
     found = [(label, kind, signal) for label, own in pairs for kind, signal in own.items()]
     if len(found) > _MOST_SIGNALS:
         found.sort(key=lambda each: each[2].noise.max() / each[2].height)
-        found = [
-            found[k] for k in np.linspace(0, len(found) - 1, _MOST_SIGNALS).round().astype(int)
-        ]
+        found = evenly_picked(found, _MOST_SIGNALS)
     figure, panels = _panels(len(found), columns=2 if len(found) in (2, 4) else 3, height=2.3)
     for (label, kind, signal), axes in zip(found, panels, strict=True):
         (_draw_profile if kind == PROFILES else _draw_rest)(axes, signal)
@@ -99,11 +98,7 @@ def signals(plan: Plan) -> Figure:
 def choices(plan: Plan) -> Figure:
     """The width of the bands against each number that was chosen."""
     keys = list(dict.fromkeys(scan.key for scan in plan.scans))
-    cells = list(dict.fromkeys(scan.cells for scan in plan.scans))
-    cells = [
-        cells[k]
-        for k in np.unique(np.linspace(0, len(cells) - 1, _MOST_CURVES).round().astype(int))
-    ]
+    cells = evenly_picked(list(dict.fromkeys(scan.cells for scan in plan.scans)), _MOST_CURVES)
     figure, panels = _panels(len(keys), columns=3, height=2.5)
     for key, axes in zip(keys, panels, strict=True):
         factor, label = _CHOICES[key]

@@ -79,13 +79,17 @@ class Forecast:
         lost = total[:, common, own] @ np.linalg.solve(total[:, own, own], total[:, own, common])
         return total[:, common, common] - lost - self.before.precisions[:, common, common]
 
-    def signals(self, number: int, guess: int = 0) -> dict[str, Signal]:
-        """Those of the cell with this number, by the names of their kinds."""
+    @functools.cached_property
+    def signals(self) -> list[dict[str, Signal]]:
+        """Each cell's under the first guess, by the names of their kinds."""
+        return [self._signals_of(number) for number in range(len(self.data.cells))]
+
+    def _signals_of(self, number: int) -> dict[str, Signal]:
         case, found = self.data.study.cases[number], {}
         for kind, (observation, rows) in self.data.cells[number].items():
             sizes = observation.sizes(self._sizes)
             seen = (
-                self.linearised[guess].prediction[rows],
+                self.linearised[0].prediction[rows],
                 observation.noise.covariance(sizes),
                 sizes,
             )

@@ -113,9 +113,6 @@ class Guess:
         given = self._given
         if given is None or name not in given.properties:
             return []
-        kelvins: Sequence[float | None] = [given.reference_temperature]
-        if given.curves.reference_temperature is not None:
-            kelvins = three_temperatures(given)
 
         def curve(temperature: float | None) -> Curve:
             where = given.best.coefficients
@@ -123,7 +120,7 @@ class Guess:
                 temperature, lambda c: given.unknowns.evaluate(name, where, c, temperature)
             )
 
-        return list(map(curve, kelvins))
+        return list(map(curve, spanning_temperatures(given)))
 
     def _of_the_simulations(self, name: str) -> list[Curve]:
         """At each temperature, the first that has the property."""
@@ -165,7 +162,9 @@ class Guess:
         return Curve(None, lambda c: level * (c if molar else np.ones_like(c)))
 
 
-def three_temperatures(result: Result) -> list[float]:
-    """Some that span a result's [K]. They fix its curves at any other."""
+def spanning_temperatures(result: Result) -> list[float | None]:
+    """Those that fix a result's curves at any other [K]: three, or its own if it has only one."""
+    if result.curves.reference_temperature is None:
+        return [result.reference_temperature]
     coldest, warmest = result.temperatures[0] - 1.0, result.temperatures[-1] + 1.0
     return [coldest, (coldest + warmest) / 2, warmest]

@@ -110,7 +110,7 @@ def _of_the_study(setting: Setting, study: Study, notes: list[str], progress: Pr
         has_result=setting.given is not None,
         observed=outlook.observed,
         as_it_was=as_it_was,
-        signals=[forecast.signals(number) for number in range(len(study.cases))],
+        signals=forecast.signals,
         scans=scans,
     )
 

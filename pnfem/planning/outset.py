@@ -17,7 +17,7 @@ from pnfem.observations.kinds import SOLVED
 from pnfem.observations.relaxation.shared_interface import shared_heights
 from pnfem.parameters.unknowns import Unknowns
 from pnfem.planning.forecast import expected_sizes
-from pnfem.planning.guess import Guess, three_temperatures
+from pnfem.planning.guess import Guess, spanning_temperatures
 from pnfem.planning.knowledge import Knowledge, is_common
 from pnfem.posterior import Dataset
 from pnfem.properties.catalogue import PROPERTIES, TRANSPORT
@@ -119,9 +119,7 @@ def _in_terms_of(given: Result, curves: PropertyModel) -> NDArray:
     """The matrix from the coefficients of these curves to those of the result's that follow them best."""
     old = given.curves
     c = np.linspace(*old.interval, 4 * old.series.size)
-    kelvins: Sequence[float | None] = [given.reference_temperature]
-    if old.reference_temperature is not None:
-        kelvins = three_temperatures(given)
+    kelvins = spanning_temperatures(given)
     matrix = np.zeros((old.size, curves.size))
     for name in old.names:
         was, now = (

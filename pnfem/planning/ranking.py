@@ -50,7 +50,7 @@ class Known(NamedTuple):
 
 
 def rank(setting: Setting, knowledge: Knowledge, known: Known) -> list[Candidate]:
-    """All the candidates, the best first."""
+    """All the candidates, the best first. Knowledge that follows a result has every property."""
     knowledge, aim = knowledge.under([0]), setting.aim
     present = aim.spreads(knowledge)
     points = _points(setting, known)
@@ -118,9 +118,7 @@ def _tables(
     unknowns, theta = knowledge.unknowns, knowledge.guesses[0]
     for c0, kelvins in points:
         tables = {}
-        if kelvins is not None and {"transference_number", "thermodynamic_factor"} <= {
-            *unknowns.properties
-        }:
+        if kelvins is not None:
             low, high = np.clip([[c0 / _NEIGHBOUR], [c0 * _NEIGHBOUR]], *unknowns.curves.interval)
             words = (
                 f"A concentration cell of {low[0]:.4g} against {_at(high[0], kelvins, setting)[3:]}"
@@ -129,13 +127,10 @@ def _tables(
             tables[words] = Measured(
                 "potential", high, values, np.array([_POTENTIAL]), reference=low
             )
-        if "conductivity" in unknowns.properties:
-            kappa = unknowns.evaluate("conductivity", theta, [c0], kelvins)
-            scale = Uncertain(1.0, _CELL_CONSTANT)
-            table = Measured(
-                "conductivity", np.array([c0]), kappa, _CONDUCTIVITY * kappa, scale=scale
-            )
-            tables[f"The conductivity {_at(c0, kelvins, setting)}"] = table
+        kappa = unknowns.evaluate("conductivity", theta, [c0], kelvins)
+        scale = Uncertain(1.0, _CELL_CONSTANT)
+        table = Measured("conductivity", np.array([c0]), kappa, _CONDUCTIVITY * kappa, scale=scale)
+        tables[f"The conductivity {_at(c0, kelvins, setting)}"] = table
         for words, table in tables.items():
             alone = Study([], measured=[replace(table, temperature=kelvins)], valence=salt.valence)
             yield words, Forecast(knowledge, alone, setting.solver).gain()
@@ -148,7 +143,7 @@ def _resistances(knowledge: Knowledge, known: Known) -> Iterator[tuple[str, NDAr
         for key, case in known.cases.items()
         if case.cell.area and not case.cell.geometry and key not in known.with_resistance
     }
-    if not cells or "conductivity" not in knowledge.unknowns.properties:
+    if not cells:
         return
     owners = [filed(word, Name(label, "")).owner for word, label in cells]
     formula = LogResistances(owners, list(cells.values()))

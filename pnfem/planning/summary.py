@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
+from pnfem.arrays import evenly_picked
 from pnfem.bands import Band
 from pnfem.planning.plan import Plan
 from pnfem.planning.programme import Programme
@@ -69,10 +68,10 @@ def programme_table(plan: Plan) -> Table:
 def width_table(plan: Plan) -> Table:
     """Headings, and a row for some of the aim's points. A rough guess gives each width a range."""
     aim, several = plan.aim, len(plan.aim.temperatures) > 1
-    kelvins: Sequence[float | None] = [*_some(aim.temperatures, 4)] if several else [None]
+    kelvins: Sequence[float | None] = [*evenly_picked(aim.temperatures, 4)] if several else [None]
     table = [[*["T [°C]"] * several, "c [mol/m³]", *map(magnitude_symbol, plan.properties)]]
     for temperature in kelvins:
-        for c in _some(aim.concentrations.tolist(), _MOST_ROWS // len(kelvins)):
+        for c in evenly_picked(aim.concentrations.tolist(), _MOST_ROWS // len(kelvins)):
             where = [f"{temperature - 273.15:z.4g}"] if temperature else []
             widths = (plan.width(name, c, temperature) for name in plan.properties)
             table.append([*where, f"{c:.4g}", *map(_width, widths)])
@@ -110,10 +109,6 @@ def candidate_table(plan: Plan) -> Table:
 def _width(width: Band) -> str:
     lower, value, upper = (f"{share:.0%}" if share >= 0.1 else f"{share:.1%}" for share in width)
     return value if lower == upper else f"{value} ({lower} to {upper})"
-
-
-def _some(values: Sequence[float], most: int) -> list[float]:
-    return [values[k] for k in np.unique(np.linspace(0, len(values) - 1, most).round().astype(int))]
 
 
 def _shortened(table: Table) -> Iterator[str]:

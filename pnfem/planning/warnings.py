@@ -32,7 +32,7 @@ def about_the_outlook(outlook: Outlook) -> Iterator[str]:
         said = list(_about_the_salt(case, reach, outlook.setting.choices.solubility))
         if case.profiles is None:
             said += _about_the_rest(case, forecast.after)
-        signals = forecast.signals(number)
+        signals = forecast.signals[number]
         kind = PROFILES if PROFILES in signals else VOLTAGE
         if outlook.factors[number] == 1:
             said += _about_the_signal(case, reach, kind, signals[kind])
@@ -82,8 +82,7 @@ def _about_the_rest(case: Case, knowledge: Knowledge) -> Iterator[str]:
         * cell.tortuosity
         / (np.pi**2 * knowledge.unknowns.evaluate("diffusivity", *where))
     )
-    after = np.isfinite(bins.start)
-    longest = np.max(bins.last[after] - bins.start[after])
+    longest = bins.longest_rest
     if longest < max(_SHORT * taus[0], taus.max()):
         slowest = f", or up to {span_of_time(taus.max())}" * bool(taus.max() > 1.1 * taus[0])
         yield (

@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable
 
 
-def rounded_down(value: float, digits: int = 2) -> float:
-    """To so many significant digits. A value that has no more stays as it is."""
-    step = 10.0 ** (math.floor(math.log10(value)) - digits + 1)
-    return float(f"{step * math.floor(value / step + 1e-9):.{digits}g}")
+def rounded_down(value: float) -> float:
+    """To two significant digits. A value that has no more stays as it is."""
+    step = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return float(f"{step * math.floor(value / step + 1e-9):.2g}")
 
 
 def current_unit(density: float, area: float | None) -> tuple[float, str]:

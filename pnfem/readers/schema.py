@@ -428,6 +428,11 @@ class StudyFile(Section):
     constants: dict[str, Constant] = {}
     plan: PlanSection | None = None
 
+    @property
+    def has_a_current(self) -> bool:
+        """Whether its [current] gives that of every row, so that their logs need not."""
+        return bool(self.current.keys() & {"value", "steps"})
+
 
 class GuessFile(Section):
     """What a study of tables alone takes from its [simulate]."""

@@ -197,8 +197,9 @@ def _rows(
     sheet = Path(file.cells or "")
     tables = {key: getattr(file, key) or {} for key in ("current", "profiles", "voltage", "noise")}
     schema.check_defaults(tables, str(study))
-    is_programmed = bool(file.current.keys() & {"value", "steps"})
-    for row in read_sheet(study.parent / sheet, file.sheet, findings, with_current=is_programmed):
+    for row in read_sheet(
+        study.parent / sheet, file.sheet, findings, with_current=file.has_a_current
+    ):
         size = row.values.pop("current", None)
         paths = {
             key: str(sheet.parent / name.replace("\\", "/")) for key, name in row.files.items()
@@ -238,8 +239,7 @@ def _tables_of(file: schema.StudyFile, paths: Mapping[str, str]) -> dict[str, An
     if "log" in paths:
         if file.voltage is not None or "profiles" not in paths:
             tables["voltage"] = dict(file.voltage or {})
-        has_a_current = file.current.keys() & {"value", "steps"}
-        tables.setdefault("voltage" if has_a_current else "current", {})["file"] = paths["log"]
+        tables.setdefault("voltage" if file.has_a_current else "current", {})["file"] = paths["log"]
     return tables
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pnfem.arrays import evenly_picked
 from pnfem.bands import with_limits
 from pnfem.observations.kinds import SOLVED
 from pnfem.observations.relaxation.combinations import combinations, without_profiles
@@ -70,7 +71,7 @@ def _concentrations_to_list(result: Result, kelvins: float | None, most: int) ->
         initial = {float(cell.initial_concentration) for cell in own}
         ends = [c for c in where[::2] if not (kelvins or min(initial) <= c <= max(initial))]
         where = sorted({*initial, *ends})
-    return [where[k] for k in np.unique(np.linspace(0, len(where) - 1, most).round().astype(int))]
+    return evenly_picked(where, most)
 
 
 def energy_table(result: Result) -> list[list[str]]:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pnfem import rules
+from pnfem.arrays import evenly_picked
 from pnfem.bands import Z95, Band, Range
 from pnfem.errors import InputError
 from pnfem.experiment.study import middle
@@ -411,8 +412,7 @@ def solvent_frame_band(
 
 def reported_temperatures(result: Result) -> list[float]:
     """Those at which the files give the properties [K]: the measured ones, or a few from all over them."""
-    picks = np.linspace(0, len(result.temperatures) - 1, _MOST_TEMPERATURES).round().astype(int)
-    return [result.temperatures[k] for k in np.unique(picks)]
+    return evenly_picked(result.temperatures, _MOST_TEMPERATURES)
 
 
 def reporting_grid(interval: tuple[float, float], initial: ArrayLike) -> NDArray:

@@ -121,6 +121,12 @@ class Relaxations:
         """When each rest that follows a current began [s]."""
         return np.unique(self.start[np.isfinite(self.start)])
 
+    @property
+    def longest_rest(self) -> float:
+        """The most time for which a rest that follows a current was logged [s]."""
+        after = np.isfinite(self.start)
+        return float(np.max(self.last[after] - self.start[after]))
+
     def largest_change(self, values: NDArray) -> float:
         """The most that these values, one for each bin, change within a rest that follows a current."""
         return max(float(np.ptp(values[self.start == start])) for start in self.starts)

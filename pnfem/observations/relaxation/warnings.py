@@ -95,9 +95,7 @@ def _short(fit: VoltageFit, tau: Band, *, is_weak: bool) -> Iterator[str]:
 
     A weak signal leaves it unsure too. Then the rest is blamed only if it is short for certain.
     """
-    bins = fit.bins
-    after = np.isfinite(bins.start)
-    longest = np.max(bins.last[after] - bins.start[after])
+    longest = fit.bins.longest_rest
     if longest < (tau.lower if is_weak else min(tau.upper, 3 * tau.value)):
         yield (
             f"The rest is too short: it lasts {duration(longest)}, and the cell's time constant "
